@@ -1,0 +1,3 @@
+//! The polypitch command.
+
+fn main() {}

@@ -1,0 +1,85 @@
+use crate::limits::{MAX_SAMPLE_RATE, MAX_VOICES, MIN_SAMPLE_RATE};
+
+/// What can be wrong with audio, pitches, settings or a stored model.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The sample rate is outside the supported range.
+    #[error(
+        "a sample rate of {rate} Hz is outside the limits of {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz"
+    )]
+    SampleRate {
+        /// The rate given, in Hz.
+        rate: u32,
+    },
+    /// A sample is NaN or infinite.
+    #[error("sample {index} is {value}, but audio must be finite")]
+    NonFiniteSample {
+        /// The position of the sample, from 0.
+        index: u64,
+        /// Its value.
+        value: f32,
+    },
+    /// The number of voices is zero or past the limit.
+    #[error("the number of voices must be from 1 to {MAX_VOICES}, not {voices}")]
+    Voices {
+        /// The number given.
+        voices: usize,
+    },
+    /// A number is outside the values that make sense for it.
+    #[error("{name} must be {expected}, not {value}")]
+    Setting {
+        /// What the number stands for.
+        name: &'static str,
+        /// The values allowed, in words.
+        expected: &'static str,
+        /// The value given.
+        value: f64,
+    },
+    /// A pitch range holds no pitch.
+    #[error("the pitch range {low} to {high} Hz is empty or not positive and finite")]
+    PitchRange {
+        /// The lower end, in Hz.
+        low: f32,
+        /// The upper end, in Hz.
+        high: f32,
+    },
+    /// Two things that must have the same length do not.
+    #[error("expected {expected} {what}, but got {actual}")]
+    Length {
+        /// What was counted.
+        what: &'static str,
+        /// The count needed.
+        expected: usize,
+        /// The count given.
+        actual: usize,
+    },
+    /// An entry of a stored model is missing or unusable.
+    #[error("the model's entry `{entry}` {problem}")]
+    ModelEntry {
+        /// The name of the setting or array.
+        entry: String,
+        /// What is wrong with it.
+        problem: String,
+    },
+    /// The source can be read only once, and the method needs several passes.
+    #[error("this method reads the audio more than once, but the source cannot be rewound")]
+    CannotRewind,
+    /// [`Monitor::cancel`](crate::Monitor::cancel) was called.
+    #[error("cancelled")]
+    Cancelled,
+    /// An implementation of [`AudioSource`](crate::AudioSource) or
+    /// [`PitchEstimator`](crate::PitchEstimator) failed for a reason of its own.
+    #[error(transparent)]
+    External(Box<dyn std::error::Error + Send + Sync>),
+}
+
+impl Error {
+    /// Wraps the error of a source or an estimator.
+    pub fn external(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        match error.into().downcast::<Self>() {
+            Ok(own) => *own,
+            Err(other) => Self::External(other),
+        }
+    }
+}

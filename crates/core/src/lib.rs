@@ -1,0 +1,45 @@
+//! The vocabulary that the polypitch crates share: audio, the frame grid, pitches, tracks,
+//! progress and cancellation. It implements no paper.
+//!
+//! ```
+//! use polypitch_core::{Audio, FrameGrid, Pitch, Tracks};
+//!
+//! let audio = Audio::new(vec![0.0; 22_050], 44_100)?;
+//! let grid = FrameGrid::default();
+//! assert_eq!(grid.frame_count(audio.len() as u64, audio.sample_rate()), 51);
+//!
+//! let mut tracks = Tracks::new(grid, 2)?;
+//! tracks.push(&[None, None])?;
+//! tracks.push(&[Some(Pitch::new(220.0)?), None])?;
+//! assert_eq!(tracks.voice(0).voiced().collect::<Vec<_>>(), [(0.01, 220.0)]);
+//! # Ok::<(), polypitch_core::Error>(())
+//! ```
+//!
+//! # Conventions
+//!
+//! - Frame `k` is centred on `k × hop` seconds at every sample rate.
+//! - Pitch is continuous, in Hz. No pitch is `None`, never 0 or NaN.
+//! - Long recordings are read in blocks through [`AudioSource`].
+
+mod audio;
+mod error;
+mod frame_pitches;
+mod grid;
+pub mod limits;
+mod model;
+mod monitor;
+#[doc(hidden)]
+pub mod parallel;
+mod pitch;
+mod source;
+mod tracks;
+
+pub use audio::Audio;
+pub use error::Error;
+pub use frame_pitches::{FramePitches, PitchEstimator};
+pub use grid::FrameGrid;
+pub use model::{Model, ModelData};
+pub use monitor::{Monitor, Progress};
+pub use pitch::{Kind, Pitch, PitchRange};
+pub use source::{AudioSource, IntoSource, SliceSource, for_each_block};
+pub use tracks::{Tracks, Voice};

@@ -1,0 +1,150 @@
+use std::fmt;
+
+use crate::Error;
+
+/// The largest step between frames, as a frequency ratio, that interpolation treats as a glide.
+const GLIDE: f32 = 1.05;
+
+/// One pitch in one frame: a positive frequency, and a confidence from 0 to 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Pitch {
+    hz: f32,
+    confidence: f32,
+}
+
+impl Pitch {
+    /// A pitch of `hz` Hz with a confidence of 1.
+    ///
+    /// # Errors
+    ///
+    /// If `hz` is not positive and finite.
+    pub fn new(hz: f32) -> Result<Self, Error> {
+        if hz > 0.0 && hz.is_finite() {
+            Ok(Self {
+                hz,
+                confidence: 1.0,
+            })
+        } else {
+            Err(Error::Setting {
+                name: "a pitch",
+                expected: "positive and finite",
+                value: hz.into(),
+            })
+        }
+    }
+
+    /// The same pitch with another confidence, clamped to the range 0 to 1. NaN counts as 0.
+    #[must_use]
+    pub fn with_confidence(self, confidence: f32) -> Self {
+        let confidence = if confidence > 0.0 {
+            confidence.min(1.0)
+        } else {
+            0.0
+        };
+        Self { confidence, ..self }
+    }
+
+    /// The frequency in Hz.
+    pub fn hz(self) -> f32 {
+        self.hz
+    }
+
+    /// How sure the estimator is, from 0 to 1.
+    pub fn confidence(self) -> f32 {
+        self.confidence
+    }
+
+    /// The pitch in semitones on the MIDI scale, where 69 is 440 Hz.
+    pub fn midi(self) -> f32 {
+        69.0 + 12.0 * (self.hz.log2() - 440f32.log2())
+    }
+
+    /// Moves `weight` of the way to `other`, unless the step is a jump.
+    pub(crate) fn glide_to(self, other: Self, weight: f32) -> Self {
+        if !(1.0 / GLIDE..=GLIDE).contains(&(other.hz / self.hz)) {
+            return self;
+        }
+        Self {
+            hz: self.hz + weight * (other.hz - self.hz),
+            confidence: self.confidence + weight * (other.confidence - self.confidence),
+        }
+    }
+}
+
+impl fmt::Display for Pitch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:.2} Hz", self.hz)
+    }
+}
+
+/// The pitches that a method looks for, ends included.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct PitchRange {
+    low: f32,
+    high: f32,
+}
+
+impl PitchRange {
+    /// From `low` to `high` Hz.
+    ///
+    /// # Errors
+    ///
+    /// Unless `0 < low < high` and both are finite.
+    pub fn new(low: f32, high: f32) -> Result<Self, Error> {
+        if low > 0.0 && low < high && high.is_finite() {
+            Ok(Self { low, high })
+        } else {
+            Err(Error::PitchRange { low, high })
+        }
+    }
+
+    /// The lower end, in Hz.
+    pub fn low(self) -> f32 {
+        self.low
+    }
+
+    /// The upper end, in Hz.
+    pub fn high(self) -> f32 {
+        self.high
+    }
+
+    /// Whether a frequency in Hz lies in the range.
+    pub fn contains(self, hz: f32) -> bool {
+        (self.low..=self.high).contains(&hz)
+    }
+}
+
+/// What a recording holds, which selects a method's settings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Kind {
+    /// Talkers.
+    Speech,
+    /// Instruments and singers.
+    Music,
+}
+
+impl Kind {
+    /// The usual pitches: 50 to 600 Hz for speech, and 40 to 2,200 Hz (E1 to C7) for music.
+    pub fn pitch_range(self) -> PitchRange {
+        match self {
+            Self::Speech => PitchRange {
+                low: 50.0,
+                high: 600.0,
+            },
+            Self::Music => PitchRange {
+                low: 40.0,
+                high: 2200.0,
+            },
+        }
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Speech => "speech",
+            Self::Music => "music",
+        })
+    }
+}

@@ -1,0 +1,1 @@
+//! Diagonal Gaussian mixtures: EM and order selection by MDL.

@@ -1,0 +1,1 @@
+//! Multi-pitch detection with harmonically tied Gaussian mixtures and AIC.

@@ -1,0 +1,1 @@
+//! How sound sources combine: MIXMAX, linear, pair mixtures, PLCA and non-negative HMMs.

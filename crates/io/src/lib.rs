@@ -1,0 +1,1 @@
+//! Audio files, pitch formats, model files, MIDI and plots for polypitch.

@@ -1,0 +1,1 @@
+//! Error measures for multi-pitch tracking and source separation.

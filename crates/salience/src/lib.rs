@@ -1,0 +1,1 @@
+//! A small learned multi-pitch estimator for speech and music, with its weights.

@@ -1,0 +1,1 @@
+//! Masks and resynthesis that separate the voices of a recording.

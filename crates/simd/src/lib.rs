@@ -1,0 +1,1 @@
+//! Run-time SIMD dispatch and the vector maths of polypitch's kernels.

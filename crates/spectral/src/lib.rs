@@ -1,0 +1,1 @@
+//! Resampling, STFT and its inverse, peaks, mel bands and cepstra.

@@ -1,0 +1,1 @@
+//! Constrained clustering by swap sets, and the streaming of pitches into voices.

@@ -1,0 +1,1 @@
+//! Pitch labelling, talker models and the factorial HMM multi-pitch tracker.

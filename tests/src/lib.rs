@@ -1,0 +1,1 @@
+//! Tests of polypitch as a whole.
