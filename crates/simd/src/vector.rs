@@ -1,0 +1,262 @@
+//! Maths on one native vector, for use inside [`dispatch!`](crate::dispatch).
+
+use std::f32::consts::{FRAC_1_SQRT_2, LOG2_E};
+
+use fearless_simd::prelude::*;
+
+/// ln 2 in two parts. Multiples of the first by an exponent are exact.
+const LN_2_HIGH: f32 = 355.0 / 512.0;
+const LN_2_LOW: f32 = -2.121_944_4e-4;
+const LN_SQRT_TAU: f32 = 0.918_938_5;
+const MANTISSA_BITS: u32 = 23;
+
+/// A least-squares fit of `(exp(r) - 1) / r` for `|r| ≤ ln 2 / 2`, highest power first.
+const EXP: [f32; 6] = [
+    1.394_111e-3,
+    8.369_151e-3,
+    4.166_635_3e-2,
+    0.166_665_05,
+    0.5,
+    1.0,
+];
+/// A fit of `(ln(1 + f) - f) / f²` for `1 + f` from √½ to √2.
+const LN: [f32; 8] = [
+    0.090_042_02,
+    -0.142_577_95,
+    0.148_064_6,
+    -0.165_750_48,
+    0.199_731_06,
+    -0.250_016_1,
+    0.333_336_6,
+    -0.499_999_94,
+];
+/// A fit of Mills' ratio at `a`, divided by `t`, in `t = 4 / (4 + a)` for all `a ≥ 0`.
+const MILLS: [f32; 10] = [
+    0.050_289_82,
+    -0.205_603_14,
+    0.244_468_58,
+    -0.083_854_1,
+    0.161_917_67,
+    0.147_157_05,
+    0.204_659_39,
+    0.234_276_46,
+    0.250_002_43,
+    0.25,
+];
+
+/// The first vector of `values`, which must be at least that long.
+#[inline(always)]
+pub fn load<S: Simd>(simd: S, values: &[f32]) -> S::f32s {
+    S::f32s::from_slice(simd, &values[..S::f32s::LEN])
+}
+
+/// The first vector of `values`, with `padding` in the lanes past their end.
+#[inline(always)]
+pub fn load_padded<S: Simd>(simd: S, values: &[f32], padding: f32) -> S::f32s {
+    if values.len() >= S::f32s::LEN {
+        return load(simd, values);
+    }
+    let mut vector = S::f32s::splat(simd, padding);
+    copy_short(values, &mut vector.as_mut_slice()[..values.len()]);
+    vector
+}
+
+/// Writes as many lanes of `vector` as fit at the start of `values`.
+#[inline(always)]
+pub fn store<S: Simd>(_: S, vector: S::f32s, values: &mut [f32]) {
+    match values.get_mut(..S::f32s::LEN) {
+        Some(whole) => vector.store_slice(whole),
+        None => copy_short(&vector.as_slice()[..values.len()], values),
+    }
+}
+
+/// Copies fewer than 16 values with no call to `memcpy`, which would spill the vector registers.
+#[inline(always)]
+fn copy_short(from: &[f32], to: &mut [f32]) {
+    #[inline(always)]
+    fn ends<const N: usize>(from: &[f32], to: &mut [f32]) {
+        let last = from.len() - N;
+        to[..N].copy_from_slice(&from[..N]);
+        to[last..][..N].copy_from_slice(&from[last..][..N]);
+    }
+    match from.len() {
+        8.. => ends::<8>(from, to),
+        4.. => ends::<4>(from, to),
+        2.. => ends::<2>(from, to),
+        1 => to[0] = from[0],
+        0 => {}
+    }
+}
+
+/// Replaces `values`, of any length, by `function` of them. Spare lanes hold 1.
+#[inline(always)]
+pub fn map<S: Simd>(simd: S, values: &mut [f32], function: impl Fn(S::f32s) -> S::f32s) {
+    let mut chunks = values.chunks_exact_mut(S::f32s::LEN);
+    for chunk in &mut chunks {
+        function(load(simd, chunk)).store_slice(chunk);
+    }
+    let rest = chunks.into_remainder();
+    if !rest.is_empty() {
+        store(simd, function(load_padded(simd, rest, 1.0)), rest);
+    }
+}
+
+#[inline(always)]
+fn polynomial<S: Simd, const N: usize>(simd: S, x: S::f32s, coefficients: [f32; N]) -> S::f32s {
+    let mut sum = S::f32s::splat(simd, coefficients[0]);
+    for &coefficient in &coefficients[1..] {
+        sum = sum.mul_add(x, coefficient);
+    }
+    sum
+}
+
+/// `eˣ`, within 2 × 10⁻⁷ of its value.
+///
+/// It is 0 below -86.5, so never subnormal, and infinite above 88.73. NaN stays NaN.
+#[inline(always)]
+pub fn exp<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
+    const LOWEST: f32 = -86.5;
+    const HIGHEST: f32 = 89.0;
+    // Adding 1.5 × 2²³ rounds to a whole number n and leaves n + 126 in the low bits.
+    const ROUND: f32 = 12_582_912.0 + 126.0;
+    let underflows = x.simd_lt(LOWEST);
+    let x = underflows.select(
+        S::f32s::splat(simd, 0.0),
+        x.simd_gt(HIGHEST).select(S::f32s::splat(simd, HIGHEST), x),
+    );
+    let rounded = x.mul_add(LOG2_E, ROUND);
+    let n = rounded - ROUND;
+    let r = n.mul_add(-LN_2_LOW, n.mul_add(-LN_2_HIGH, x));
+    let half_scale = S::f32s::from_bits(rounded.to_bits() << MANTISSA_BITS);
+    let value = polynomial(simd, r, EXP).mul_add(r + r, 2.0) * half_scale;
+    underflows.select(S::f32s::splat(simd, 0.0), value)
+}
+
+/// `ln x`, within 3 × 10⁻⁷ of its value, with the special cases of [`f32::ln`].
+#[inline(always)]
+pub fn ln<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
+    let subnormal = x.simd_lt(f32::MIN_POSITIVE);
+    let (mantissa, exponent) = split(simd, subnormal.select(x * 16_777_216.0, x));
+    let exponent = subnormal.select(exponent - 24.0, exponent);
+    let value = x
+        .simd_lt(f32::INFINITY)
+        .select(ln_of_parts(simd, mantissa, exponent), x);
+    let undefined = x.simd_eq(0.0).select(
+        S::f32s::splat(simd, f32::NEG_INFINITY),
+        S::f32s::splat(simd, f32::NAN),
+    );
+    x.simd_gt(0.0).select(value, undefined)
+}
+
+/// [`ln`] for positive, finite, normal `x` only, at two thirds of the cost.
+#[inline(always)]
+pub fn ln_positive<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
+    let (mantissa, exponent) = split(simd, x);
+    ln_of_parts(simd, mantissa, exponent)
+}
+
+/// The mantissa, from √½ to √2, and the binary exponent of a positive normal number.
+#[inline(always)]
+fn split<S: Simd>(_: S, x: S::f32s) -> (S::f32s, S::f32s) {
+    let bits: S::i32s = x.bitcast();
+    let exponent = (bits - FRAC_1_SQRT_2.to_bits() as i32) >> MANTISSA_BITS;
+    (
+        (bits - (exponent << MANTISSA_BITS)).bitcast(),
+        exponent.to_float(),
+    )
+}
+
+#[inline(always)]
+fn ln_of_parts<S: Simd>(simd: S, mantissa: S::f32s, exponent: S::f32s) -> S::f32s {
+    let f = mantissa - 1.0;
+    let small = polynomial(simd, f, LN).mul_add(f * f, exponent.mul_add(LN_2_LOW, f));
+    exponent.mul_add(LN_2_HIGH, small)
+}
+
+/// The standard normal density `N` and distribution function `Φ` at `z`, for `|z|` up to 10¹⁸.
+///
+/// `Φ` is kept as `exp(exponent) × factor`, of which neither part underflows, so the logarithms
+/// and the ratio stay accurate far into both tails. Whatever a kernel does not ask for is
+/// compiled away.
+#[derive(Clone, Copy, Debug)]
+pub struct Normal<S: Simd> {
+    simd: S,
+    below_mean: S::mask32s,
+    ln_density: S::f32s,
+    density: S::f32s,
+    /// Mills' ratio `Φ(-|z|) / N(z)`.
+    mills: S::f32s,
+}
+
+impl<S: Simd> Normal<S> {
+    /// Evaluates the distribution at `z`.
+    #[inline(always)]
+    pub fn new(simd: S, z: S::f32s) -> Self {
+        let t = S::f32s::splat(simd, 4.0) / (z.abs() + 4.0);
+        let ln_density = (z * -0.5).mul_add(z, -LN_SQRT_TAU);
+        Self {
+            simd,
+            below_mean: z.simd_lt(0.0),
+            ln_density,
+            density: exp(simd, ln_density),
+            mills: polynomial(simd, t, MILLS) * t,
+        }
+    }
+
+    /// `ln N(z)`.
+    #[inline(always)]
+    pub fn ln_density(self) -> S::f32s {
+        self.ln_density
+    }
+
+    /// `Φ(z)`, which is 0 below about -13.
+    #[inline(always)]
+    pub fn cdf(self) -> S::f32s {
+        self.below_mean.select(self.tail(), -self.tail() + 1.0)
+    }
+
+    /// `ln Φ(z)`.
+    #[inline(always)]
+    pub fn ln_cdf(self) -> S::f32s {
+        // Above the mean, put back what rounding took from 1 - tail.
+        let lost = (-self.cdf_factor() + 1.0) - self.tail();
+        ln_positive(self.simd, self.cdf_factor()) + self.below_mean.select(self.ln_density, lost)
+    }
+
+    /// The exponent in `Φ = exp(exponent) × factor`: `ln N(z)` below the mean, and 0 above.
+    #[inline(always)]
+    pub fn cdf_exponent(self) -> S::f32s {
+        self.below_mean.select(self.ln_density, self.splat(0.0))
+    }
+
+    /// The factor in `Φ = exp(exponent) × factor`, from `1 / (|z| + 2)` to 1.26. A kernel can
+    /// multiply several together and take one logarithm.
+    #[inline(always)]
+    pub fn cdf_factor(self) -> S::f32s {
+        self.below_mean.select(self.mills, -self.tail() + 1.0)
+    }
+
+    /// `N(z) / Φ(z)`, which is near `-z` far below the mean, and 0 above about 13.
+    #[inline(always)]
+    pub fn ratio(self) -> S::f32s {
+        self.below_mean.select(self.splat(1.0), self.density) / self.cdf_factor()
+    }
+
+    /// `ln(N(z) / Φ(z))`, which stays finite where [`ratio`](Self::ratio) underflows.
+    #[inline(always)]
+    pub fn ln_ratio(self) -> S::f32s {
+        self.below_mean.select(self.splat(0.0), self.ln_density)
+            - ln_positive(self.simd, self.cdf_factor())
+    }
+
+    /// `Φ(-|z|)`.
+    #[inline(always)]
+    fn tail(self) -> S::f32s {
+        self.density * self.mills
+    }
+
+    #[inline(always)]
+    fn splat(self, value: f32) -> S::f32s {
+        S::f32s::splat(self.simd, value)
+    }
+}
