@@ -1,0 +1,160 @@
+//! The two steps of EM, and their hard counterpart for k-means.
+
+use std::ops::Range;
+
+use polypitch_simd::{Simd, dispatch, level};
+
+use crate::Gmm;
+use crate::kernel::{self, Scorer};
+use crate::samples::{Column, Samples};
+
+/// Chunks whose moments are summed in single precision, while they are in the cache.
+const GROUP: usize = 8;
+/// Chunks in one job. Jobs are added up in order, so the thread count changes nothing.
+const JOB: usize = 64;
+/// A component that holds less than this many samples keeps its mean and variance.
+const EMPTY: f64 = 1e-6;
+
+/// How a sample is divided among the components.
+#[derive(Clone, Copy)]
+pub(crate) enum Assignment {
+    Soft,
+    Nearest,
+}
+
+/// What an E-step learns about the samples.
+pub(crate) struct Statistics {
+    /// The log-likelihood, or minus the summed squared distances for [`Assignment::Nearest`].
+    pub(crate) objective: f64,
+    counts: Vec<f64>,
+    /// The first and second moments about the current means.
+    moments: Vec<[f64; 2]>,
+}
+
+/// The E-step.
+pub(crate) fn expect(samples: &Samples, model: &Gmm, assignment: Assignment) -> Statistics {
+    let means: Vec<f32> = model.means.iter().copied().collect();
+    let scorer = match assignment {
+        Assignment::Soft => Scorer::new(model),
+        Assignment::Nearest => Scorer::distances(means.iter().copied(), model.components()),
+    };
+    let level = level();
+    let jobs = map_jobs(samples.chunk_count().div_ceil(JOB), |job| {
+        let chunks = job * JOB..samples.chunk_count().min((job + 1) * JOB);
+        dispatch!(level, simd => gather(simd, samples, chunks, &scorer, &means, assignment))
+    });
+    jobs.into_iter().fold(
+        Statistics::zero(model.components(), samples.dimensions),
+        Statistics::plus,
+    )
+}
+
+fn map_jobs(count: usize, job: impl Fn(usize) -> Statistics + Send + Sync) -> Vec<Statistics> {
+    #[cfg(feature = "parallel")]
+    if count > 1 && rayon::current_num_threads() > 1 {
+        use rayon::prelude::*;
+        return (0..count).into_par_iter().map(job).collect();
+    }
+    (0..count).map(job).collect()
+}
+
+#[inline(always)]
+fn gather<S: Simd>(
+    simd: S,
+    samples: &Samples,
+    chunks: Range<usize>,
+    scorer: &Scorer,
+    means: &[f32],
+    assignment: Assignment,
+) -> Statistics {
+    let components = means.len() / samples.dimensions;
+    let mut statistics = Statistics::zero(components, samples.dimensions);
+    let mut shares = vec![Column::ZERO; GROUP.min(chunks.len()) * components];
+    for start in chunks.clone().step_by(GROUP) {
+        let group = start..chunks.end.min(start + GROUP);
+        for (chunk, shares) in group.clone().zip(shares.chunks_exact_mut(components)) {
+            scorer.score(simd, samples.chunk(chunk), shares);
+            let mut objectives = match assignment {
+                Assignment::Soft => kernel::share(simd, shares),
+                Assignment::Nearest => kernel::assign(simd, shares),
+            };
+            if chunk + 1 == samples.chunk_count() {
+                for column in shares.iter_mut().chain([&mut objectives]) {
+                    column.0[samples.filled(chunk)..].fill(0.0);
+                }
+            }
+            statistics.objective += kernel::total(simd, &objectives);
+            for (count, shares) in statistics.counts.iter_mut().zip(&*shares) {
+                *count += kernel::total(simd, shares);
+            }
+        }
+        let moments = &mut statistics.moments;
+        for first in (0..components).step_by(2) {
+            if first + 1 < components {
+                kernel::add_moments::<S, 2>(
+                    simd,
+                    samples,
+                    group.clone(),
+                    &shares,
+                    first,
+                    means,
+                    moments,
+                );
+            } else {
+                kernel::add_moments::<S, 1>(
+                    simd,
+                    samples,
+                    group.clone(),
+                    &shares,
+                    first,
+                    means,
+                    moments,
+                );
+            }
+        }
+    }
+    statistics
+}
+
+impl Statistics {
+    fn zero(components: usize, dimensions: usize) -> Self {
+        Self {
+            objective: 0.0,
+            counts: vec![0.0; components],
+            moments: vec![[0.0; 2]; components * dimensions],
+        }
+    }
+
+    fn plus(mut self, other: Self) -> Self {
+        self.objective += other.objective;
+        let ours = self
+            .counts
+            .iter_mut()
+            .chain(self.moments.as_flattened_mut());
+        for (sum, term) in ours.zip(other.counts.iter().chain(other.moments.as_flattened())) {
+            *sum += term;
+        }
+        self
+    }
+
+    /// The M-step: the best parameters for these statistics, with no variance under its floor.
+    pub(crate) fn maximise(&self, model: &mut Gmm, floors: &[f32]) {
+        let total: f64 = self.counts.iter().sum();
+        let components = self
+            .counts
+            .iter()
+            .zip(self.moments.chunks_exact(floors.len()));
+        for (component, (&count, moments)) in components.enumerate() {
+            model.weights[component] = (count.max(EMPTY) / total) as f32;
+            if count < EMPTY {
+                continue;
+            }
+            for (dimension, (&[sum, square], &floor)) in moments.iter().zip(floors).enumerate() {
+                let step = sum / count;
+                model.means[[component, dimension]] += step as f32;
+                model.variances[[component, dimension]] =
+                    ((square / count - step * step) as f32).max(floor);
+            }
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! The vector kernels of the E- and M-steps.
+//!
+//! Both work on differences from a component's mean. Expanding the square into a matrix product
+//! would cost as many operations, and lose a narrow component to cancellation.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use polypitch_simd::prelude::*;
+use polypitch_simd::vector::{exp, ln_positive, load};
+
+use crate::Gmm;
+use crate::samples::{CHUNK, Column, Samples};
+
+/// Responsibilities below this are dropped, which keeps subnormal numbers out of the sums.
+const NEGLIGIBLE: f32 = 1e-12;
+
+/// A mixture in the form `ln α N(x) = constant - Σ (x × scale + shift)²`.
+#[derive(Clone, Debug)]
+pub(crate) struct Scorer {
+    constants: Vec<f32>,
+    /// Scale and shift, by component and dimension.
+    terms: Vec<[f32; 2]>,
+}
+
+impl Scorer {
+    pub(crate) fn new(model: &Gmm) -> Self {
+        let constants =
+            model
+                .weights
+                .iter()
+                .zip(model.variances.rows())
+                .map(|(&weight, variances)| {
+                    let ln_determinant: f64 = variances
+                        .iter()
+                        .map(|&v| f64::from(v.ln()) + TAU.ln())
+                        .sum();
+                    (f64::from(weight).ln() - 0.5 * ln_determinant) as f32
+                });
+        let terms = model
+            .means
+            .iter()
+            .zip(&model.variances)
+            .map(|(&mean, &variance)| {
+                let scale = (0.5 / variance).sqrt();
+                [scale, (-mean * scale).clamp(f32::MIN, f32::MAX)]
+            });
+        Self {
+            constants: constants.collect(),
+            terms: terms.collect(),
+        }
+    }
+
+    /// Scores that are minus the squared distances to centres, given one after another.
+    pub(crate) fn distances(centres: impl Iterator<Item = f32>, count: usize) -> Self {
+        Self {
+            constants: vec![0.0; count],
+            terms: centres.map(|centre| [1.0, -centre]).collect(),
+        }
+    }
+
+    /// `ln α N(x)` of eq. 3 for each component and each sample of a chunk.
+    #[inline(always)]
+    pub(crate) fn score<S: Simd>(&self, simd: S, chunk: &[Column], scores: &mut [Column]) {
+        let (pairs, rest) = scores.as_chunks_mut::<2>();
+        for (index, pair) in pairs.iter_mut().enumerate() {
+            self.score_some(simd, chunk, 2 * index, pair);
+        }
+        if let [last] = rest {
+            self.score_some(simd, chunk, 2 * pairs.len(), std::array::from_mut(last));
+        }
+    }
+
+    #[inline(always)]
+    fn score_some<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        chunk: &[Column],
+        first: usize,
+        scores: &mut [Column; N],
+    ) {
+        let lanes = S::f32s::LEN;
+        let mut terms: [&[[f32; 2]]; N] = [&[]; N];
+        for (index, terms) in terms.iter_mut().enumerate() {
+            *terms = &self.terms[(first + index) * chunk.len()..][..chunk.len()];
+        }
+        for start in (0..CHUNK / (4 * lanes)).map(|part| part * 4 * lanes) {
+            let mut sums = [[S::f32s::splat(simd, 0.0); 4]; N];
+            for (dimension, column) in chunk.iter().enumerate() {
+                for (sums, terms) in sums.iter_mut().zip(terms) {
+                    let [scale, shift] = terms[dimension];
+                    for (vector, sum) in sums.iter_mut().enumerate() {
+                        let z =
+                            load(simd, &column.0[start + vector * lanes..]).mul_add(scale, shift);
+                        *sum = z.mul_add(z, *sum);
+                    }
+                }
+            }
+            for (index, (scores, sums)) in scores.iter_mut().zip(sums).enumerate() {
+                for (scores, sum) in scores.0[start..].chunks_exact_mut(lanes).zip(sums) {
+                    (-sum + self.constants[first + index])
+                        .max(f32::MIN)
+                        .store_slice(scores);
+                }
+            }
+        }
+    }
+}
+
+/// Turns scores into responsibilities, and returns each sample's log-likelihood.
+#[inline(always)]
+pub(crate) fn share<S: Simd>(simd: S, scores: &mut [Column]) -> Column {
+    let lanes = S::f32s::LEN;
+    let zero = S::f32s::splat(simd, 0.0);
+    let mut totals = Column::ZERO;
+    for (vector, totals) in totals.0.chunks_exact_mut(lanes).enumerate() {
+        let at = vector * lanes;
+        let (best, mut sum) = (best_score(simd, scores, at), zero);
+        for score in scores.iter_mut() {
+            let odds = exp(simd, load(simd, &score.0[at..]) - best);
+            sum += odds;
+            odds.simd_lt(NEGLIGIBLE)
+                .select(zero, odds)
+                .store_slice(&mut score.0[at..][..lanes]);
+        }
+        let inverse = S::f32s::splat(simd, 1.0) / sum;
+        for score in scores.iter_mut() {
+            (load(simd, &score.0[at..]) * inverse).store_slice(&mut score.0[at..][..lanes]);
+        }
+        (best + ln_positive(simd, sum)).store_slice(totals);
+    }
+    totals
+}
+
+/// Gives each sample wholly to its first best component, and returns those scores.
+#[inline(always)]
+pub(crate) fn assign<S: Simd>(simd: S, scores: &mut [Column]) -> Column {
+    let lanes = S::f32s::LEN;
+    let mut totals = Column::ZERO;
+    for (vector, totals) in totals.0.chunks_exact_mut(lanes).enumerate() {
+        let at = vector * lanes;
+        let best = best_score(simd, scores, at);
+        let mut unclaimed = S::f32s::splat(simd, 1.0);
+        for score in scores.iter_mut() {
+            let claim = load(simd, &score.0[at..])
+                .simd_eq(best)
+                .select(unclaimed, S::f32s::splat(simd, 0.0));
+            unclaimed -= claim;
+            claim.store_slice(&mut score.0[at..][..lanes]);
+        }
+        best.store_slice(totals);
+    }
+    totals
+}
+
+#[inline(always)]
+fn best_score<S: Simd>(simd: S, scores: &[Column], at: usize) -> S::f32s {
+    let mut best = S::f32s::splat(simd, f32::MIN);
+    for score in scores {
+        best = best.max(load(simd, &score.0[at..]));
+    }
+    best
+}
+
+/// For `N` components from `first`, adds `Σ r (x - μ)` and `Σ r (x - μ)²` over some chunks.
+///
+/// `responsibilities` holds one column for each component, chunk after chunk. `means` and
+/// `moments` run over all components and their dimensions.
+#[inline(always)]
+pub(crate) fn add_moments<S: Simd, const N: usize>(
+    simd: S,
+    samples: &Samples,
+    chunks: Range<usize>,
+    responsibilities: &[Column],
+    first: usize,
+    means: &[f32],
+    moments: &mut [[f64; 2]],
+) {
+    let (lanes, dimensions) = (S::f32s::LEN, samples.dimensions);
+    let components = means.len() / dimensions;
+    let zero = S::f32s::splat(simd, 0.0);
+    for dimension in 0..dimensions {
+        let mut centres = [zero; N];
+        for (index, centre) in centres.iter_mut().enumerate() {
+            *centre = S::f32s::splat(simd, means[(first + index) * dimensions + dimension]);
+        }
+        // Even and odd vectors have their own sums, so that no addition waits for the last.
+        let (mut sums, mut squares) = ([[zero; 2]; N], [[zero; 2]; N]);
+        for (offset, chunk) in chunks.clone().enumerate() {
+            let column = &samples.chunk(chunk)[dimension];
+            let shares = &responsibilities[offset * components + first..][..N];
+            for pair in 0..CHUNK / (2 * lanes) {
+                for parity in 0..2 {
+                    let at = (2 * pair + parity) * lanes;
+                    let x = load(simd, &column.0[at..]);
+                    for index in 0..N {
+                        let deviation = x - centres[index];
+                        let weighted = deviation * load(simd, &shares[index].0[at..]);
+                        sums[index][parity] += weighted;
+                        squares[index][parity] =
+                            weighted.mul_add(deviation, squares[index][parity]);
+                    }
+                }
+            }
+        }
+        for index in 0..N {
+            let [sum, square] = &mut moments[(first + index) * dimensions + dimension];
+            *sum += f64::from((sums[index][0] + sums[index][1]).reduce_sum());
+            *square += f64::from((squares[index][0] + squares[index][1]).reduce_sum());
+        }
+    }
+}
+
+/// The sum of a column.
+#[inline(always)]
+pub(crate) fn total<S: Simd>(simd: S, column: &Column) -> f64 {
+    let mut sum = S::f32s::splat(simd, 0.0);
+    for values in column.0.chunks_exact(S::f32s::LEN) {
+        sum += load(simd, values);
+    }
+    f64::from(sum.reduce_sum())
+}

@@ -1,0 +1,115 @@
+//! Samples laid out so that one vector holds one dimension of many samples.
+
+use ndarray::{ArrayView2, Axis};
+
+use crate::Error;
+
+/// The samples in one chunk.
+pub(crate) const CHUNK: usize = 64;
+
+/// One value for each sample of a chunk.
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+pub(crate) struct Column(pub(crate) [f32; CHUNK]);
+
+impl Column {
+    pub(crate) const ZERO: Self = Self([0.0; CHUNK]);
+}
+
+/// Chunk after chunk, each one column for every dimension. The last chunk is padded with zeros.
+pub(crate) struct Samples {
+    columns: Vec<Column>,
+    pub(crate) len: usize,
+    pub(crate) dimensions: usize,
+}
+
+impl Samples {
+    /// Copies `rows`, passing each value and its dimension through `convert`.
+    pub(crate) fn new(rows: ArrayView2<'_, f32>, convert: impl Fn(usize, f32) -> f32) -> Self {
+        let (len, dimensions) = rows.dim();
+        let mut columns = Vec::with_capacity(len.div_ceil(CHUNK) * dimensions);
+        for chunk in rows.axis_chunks_iter(Axis(0), CHUNK) {
+            for (dimension, values) in chunk.columns().into_iter().enumerate() {
+                let mut column = Column::ZERO;
+                for (index, cell) in column.0[..values.len()].iter_mut().enumerate() {
+                    *cell = convert(dimension, values[index]);
+                }
+                columns.push(column);
+            }
+        }
+        Self {
+            columns,
+            len,
+            dimensions,
+        }
+    }
+
+    pub(crate) fn chunk_count(&self) -> usize {
+        self.len.div_ceil(CHUNK)
+    }
+
+    pub(crate) fn chunk(&self, chunk: usize) -> &[Column] {
+        &self.columns[chunk * self.dimensions..][..self.dimensions]
+    }
+
+    /// How many samples of a chunk are not padding.
+    pub(crate) fn filled(&self, chunk: usize) -> usize {
+        CHUNK.min(self.len - chunk * CHUNK)
+    }
+
+    pub(crate) fn sample(&self, index: usize) -> impl Iterator<Item = f32> {
+        self.chunk(index / CHUNK)
+            .iter()
+            .map(move |column| column.0[index % CHUNK])
+    }
+}
+
+pub(crate) fn check_finite(rows: ArrayView2<'_, f32>) -> Result<(), Error> {
+    if rows.fold(true, |finite, value| finite & value.is_finite()) {
+        return Ok(());
+    }
+    let mut faults = rows.indexed_iter().filter(|(_, value)| !value.is_finite());
+    faults.next().map_or(Ok(()), |((row, column), &value)| {
+        Err(Error::NotFinite { row, column, value })
+    })
+}
+
+/// The mean and standard deviation of each dimension. Fitting in these units makes the result
+/// independent of the data's own.
+pub(crate) struct Scale {
+    pub(crate) means: Vec<f64>,
+    /// 1 for a dimension that never varies.
+    pub(crate) deviations: Vec<f64>,
+}
+
+impl Scale {
+    pub(crate) fn of(rows: ArrayView2<'_, f32>) -> Self {
+        let count = rows.nrows() as f64;
+        // Sums are taken about the first sample, so a large offset costs no precision.
+        let origin = rows.row(0).mapv(f64::from);
+        let (mut sums, mut squares) = (origin.mapv(|_| 0.0), origin.mapv(|_| 0.0));
+        for row in rows.rows() {
+            ndarray::azip!((sum in &mut sums, square in &mut squares, &value in row, &origin in &origin) {
+                let offset = f64::from(value) - origin;
+                *sum += offset;
+                *square += offset * offset;
+            });
+        }
+        let offsets = sums / count;
+        let variances = squares / count - &offsets * &offsets;
+        Self {
+            means: (origin + offsets).to_vec(),
+            deviations: variances
+                .iter()
+                .map(|&v| if v > 0.0 { v.sqrt() } else { 1.0 })
+                .collect(),
+        }
+    }
+
+    pub(crate) fn standardise(&self, rows: ArrayView2<'_, f32>) -> Samples {
+        let factors: Vec<f64> = self.deviations.iter().map(|d| d.recip()).collect();
+        Samples::new(rows, |dimension, value| {
+            ((f64::from(value) - self.means[dimension]) * factors[dimension]) as f32
+        })
+    }
+}

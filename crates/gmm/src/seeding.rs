@@ -1,0 +1,120 @@
+//! Where EM starts: greedy k-means++ (Arthur and Vassilvitskii 2007), then k-means.
+
+use ndarray::{Array1, Array2};
+use polypitch_simd::{Simd, dispatch, level};
+use rand::Rng;
+
+use crate::Gmm;
+use crate::em::{Assignment, expect};
+use crate::kernel::{self, Scorer};
+use crate::samples::{CHUNK, Column, Samples};
+
+const K_MEANS_STEPS: usize = 20;
+/// k-means stops once a step takes less than this share off the squared distances.
+const K_MEANS_TOLERANCE: f64 = 1e-3;
+
+/// A mixture with one component for each k-means cluster of the standardised samples.
+pub(crate) fn initial_model(
+    samples: &Samples,
+    components: usize,
+    floors: &[f32],
+    random: &mut impl Rng,
+) -> Gmm {
+    let shape = (components, samples.dimensions);
+    let mut model = Gmm {
+        weights: Array1::from_elem(components, 1.0 / components as f32),
+        means: Array2::zeros(shape),
+        variances: Array2::from_shape_fn(shape, |(_, dimension)| floors[dimension].max(1.0)),
+    };
+    for (mut mean, seed) in model
+        .means
+        .rows_mut()
+        .into_iter()
+        .zip(spread_seeds(samples, components, random))
+    {
+        mean.iter_mut()
+            .zip(samples.sample(seed))
+            .for_each(|(mean, value)| *mean = value);
+    }
+    let mut last = f64::NEG_INFINITY;
+    for _ in 0..K_MEANS_STEPS {
+        let statistics = expect(samples, &model, Assignment::Nearest);
+        statistics.maximise(&mut model, floors);
+        if statistics.objective - last <= -K_MEANS_TOLERANCE * statistics.objective {
+            break;
+        }
+        last = statistics.objective;
+    }
+    model
+}
+
+/// Picks samples far from each other. Each is the best of a few, drawn in proportion to their
+/// squared distance from the seeds so far.
+fn spread_seeds(samples: &Samples, count: usize, random: &mut impl Rng) -> Vec<usize> {
+    let mut seeds = Vec::with_capacity(count);
+    let mut nearest = vec![Column([f32::MAX; CHUNK]); samples.chunk_count()];
+    let mut distances = Vec::new();
+    let mut candidates = vec![random.random_range(0..samples.len)];
+    while seeds.len() < count {
+        let width = candidates.len();
+        distances.resize(width * nearest.len(), Column::ZERO);
+        let centres = Scorer::distances(
+            candidates.iter().flat_map(|&index| samples.sample(index)),
+            width,
+        );
+        let mut totals = vec![0.0; distances.len()];
+        dispatch!(level(), simd => measure(simd, samples, &centres, &nearest, &mut distances, &mut totals));
+        let totals_of = |candidate: usize| totals[candidate..].iter().step_by(width).copied();
+        let potential = |candidate: usize| totals_of(candidate).sum::<f64>();
+        let best = (0..width)
+            .min_by(|&a, &b| potential(a).total_cmp(&potential(b)))
+            .unwrap_or(0);
+        seeds.push(candidates[best]);
+        nearest = distances[best..].iter().step_by(width).copied().collect();
+        candidates = (0..2 + (count as f64).ln() as usize)
+            .map(|_| {
+                let mut rest = random.random::<f64>() * potential(best);
+                let chunk = locate(totals_of(best), &mut rest);
+                let filled = &nearest[chunk].0[..samples.filled(chunk)];
+                chunk * CHUNK + locate(filled.iter().map(|&d| f64::from(d)), &mut rest)
+            })
+            .collect();
+    }
+    seeds
+}
+
+/// For each chunk and candidate: the squared distances to the nearest seed were it chosen, and their sum.
+#[inline(always)]
+fn measure<S: Simd>(
+    simd: S,
+    samples: &Samples,
+    candidates: &Scorer,
+    nearest: &[Column],
+    distances: &mut [Column],
+    totals: &mut [f64],
+) {
+    let width = distances.len() / nearest.len();
+    for (chunk, distances) in distances.chunks_exact_mut(width).enumerate() {
+        candidates.score(simd, samples.chunk(chunk), distances);
+        for (candidate, distances) in distances.iter_mut().enumerate() {
+            for (distance, &nearest) in distances.0.iter_mut().zip(&nearest[chunk].0) {
+                *distance = nearest.min(-*distance);
+            }
+            distances.0[samples.filled(chunk)..].fill(0.0);
+            totals[chunk * width + candidate] = kernel::total(simd, distances);
+        }
+    }
+}
+
+/// The index at which the running sum of `masses` passes `rest`, which keeps what is left over.
+fn locate(masses: impl Iterator<Item = f64>, rest: &mut f64) -> usize {
+    let mut found = 0;
+    for (index, mass) in masses.enumerate() {
+        found = index;
+        if *rest < mass {
+            break;
+        }
+        *rest -= mass;
+    }
+    found
+}

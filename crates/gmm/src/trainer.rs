@@ -1,0 +1,318 @@
+use ndarray::{ArrayView2, Axis};
+use rand::SeedableRng;
+use rand_pcg::Pcg64Mcg;
+
+use crate::em::{Assignment, expect};
+use crate::error::require;
+use crate::samples::{Samples, Scale, check_finite};
+use crate::seeding::initial_model;
+use crate::{Error, Fit, Gmm};
+
+/// A component that holds fewer samples than this sits on a single one.
+const LONE: f32 = 1.5;
+/// In standardised units, single precision cannot resolve a variance much below this.
+const LEAST_RELATIVE_FLOOR: f32 = 1e-10;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Order {
+    Exactly(usize),
+    AtMost(usize),
+}
+
+/// The settings for fitting a [`Gmm`]. By default MDL chooses among 1 to 20 components.
+#[derive(Clone, Debug, PartialEq)]
+#[must_use]
+pub struct GmmTrainer {
+    order: Order,
+    patience: usize,
+    starts: usize,
+    variance_floor: f32,
+    relative_variance_floor: f32,
+    max_iterations: usize,
+    tolerance: f64,
+    seed: u64,
+}
+
+impl Default for GmmTrainer {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl GmmTrainer {
+    /// The default settings.
+    pub fn new() -> Self {
+        Self {
+            order: Order::AtMost(20),
+            patience: 3,
+            starts: 1,
+            variance_floor: 0.0,
+            relative_variance_floor: 1e-6,
+            max_iterations: 100,
+            tolerance: 1e-3,
+            seed: 0,
+        }
+    }
+
+    /// Fits exactly this many components, with no choice by MDL.
+    pub fn components(self, count: usize) -> Self {
+        Self {
+            order: Order::Exactly(count),
+            ..self
+        }
+    }
+
+    /// Lets MDL choose from 1 to this many components.
+    ///
+    /// A component that collapses onto one sample is removed before the candidates are compared,
+    /// since its likelihood measures only the variance floor.
+    pub fn max_components(self, count: usize) -> Self {
+        Self {
+            order: Order::AtMost(count),
+            ..self
+        }
+    }
+
+    /// Ends the search by MDL after this many orders in a row bring no gain (default 3).
+    /// `usize::MAX` tries them all.
+    pub fn patience(self, orders: usize) -> Self {
+        Self {
+            patience: orders,
+            ..self
+        }
+    }
+
+    /// Runs EM from this many starts for each order, and keeps the best (default 1).
+    pub fn starts(self, count: usize) -> Self {
+        Self {
+            starts: count,
+            ..self
+        }
+    }
+
+    /// The least variance, in the squared units of the samples (default 0).
+    pub fn variance_floor(self, variance: f32) -> Self {
+        Self {
+            variance_floor: variance,
+            ..self
+        }
+    }
+
+    /// The least variance as a share of the samples' own in each dimension, which counts as 1 where
+    /// they do not vary (default 10⁻⁶, and never below 10⁻¹⁰). The higher of the two floors holds.
+    pub fn relative_variance_floor(self, share: f32) -> Self {
+        Self {
+            relative_variance_floor: share,
+            ..self
+        }
+    }
+
+    /// The most iterations in one run of EM (default 100).
+    pub fn max_iterations(self, count: usize) -> Self {
+        Self {
+            max_iterations: count,
+            ..self
+        }
+    }
+
+    /// EM has converged once an iteration gains less than this many nats a sample (default 0.001).
+    pub fn tolerance(self, nats: f64) -> Self {
+        Self {
+            tolerance: nats,
+            ..self
+        }
+    }
+
+    /// The seed of the k-means++ starts (default 0).
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Fits a mixture to `samples`, one a row.
+    ///
+    /// # Errors
+    ///
+    /// If a setting is out of range, a value is not finite, or there are fewer samples than
+    /// [`components`](Self::components) asks for, or none.
+    pub fn fit(&self, samples: ArrayView2<'_, f32>) -> Result<Fit, Error> {
+        self.check(samples)?;
+        let scale = Scale::of(samples);
+        let relative = self.relative_variance_floor.max(LEAST_RELATIVE_FLOOR);
+        let floor = |deviation: &f64| {
+            ((f64::from(self.variance_floor) / deviation.powi(2)) as f32).clamp(relative, f32::MAX)
+        };
+        let problem = Problem {
+            settings: self,
+            samples: scale.standardise(samples),
+            floors: scale.deviations.iter().map(floor).collect(),
+        };
+        let fit = match self.order {
+            Order::Exactly(components) => problem.fit_order(components),
+            Order::AtMost(components) => problem.shortest_description(components),
+        };
+        self.in_original_units(fit, &scale)
+    }
+
+    fn check(&self, samples: ArrayView2<'_, f32>) -> Result<(), Error> {
+        let (components, needed) = match self.order {
+            Order::Exactly(components) => (components, components),
+            Order::AtMost(components) => (components, 1),
+        };
+        for (name, count) in [
+            ("the number of components", components),
+            ("the number of dimensions", samples.ncols()),
+            ("the number of starts", self.starts),
+            ("the patience", self.patience),
+        ] {
+            require(count > 0, name, "at least 1", 0)?;
+        }
+        for (name, value) in [
+            ("the variance floor", self.variance_floor.into()),
+            (
+                "the relative variance floor",
+                self.relative_variance_floor.into(),
+            ),
+            ("the tolerance", self.tolerance),
+        ] {
+            require(
+                value >= 0.0 && value.is_finite(),
+                name,
+                "finite and at least 0",
+                value,
+            )?;
+        }
+        if samples.nrows() < needed {
+            return Err(Error::TooFewSamples {
+                samples: samples.nrows(),
+                needed,
+            });
+        }
+        check_finite(samples)
+    }
+
+    fn in_original_units(&self, mut fit: Fit, scale: &Scale) -> Result<Fit, Error> {
+        let Gmm {
+            weights,
+            mut means,
+            mut variances,
+        } = fit.model;
+        for ((_, dimension), mean) in means.indexed_iter_mut() {
+            *mean =
+                (f64::from(*mean) * scale.deviations[dimension] + scale.means[dimension]) as f32;
+        }
+        let floor = self.variance_floor.max(f32::MIN_POSITIVE);
+        for ((_, dimension), variance) in variances.indexed_iter_mut() {
+            *variance =
+                ((f64::from(*variance) * scale.deviations[dimension].powi(2)) as f32).max(floor);
+        }
+        let ln_jacobian = fit.samples as f64 * scale.deviations.iter().map(|d| d.ln()).sum::<f64>();
+        fit.history
+            .iter_mut()
+            .for_each(|log_likelihood| *log_likelihood -= ln_jacobian);
+        fit.model = Gmm::new(weights, means, variances)?;
+        Ok(fit)
+    }
+}
+
+/// One fit, in standardised units.
+struct Problem<'a> {
+    settings: &'a GmmTrainer,
+    samples: Samples,
+    floors: Vec<f32>,
+}
+
+impl Problem<'_> {
+    fn shortest_description(&self, max_components: usize) -> Fit {
+        let mut best = self.fit_order(1);
+        let mut best_order = 1;
+        for order in 2..=max_components.min(self.samples.len / 2) {
+            let fit = self.without_lone_components(self.fit_order(order));
+            if fit.description_length() < best.description_length() {
+                (best, best_order) = (fit, order);
+            } else if order - best_order >= self.settings.patience {
+                break;
+            }
+        }
+        self.without_spare_components(best)
+    }
+
+    /// A poor start can make the right order lose to a higher one, which then splits a cluster.
+    fn without_spare_components(&self, mut best: Fit) -> Fit {
+        while best.model.components() > 1 {
+            let weights = &best.model.weights;
+            let mut kept: Vec<usize> = (0..weights.len()).collect();
+            kept.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
+            kept.pop();
+            let fit = self.without_lone_components(self.refit(&best.model, &kept));
+            if fit.description_length() >= best.description_length() {
+                break;
+            }
+            best = fit;
+        }
+        best
+    }
+
+    fn without_lone_components(&self, mut fit: Fit) -> Fit {
+        loop {
+            let weights = &fit.model.weights;
+            let kept: Vec<usize> = (0..weights.len())
+                .filter(|&k| weights[k] * self.samples.len as f32 >= LONE)
+                .collect();
+            if kept.len() == weights.len() {
+                return fit;
+            }
+            fit = self.refit(&fit.model, &kept);
+        }
+    }
+
+    /// Runs EM from some of a model's components.
+    fn refit(&self, model: &Gmm, kept: &[usize]) -> Fit {
+        let weights = model.weights.select(Axis(0), kept);
+        self.run_em(Gmm {
+            weights: &weights / weights.sum(),
+            means: model.means.select(Axis(0), kept),
+            variances: model.variances.select(Axis(0), kept),
+        })
+    }
+
+    fn fit_order(&self, components: usize) -> Fit {
+        let mut random = Pcg64Mcg::seed_from_u64(self.settings.seed ^ ((components as u64) << 32));
+        let mut run = || {
+            self.run_em(initial_model(
+                &self.samples,
+                components,
+                &self.floors,
+                &mut random,
+            ))
+        };
+        let mut best = run();
+        for _ in 1..self.settings.starts {
+            let fit = run();
+            if fit.log_likelihood() > best.log_likelihood() {
+                best = fit;
+            }
+        }
+        best
+    }
+
+    fn run_em(&self, mut model: Gmm) -> Fit {
+        let least_gain = self.settings.tolerance * self.samples.len as f64;
+        let mut history = Vec::new();
+        loop {
+            let statistics = expect(&self.samples, &model, Assignment::Soft);
+            let converged = history
+                .last()
+                .is_some_and(|last| f64::abs(statistics.objective - last) < least_gain);
+            history.push(statistics.objective);
+            if converged || history.len() > self.settings.max_iterations {
+                return Fit {
+                    model,
+                    samples: self.samples.len,
+                    history,
+                    converged,
+                };
+            }
+            statistics.maximise(&mut model, &self.floors);
+        }
+    }
+}
