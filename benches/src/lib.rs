@@ -1,1 +1,8 @@
-//! Benchmarks and evaluation commands for polypitch.
+//! What the benchmarks and evaluation commands share.
+
+mod corpus;
+
+pub use corpus::{Case, Corpus, mix};
+
+/// The result of an evaluation command, whose errors are only ever printed.
+pub type Result<T, E = Box<dyn std::error::Error + Send + Sync>> = std::result::Result<T, E>;

@@ -1,0 +1,97 @@
+//! Audio files. A decoder yields one plane of samples for each channel, and [`mono`] joins them.
+
+mod compressed;
+mod file;
+mod mono;
+mod mp4;
+mod pcm;
+mod sniff;
+mod stream;
+mod voices;
+mod wav;
+
+use std::fmt;
+
+pub use file::{AudioFile, read_audio};
+pub use stream::WavStream;
+pub use voices::{VoiceFiles, save_audio};
+
+use crate::Error;
+
+/// Something wrong with audio that could be read all the same.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The audio ends early. What is there was read.
+    Truncated {
+        /// The seconds that were read.
+        seconds: f64,
+    },
+    /// Parts could not be decoded. Silence stands in for them, so later times are right.
+    Damaged {
+        /// The seconds of silence put in.
+        seconds: f64,
+    },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Truncated { seconds } => write!(
+                f,
+                "the audio is truncated; using the {seconds:.2} s that are there"
+            ),
+            Self::Damaged { seconds } => write!(
+                f,
+                "{seconds:.2} s of the audio are damaged and count as silence"
+            ),
+        }
+    }
+}
+
+/// What a header says of its audio.
+#[derive(Clone, Copy, Debug)]
+struct Layout {
+    sample_rate: u32,
+    channels: usize,
+    /// Samples in each channel.
+    length: Option<u64>,
+}
+
+impl Layout {
+    fn checked(self) -> Result<Self, Error> {
+        polypitch_core::limits::check_sample_rate(self.sample_rate)?;
+        match self.channels {
+            1..=crate::limits::MAX_CHANNELS => Ok(self),
+            channels => Err(Error::Channels { channels }),
+        }
+    }
+
+    fn seconds(self, samples: u64) -> f64 {
+        samples as f64 / f64::from(self.sample_rate)
+    }
+}
+
+trait Decoder: Send {
+    fn layout(&self) -> Layout;
+
+    /// Appends the same number of samples, perhaps none, to each plane. `false` at the end.
+    fn decode(&mut self, planes: &mut [Vec<f32>]) -> Result<bool, Error>;
+
+    /// What was wrong with the audio decoded so far.
+    fn warnings(&self) -> Vec<Warning>;
+}
+
+impl Decoder for Box<dyn Decoder> {
+    fn layout(&self) -> Layout {
+        (**self).layout()
+    }
+
+    fn decode(&mut self, planes: &mut [Vec<f32>]) -> Result<bool, Error> {
+        (**self).decode(planes)
+    }
+
+    fn warnings(&self) -> Vec<Warning> {
+        (**self).warnings()
+    }
+}

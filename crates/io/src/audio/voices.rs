@@ -1,0 +1,158 @@
+//! Writing mono WAV in 32-bit floats, which neither clips nor rounds.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use polypitch_core::{Audio, limits};
+
+use crate::error::in_file;
+use crate::model::for_each_run_of_bytes;
+use crate::{AtomicFile, Error, atomic};
+
+/// Saves audio as a mono WAV file of 32-bit floats.
+pub fn save_audio(path: impl AsRef<Path>, audio: &Audio) -> Result<(), Error> {
+    atomic::save(path.as_ref(), |out| {
+        out.write_all(&header(audio.sample_rate(), audio.len() as u64))?;
+        Ok(for_each_run_of_bytes(audio.samples(), |bytes| {
+            out.write_all(bytes)
+        })?)
+    })
+}
+
+/// The files `voice1.wav`, `voice2.wav` … of a folder, written in blocks as 32-bit floats.
+///
+/// No earlier file changes until [`commit`](Self::commit). A file past 4 GiB is RF64.
+#[derive(Debug)]
+pub struct VoiceFiles {
+    sample_rate: u32,
+    files: Vec<AtomicFile>,
+    lengths: Vec<u64>,
+    // Dropped last, when the drafts are gone.
+    _folder: NewFolder,
+}
+
+/// Removes a folder that was made for the files, if they never arrived.
+#[derive(Debug)]
+struct NewFolder(Option<PathBuf>);
+
+impl Drop for NewFolder {
+    fn drop(&mut self) {
+        if let Some(folder) = &self.0 {
+            fs::remove_dir(folder).ok();
+        }
+    }
+}
+
+impl VoiceFiles {
+    /// Starts one file for each voice at `sample_rate` Hz, and makes the folder if there is none.
+    pub fn create(
+        folder: impl AsRef<Path>,
+        voices: usize,
+        sample_rate: u32,
+    ) -> Result<Self, Error> {
+        let folder = folder.as_ref();
+        limits::check_voices(voices)?;
+        limits::check_sample_rate(sample_rate)?;
+        let new_folder = NewFolder((!folder.exists()).then(|| folder.into()));
+        in_file(folder, || Ok(fs::create_dir_all(folder)?))?;
+        let start = |voice| {
+            let mut file = AtomicFile::create(Self::path(folder, voice))?;
+            file.fill(|out| Ok(out.write_all(&header(sample_rate, 0))?))?;
+            Ok(file)
+        };
+        Ok(Self {
+            sample_rate,
+            files: (0..voices).map(start).collect::<Result<_, Error>>()?,
+            lengths: vec![0; voices],
+            _folder: new_folder,
+        })
+    }
+
+    /// The file of a voice, counted from 0.
+    pub fn path(folder: impl AsRef<Path>, voice: usize) -> PathBuf {
+        folder
+            .as_ref()
+            .join(format!("voice{}.wav", voice.saturating_add(1)))
+    }
+
+    /// Appends one block of finite samples for each voice.
+    pub fn write(&mut self, blocks: &[impl AsRef<[f32]>]) -> Result<(), Error> {
+        if blocks.len() != self.files.len() {
+            let (expected, actual) = (self.files.len(), blocks.len());
+            return Err(polypitch_core::Error::Length {
+                what: "blocks, one for each voice",
+                expected,
+                actual,
+            }
+            .into());
+        }
+        for ((file, length), block) in self.files.iter_mut().zip(&mut self.lengths).zip(blocks) {
+            let block = block.as_ref();
+            file.fill(|out| {
+                limits::check_samples(block, *length)?;
+                Ok(for_each_run_of_bytes(block, |bytes| out.write_all(bytes))?)
+            })?;
+            *length += block.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Completes all the files, and then puts them in their places.
+    pub fn commit(mut self) -> Result<(), Error> {
+        for (file, &length) in self.files.iter_mut().zip(&self.lengths) {
+            file.restart()?;
+            file.fill(|out| Ok(out.write_all(&header(self.sample_rate, length))?))?;
+        }
+        AtomicFile::commit_all(self.files.drain(..))
+    }
+}
+
+/// A header of one size for any length: a `JUNK` chunk keeps room for the sizes of RF64.
+fn header(sample_rate: u32, samples: u64) -> Vec<u8> {
+    const AFTER_RIFF_SIZE: u64 = 86;
+    let (data_size, riff_size) = (4 * samples, 4 * samples + AFTER_RIFF_SIZE);
+    let long = riff_size >= 0xFFFF_0000;
+    let short = |size: u64| if long { u32::MAX } else { size as u32 }.to_le_bytes();
+    let wide = |size: u64| if long { size } else { 0 }.to_le_bytes();
+    let parts: &[&[u8]] = &[
+        if long { b"RF64" } else { b"RIFF" },
+        &short(riff_size),
+        b"WAVE",
+        if long { b"ds64" } else { b"JUNK" },
+        &28u32.to_le_bytes(),
+        &wide(riff_size),
+        &wide(data_size),
+        &wide(samples),
+        &[0; 4],
+        // Floats, one channel; samples and bytes a second; 4 bytes a frame, 32 bits, no extension.
+        b"fmt \x12\0\0\0\x03\0\x01\0",
+        &sample_rate.to_le_bytes(),
+        &(4 * sample_rate).to_le_bytes(),
+        b"\x04\0\x20\0\0\0",
+        b"fact\x04\0\0\0",
+        &short(samples),
+        b"data",
+        &short(data_size),
+    ];
+    parts.concat()
+}
+
+#[cfg(test)]
+mod tests {
+    use polypitch_core::AudioSource;
+
+    use super::header;
+    use crate::WavStream;
+
+    #[test]
+    fn a_header_states_its_length_on_both_sides_of_four_gibibytes() {
+        for (samples, mark) in [(1_000, b"RIFF"), (3_000_000_000, b"RF64")] {
+            let header = header(48_000, samples);
+            assert_eq!((&header[..4], header.len()), (&mark[..], 94));
+            assert_eq!(
+                WavStream::new(&header[..]).unwrap().len_hint(),
+                Some(samples)
+            );
+        }
+    }
+}

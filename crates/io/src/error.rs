@@ -1,0 +1,143 @@
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::limits::{MAX_CHANNELS, MAX_MODEL_BYTES};
+
+/// What can go wrong in reading or writing a file.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Another error, with the file that it concerns. See [`Error::cause`].
+    #[error("{}: {cause}", path.display())]
+    File {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it.
+        cause: Box<Error>,
+    },
+    /// The operating system refused.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// The content breaks a rule of audio, pitches or models.
+    #[error(transparent)]
+    Core(#[from] polypitch_core::Error),
+    /// The content is not any audio format that is known.
+    #[error(
+        "not recognised as audio; WAV, FLAC, MP3, Ogg Vorbis, M4A (AAC, ALAC) and AIFF are read, \
+         and `ffmpeg -i INPUT output.flac` converts others"
+    )]
+    NotAudio,
+    /// The audio format is known, but there is no decoder for it.
+    #[error("{format} is not supported; convert it with `ffmpeg -i INPUT output.flac`")]
+    UnsupportedAudio {
+        /// The name of the format.
+        format: String,
+    },
+    /// A stream does not start with a WAV header.
+    #[error("the stream is not WAV; `ffmpeg -i INPUT -f wav -` makes one")]
+    NotWav,
+    /// The audio cannot be decoded at all.
+    #[error("the audio is damaged: {problem}")]
+    DamagedAudio {
+        /// What the decoder found.
+        problem: String,
+    },
+    /// The number of channels is zero or past the limit.
+    #[error("{channels} channels are outside the limits of 1 to {MAX_CHANNELS}")]
+    Channels {
+        /// The number in the file.
+        channels: usize,
+    },
+    /// The chosen channel does not exist.
+    #[error("there is no channel {} in audio with {channels}, counting from 1", index.saturating_add(1))]
+    NoSuchChannel {
+        /// The channel asked for, from 0.
+        index: usize,
+        /// The number in the file.
+        channels: usize,
+    },
+    /// A line of a text file is wrong, ambiguous or too long.
+    #[error("line {line}: {problem}")]
+    Line {
+        /// The line, from 1.
+        line: usize,
+        /// What is wrong, and how to mend it.
+        problem: String,
+    },
+    /// A text file holds no row of numbers.
+    #[error("no rows of a time and its pitches were found")]
+    NoRows,
+    /// The file is not a model, or was cut short or altered.
+    #[error("not a whole polypitch model: {problem}")]
+    DamagedModel {
+        /// What gave it away.
+        problem: String,
+    },
+    /// The model file is past the limit.
+    #[error("a model file of {bytes} bytes is past the limit of {MAX_MODEL_BYTES} (1 GiB)")]
+    ModelTooLarge {
+        /// The size, in bytes, as far as it was read.
+        bytes: u64,
+    },
+    /// The model file is from a later release.
+    #[error(
+        "the model has format version {found}, newer than this release's {supported}; \
+         update polypitch or train the model again"
+    )]
+    NewerModel {
+        /// The version in the file.
+        found: u32,
+        /// The latest version that can be read.
+        supported: u32,
+    },
+    /// The file holds another sort of model.
+    #[error("this is a `{found}` model, but a `{expected}` model is needed; `{made_by}` makes one")]
+    WrongModel {
+        /// The sort in the file.
+        found: String,
+        /// The sort needed.
+        expected: &'static str,
+        /// The command that trains the sort needed.
+        made_by: &'static str,
+    },
+}
+
+impl Error {
+    /// The error itself, without the name of its file.
+    pub fn cause(&self) -> &Self {
+        match self {
+            Self::File { cause, .. } => cause,
+            other => other,
+        }
+    }
+
+    pub(crate) fn damaged_audio(problem: impl ToString) -> Self {
+        Self::DamagedAudio {
+            problem: problem.to_string(),
+        }
+    }
+
+    pub(crate) fn unsupported(format: impl Into<String>) -> Self {
+        Self::UnsupportedAudio {
+            format: format.into(),
+        }
+    }
+
+    pub(crate) fn line(line: usize, problem: impl Into<String>) -> Self {
+        Self::Line {
+            line,
+            problem: problem.into(),
+        }
+    }
+}
+
+/// Does `work`, and names `path` in its error.
+pub(crate) fn in_file<T>(path: &Path, work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    work().map_err(|error| match error {
+        named @ Error::File { .. } => named,
+        cause => Error::File {
+            path: path.into(),
+            cause: Box::new(cause),
+        },
+    })
+}

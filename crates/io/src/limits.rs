@@ -1,0 +1,8 @@
+//! The limits on files. Those on sample rates and voices are in [`polypitch_core::limits`].
+
+/// The most channels in an audio file.
+pub const MAX_CHANNELS: usize = 64;
+/// The largest model file, in bytes: 1 GiB.
+pub const MAX_MODEL_BYTES: u64 = 1 << 30;
+/// The longest line of a text file, in characters: 1 MiB of ASCII.
+pub const MAX_LINE_LENGTH: usize = 1 << 20;
