@@ -1,0 +1,64 @@
+/// What can go wrong in clustering and streaming.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting or the audio is unusable, the estimator failed, or the call was cancelled.
+    #[error(transparent)]
+    Core(#[from] polypitch_core::Error),
+    /// The spectral analysis failed.
+    #[error(transparent)]
+    Spectral(polypitch_spectral::Error),
+    /// A link names a point that does not exist.
+    #[error("a link names point {point}, but there are {points} points")]
+    UnknownPoint {
+        /// The index in the link.
+        point: usize,
+        /// The number of points.
+        points: usize,
+    },
+    /// A point has a NaN or infinite coordinate.
+    #[error("point {point} has a coordinate that is not finite")]
+    NonFinitePoint {
+        /// The row of the point.
+        point: usize,
+    },
+}
+
+impl From<polypitch_spectral::Error> for Error {
+    fn from(error: polypitch_spectral::Error) -> Self {
+        match error {
+            polypitch_spectral::Error::Core(error) => Self::Core(error),
+            other => Self::Spectral(other),
+        }
+    }
+}
+
+/// Fails with the setting's name and value unless it is `valid`.
+pub(crate) fn require(
+    valid: bool,
+    name: &'static str,
+    expected: &'static str,
+    value: f64,
+) -> Result<(), Error> {
+    if valid {
+        return Ok(());
+    }
+    Err(polypitch_core::Error::Setting {
+        name,
+        expected,
+        value,
+    }
+    .into())
+}
+
+pub(crate) fn check_count(what: &'static str, expected: usize, actual: usize) -> Result<(), Error> {
+    if expected == actual {
+        return Ok(());
+    }
+    Err(polypitch_core::Error::Length {
+        what,
+        expected,
+        actual,
+    }
+    .into())
+}
