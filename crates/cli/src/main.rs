@@ -1,3 +1,55 @@
-//! The polypitch command.
+//! The `polypitch` command: arguments, batches, progress and messages. It holds no algorithm.
+//!
+//! Each method has one small wiring file. Its `prepare` reads the [`Options`] that the method uses
+//! and returns a closure that does the work. Any option that nobody read is then refused.
 
-fn main() {}
+mod arguments;
+mod batch;
+mod console;
+mod failure;
+mod inputs;
+mod job;
+mod live;
+mod options;
+mod output;
+mod pitches;
+mod score;
+mod separate;
+mod track;
+mod train;
+
+use std::process::ExitCode;
+
+use console::Console;
+use failure::Result;
+use options::Options;
+
+fn main() -> ExitCode {
+    let mut matches = arguments::command().get_matches();
+    let Some((subcommand, matches)) = matches.remove_subcommand() else {
+        return ExitCode::FAILURE;
+    };
+    let options = Options::new(&subcommand, matches);
+    let console = Console::new(options.quiet());
+    match failure::contain(|| run(&subcommand, &options, &console)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if failure::is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            console.error(&error);
+            failure::status(&error)
+        }
+    }
+}
+
+fn run(subcommand: &str, options: &Options, console: &Console) -> Result<()> {
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(options.threads())
+        .build_global()?;
+    match subcommand {
+        "track" => track::run(options, console),
+        "pitches" => pitches::run(options, console),
+        "separate" => batch::separate(options, console, separate::prepare(options)?),
+        "train" => train::run(options, console),
+        _ => score::run(options, console),
+    }
+}

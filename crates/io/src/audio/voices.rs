@@ -75,6 +75,11 @@ impl VoiceFiles {
             .join(format!("voice{}.wav", voice.saturating_add(1)))
     }
 
+    /// The number of files.
+    pub fn voice_count(&self) -> usize {
+        self.files.len()
+    }
+
     /// Appends one block of finite samples for each voice.
     pub fn write(&mut self, blocks: &[impl AsRef<[f32]>]) -> Result<(), Error> {
         if blocks.len() != self.files.len() {
@@ -103,7 +108,8 @@ impl VoiceFiles {
             file.restart()?;
             file.fill(|out| Ok(out.write_all(&header(self.sample_rate, length))?))?;
         }
-        AtomicFile::commit_all(self.files.drain(..))
+        // The first voice arrives last, so its file shows that the others are there.
+        AtomicFile::commit_all(self.files.drain(..).rev())
     }
 }
 

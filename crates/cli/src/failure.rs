@@ -1,0 +1,58 @@
+//! How the command fails.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::process::ExitCode;
+use std::sync::Once;
+use std::{fmt, io};
+
+pub(crate) type Failure = Box<dyn std::error::Error + Send + Sync>;
+pub(crate) type Result<T> = std::result::Result<T, Failure>;
+
+/// The arguments contradict each other, whatever the files hold.
+#[derive(Debug)]
+struct Usage(String);
+
+impl fmt::Display for Usage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Usage {}
+
+/// An error in the arguments, which exits with status 2.
+pub(crate) fn usage(message: impl ToString) -> Failure {
+    Box::new(Usage(message.to_string()))
+}
+
+pub(crate) fn status(error: &Failure) -> ExitCode {
+    ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+}
+
+/// Whether the reader of our output went away, as `head` does.
+pub(crate) fn is_closed_pipe(error: &Failure) -> bool {
+    let system = match error.downcast_ref().map(polypitch::io::Error::cause) {
+        Some(polypitch::io::Error::Io(system)) => Some(system),
+        _ => error.downcast_ref::<io::Error>(),
+    };
+    system.is_some_and(|system| system.kind() == io::ErrorKind::BrokenPipe)
+}
+
+/// Turns a panic into an error, so that a bug met in one file does not end a batch.
+pub(crate) fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    static QUIET: Once = Once::new();
+    // The library catches the panics of third-party decoders, and reports them as damaged audio.
+    if std::env::var_os("RUST_BACKTRACE").is_none() {
+        QUIET.call_once(|| panic::set_hook(Box::new(|_| {})));
+    }
+    panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
+        let text = payload.downcast_ref::<String>().map(String::as_str);
+        let text = text
+            .or(payload.downcast_ref::<&str>().copied())
+            .unwrap_or("no message");
+        Err(
+            format!("internal error: {text}; this is a bug, and RUST_BACKTRACE=1 shows where")
+                .into(),
+        )
+    })
+}

@@ -1,0 +1,73 @@
+//! What a method is given while it works on one input.
+#![allow(dead_code)]
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::sync::{Mutex, PoisonError};
+
+use indicatif::ProgressBar;
+use polypitch::{AudioFile, Monitor};
+
+use crate::{Console, Result};
+
+/// A prepared method, which turns any number of recordings into results.
+pub(crate) type Method<T> = Box<dyn Fn(&mut AudioFile, &Job) -> Result<T> + Send + Sync>;
+
+pub(crate) struct Job<'a> {
+    console: &'a Console,
+    /// In a batch, the input's name and a colon.
+    label: String,
+    bar: Option<ProgressBar>,
+    settings: Mutex<BTreeMap<String, String>>,
+}
+
+impl<'a> Job<'a> {
+    pub(crate) fn new(console: &'a Console, label: String) -> Self {
+        let bar = console.bar(
+            label.clone(),
+            "{prefix}{msg:14} [{wide_bar}] {percent:>3}% {elapsed:>4}",
+        );
+        Self {
+            console,
+            label,
+            bar,
+            settings: Mutex::default(),
+        }
+    }
+
+    /// The monitor for library calls, which moves the progress bar.
+    pub(crate) fn monitor(&self) -> Monitor {
+        let Some(bar) = self.bar.as_ref().map(ProgressBar::downgrade) else {
+            return Monitor::default();
+        };
+        Monitor::new(move |progress| {
+            if let Some(bar) = bar.upgrade() {
+                bar.set_length(progress.total().unwrap_or(u64::MAX));
+                bar.set_position(progress.done());
+                bar.set_message(progress.stage());
+            }
+        })
+    }
+
+    /// Tells the user of a choice made for them, such as "chose music, 4 voices".
+    pub(crate) fn note(&self, text: impl Display) {
+        self.console.note(format_args!("{}{text}", self.label));
+    }
+
+    pub(crate) fn warning(&self, text: impl Display) {
+        self.console.warning(format_args!("{}{text}", self.label));
+    }
+
+    /// Records a setting that the method chose, for JSON output. Given options are there already.
+    pub(crate) fn record(&self, name: &str, value: impl Display) {
+        let mut settings = self.settings.lock().unwrap_or_else(PoisonError::into_inner);
+        settings.insert(name.into(), value.to_string());
+    }
+
+    /// Clears the progress bar, and gives the settings recorded.
+    pub(crate) fn finish(self) -> BTreeMap<String, String> {
+        self.settings
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,18 @@
+/// The error of any polypitch crate, so that one `?` serves them all.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Audio, pitches or a setting are unusable, or the call was cancelled.
+    #[error(transparent)]
+    Core(#[from] polypitch_core::Error),
+    /// A Gaussian mixture could not be made.
+    #[error(transparent)]
+    Gmm(#[from] polypitch_gmm::Error),
+    /// A file could not be read or written.
+    #[cfg(feature = "io")]
+    #[error(transparent)]
+    Io(#[from] polypitch_io::Error),
+    /// A spectral analysis could not be set up.
+    #[error(transparent)]
+    Spectral(#[from] polypitch_spectral::Error),
+}
