@@ -8,10 +8,11 @@ use polypitch::AudioSource;
 use polypitch::core::limits::MAX_VOICES;
 use polypitch::io::VoiceFiles;
 
+use crate::analysis::Analysis;
 use crate::failure::{self, usage};
 use crate::inputs::{self, Member};
 use crate::job::{Job, Method};
-use crate::output::{self, Analysis, Target};
+use crate::output::{self, Target};
 use crate::separate::Separation;
 use crate::{Console, Options, Result};
 

@@ -3,6 +3,7 @@
 //! Each method has one small wiring file. Its `prepare` reads the [`Options`] that the method uses
 //! and returns a closure that does the work. Any option that nobody read is then refused.
 
+mod analysis;
 mod arguments;
 mod batch;
 mod console;

@@ -1,13 +1,13 @@
 //! Where results go, and in which format.
 
-use std::collections::BTreeMap;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
-use polypitch::io::{AtomicFile, Error, write_frame_pitches, write_tracks};
-use polypitch::{AudioFile, FrameGrid, FramePitches, Tracks};
+use polypitch::AudioFile;
+use polypitch::io::AtomicFile;
 
+use crate::analysis::{Analysis, Context, Settings};
 use crate::failure::usage;
 use crate::{Result, inputs};
 
@@ -18,6 +18,18 @@ pub(crate) enum Format {
     /// Frame pitches in the MIREX form
     #[value(alias = "tsv")]
     Txt,
+    /// Pitches, confidences, notes and the settings used
+    Json,
+    /// Notes, with a track for each voice
+    #[value(alias = "midi")]
+    Mid,
+    /// One Praat file for each voice
+    #[value(name = "PitchTier")]
+    PitchTier,
+    /// A picture
+    Png,
+    /// A picture that scales
+    Svg,
 }
 
 impl Format {
@@ -29,43 +41,6 @@ impl Format {
         self.to_possible_value()
             .map(|value| value.get_name().into())
             .unwrap_or_default()
-    }
-}
-
-/// The result of `track` or of `pitches`.
-pub(crate) trait Analysis {
-    /// The formats that can hold it, the usual one first.
-    const FORMATS: &[Format];
-
-    fn on_grid(&self, grid: FrameGrid, frames: usize) -> Self;
-
-    fn write(&self, format: Format, out: &mut dyn Write) -> std::result::Result<(), Error>;
-}
-
-impl Analysis for Tracks {
-    const FORMATS: &[Format] = &[Format::Csv, Format::Txt];
-
-    fn on_grid(&self, grid: FrameGrid, frames: usize) -> Self {
-        self.resampled(grid, frames)
-    }
-
-    fn write(&self, format: Format, out: &mut dyn Write) -> std::result::Result<(), Error> {
-        match format {
-            Format::Csv => write_tracks(out, self),
-            Format::Txt => write_frame_pitches(out, &self.to_frame_pitches()),
-        }
-    }
-}
-
-impl Analysis for FramePitches {
-    const FORMATS: &[Format] = &[Format::Txt];
-
-    fn on_grid(&self, grid: FrameGrid, frames: usize) -> Self {
-        self.resampled(grid, frames)
-    }
-
-    fn write(&self, _: Format, out: &mut dyn Write) -> std::result::Result<(), Error> {
-        write_frame_pitches(out, self)
     }
 }
 
@@ -89,7 +64,18 @@ impl Target {
     }
 
     pub(crate) fn exists(&self) -> bool {
-        self.path().is_some_and(Path::exists)
+        self.file(0).is_some_and(|path| path.exists())
+    }
+
+    /// The file of one part. A PitchTier holds one voice, so `a.PitchTier` is `a.voice1.PitchTier` and so on.
+    fn file(&self, part: usize) -> Option<PathBuf> {
+        let path = self.path()?;
+        let ending = format!("voice{}.PitchTier", part + 1);
+        Some(if self.format == Format::PitchTier {
+            path.with_extension(ending)
+        } else {
+            path.into()
+        })
     }
 }
 
@@ -139,6 +125,11 @@ pub(crate) fn targets_for<T: Analysis>(
             }
             (own, asked) => formats_for::<T>(Vec::from_iter(own.or(asked.copied())))?[0],
         };
+        if format == Format::PitchTier && path.as_os_str() == "-" {
+            return Err(usage(
+                "PitchTier makes one file for each voice, so it needs -o",
+            ));
+        }
         Ok(Target {
             path: (path.as_os_str() != "-").then_some(path),
             format,
@@ -175,22 +166,26 @@ pub(crate) fn check_place(path: &Path, inputs: &[PathBuf]) -> Result<()> {
 /// Writes a result to all its targets. No file changes unless all can be written.
 pub(crate) fn write<T: Analysis>(
     result: &T,
-    _audio: &mut AudioFile,
-    _settings: &BTreeMap<String, String>,
+    audio: &mut AudioFile,
+    settings: &Settings,
     targets: &[Target],
 ) -> Result<()> {
+    let mut context = Context::new(audio, settings);
     let mut files = Vec::new();
     for target in targets {
-        if let Some(path) = target.path() {
-            let mut file = AtomicFile::create(path)?;
-            file.fill(|out| result.write(target.format, out))?;
-            files.push(file);
+        // The first part arrives last, so its file shows that the others are there.
+        for part in (0..result.parts(target.format)).rev() {
+            if let Some(path) = target.file(part) {
+                let mut file = AtomicFile::create(path)?;
+                file.fill(|out| result.write(target.format, part, &mut context, out))?;
+                files.push(file);
+            }
         }
     }
     AtomicFile::commit_all(files)?;
     for target in targets.iter().filter(|target| target.path.is_none()) {
         let mut out = BufWriter::new(io::stdout().lock());
-        result.write(target.format, &mut out)?;
+        result.write(target.format, 0, &mut context, &mut out)?;
         out.flush()?;
     }
     Ok(())

@@ -28,9 +28,12 @@ mod grid;
 pub mod limits;
 mod model;
 mod monitor;
+mod notes;
 #[doc(hidden)]
 pub mod parallel;
 mod pitch;
+#[cfg(feature = "serde")]
+mod serial;
 mod source;
 mod tracks;
 
@@ -40,6 +43,7 @@ pub use frame_pitches::{FramePitches, PitchEstimator};
 pub use grid::FrameGrid;
 pub use model::{Model, ModelData};
 pub use monitor::{Monitor, Progress};
+pub use notes::Note;
 pub use pitch::{Kind, Pitch, PitchRange};
 pub use source::{AudioSource, IntoSource, SliceSource, for_each_block};
 pub use tracks::{Tracks, Voice};

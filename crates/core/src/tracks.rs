@@ -118,6 +118,11 @@ pub struct Voice<'a> {
 }
 
 impl<'a> Voice<'a> {
+    /// The times of the frames.
+    pub fn grid(self) -> FrameGrid {
+        self.tracks.grid
+    }
+
     /// The voice's pitch in every frame.
     pub fn pitches(self) -> impl ExactSizeIterator<Item = Option<Pitch>> + 'a {
         self.tracks

@@ -25,14 +25,18 @@
 mod atomic;
 mod audio;
 mod error;
+mod export;
 pub mod limits;
 mod model;
+mod plot;
 mod text;
 
 pub use atomic::AtomicFile;
 pub use audio::{AudioFile, VoiceFiles, Warning, WavStream, read_audio, save_audio};
 pub use error::Error;
+pub use export::{JsonReport, write_midi, write_pitch_tier};
 pub use model::{ModelFile, load_model, save_model, write_model};
+pub use plot::Plot;
 pub use text::{
     PitchFile, RowWriter, parse_frame_pitches, parse_tracks, read_frame_pitches, read_pitch_file,
     read_tracks, save_frame_pitches, save_tracks, write_frame_pitches, write_tracks,

@@ -40,7 +40,7 @@ pub use polypitch_streaming as streaming;
 pub use polypitch_tracking as tracking;
 
 pub use polypitch_core::{
-    Audio, AudioSource, FrameGrid, FramePitches, IntoSource, Kind, Model, Monitor, Pitch,
+    Audio, AudioSource, FrameGrid, FramePitches, IntoSource, Kind, Model, Monitor, Note, Pitch,
     PitchEstimator, PitchRange, Progress, SliceSource, Tracks, Voice,
 };
 #[cfg(feature = "io")]
