@@ -1,0 +1,80 @@
+use std::ops::Range;
+
+/// The nodes and edges of a factor graph. Factors may share a table.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Structure {
+    pub(super) variables: Vec<VariableNode>,
+    pub(super) factors: Vec<FactorNode>,
+    pub(super) edges: Vec<Edge>,
+    pub(crate) tables: Vec<Vec<f32>>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct VariableNode {
+    pub(super) states: usize,
+    pub(super) edges: Vec<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct FactorNode {
+    /// In the order of the table's axes.
+    pub(super) edges: Range<usize>,
+    table: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Edge {
+    pub(super) factor: usize,
+    pub(super) variable: usize,
+    /// Where its message lies among all messages.
+    pub(super) message: Range<usize>,
+}
+
+impl Structure {
+    pub(crate) fn add_variable(&mut self, states: usize) -> usize {
+        self.variables.push(VariableNode {
+            states,
+            edges: Vec::new(),
+        });
+        self.variables.len() - 1
+    }
+
+    pub(crate) fn add_table(&mut self, log_values: Vec<f32>) -> usize {
+        self.tables.push(log_values);
+        self.tables.len() - 1
+    }
+
+    /// Adds a factor, whose edges take the next numbers.
+    pub(crate) fn add_factor(&mut self, variables: impl IntoIterator<Item = usize>, table: usize) {
+        let first = self.edges.len();
+        for variable in variables {
+            let start = self.messages_len();
+            self.variables[variable].edges.push(self.edges.len());
+            self.edges.push(Edge {
+                factor: self.factors.len(),
+                variable,
+                message: start..start + self.variables[variable].states,
+            });
+        }
+        self.factors.push(FactorNode {
+            edges: first..self.edges.len(),
+            table,
+        });
+    }
+
+    pub(super) fn messages_len(&self) -> usize {
+        self.edges.last().map_or(0, |edge| edge.message.end)
+    }
+
+    pub(super) fn table(&self, factor: usize) -> &[f32] {
+        &self.tables[self.factors[factor].table]
+    }
+
+    /// The other edges of an edge's factor.
+    pub(super) fn siblings(&self, edge: usize) -> impl Iterator<Item = usize> + use<> {
+        self.factors[self.edges[edge].factor]
+            .edges
+            .clone()
+            .filter(move |&other| other != edge)
+    }
+}
