@@ -1,0 +1,250 @@
+//! The vectorised kernel that MIXMAX and the linear model share.
+//!
+//! In both models a component comes down to a row of *terms* and an *offset* for the frame at
+//! hand, and a combination of components to the sums of these. A frame takes three steps:
+//!
+//! 1. prepare the terms of every component (here);
+//! 2. if pruning, choose the components worth combining ([`prune`]);
+//! 3. score all combinations of the chosen, tiled like a matrix product ([`table`]).
+
+mod prune;
+mod table;
+mod wide;
+
+use std::marker::PhantomData;
+
+use polypitch_simd::{dispatch, level, prelude::*};
+
+use crate::error::check_product;
+use crate::reference::MAX_JOINT_STATES;
+use crate::source::{Component, check_sources};
+use crate::{Error, Kernel, Likelihoods, Observation, SourceModel};
+use prune::Pruner;
+use table::Tabulator;
+pub(crate) use wide::{Product, Wide};
+
+/// Combinations of components that a pruned kernel scores: 180 components each for two sources.
+pub(crate) const DEFAULT_BUDGET: usize = 32_400;
+/// The most combinations of components of all sources but the first.
+const MAX_ROWS: usize = 1 << 17;
+/// A tile is this many rows by two vectors of columns.
+pub(crate) const ROWS: usize = 4;
+
+/// The densities of one tile of combinations, without their offsets.
+pub(crate) struct Tile<S: Simd> {
+    pub(crate) values: [[Wide<S>; 2]; ROWS],
+    /// The smallest intermediate result, to compare with [`Algebra::least_trusted`].
+    pub(crate) least: [[S::f32s; 2]; ROWS],
+}
+
+/// What sets one interaction model apart. Rows of features and of each plane of terms are padded.
+pub(crate) trait Algebra: Send + Sync + 'static {
+    /// Terms for each bin.
+    const PLANES: usize;
+    /// Whether terms can underflow, so that an exact kernel keeps their logarithms too.
+    const HAS_TAILS: bool;
+    /// The feature in a padding bin.
+    const PADDING: f32;
+
+    /// Fills in a component's terms, and their logarithms if asked, and returns its offset.
+    fn prepare<S: Simd>(
+        simd: S,
+        features: &[f32],
+        component: Component<'_>,
+        gain: f32,
+        terms: &mut [f32],
+        tails: Option<&mut [f32]>,
+    ) -> f32;
+
+    /// Adjusts the terms that are in every combination, so that padding has no effect.
+    fn complete_background(background: &mut Terms, dimensions: usize, pruned: bool);
+
+    /// Adds the terms of a source about which nothing is known.
+    fn add_vague_source(features: &[f32], terms: &mut [f32]);
+
+    /// About the log-density of the terms `a + b`, up to a constant.
+    fn rank<S: Simd>(simd: S, features: &[f32], a: &[f32], b: &[f32]) -> f32;
+
+    /// Brings terms into the range that [`tile`](Self::tile) needs, and returns what must then be
+    /// added to a log-density.
+    #[inline(always)]
+    fn rescale<S: Simd>(_: S, _rows: &mut [f32], _columns: &mut [f32], _stride: usize) -> f32 {
+        0.0
+    }
+
+    /// A combination is worked out again from its tails if its smallest intermediate result is
+    /// below this value for both its row and its column.
+    #[inline(always)]
+    fn least_trusted(_terms: &[f32]) -> f32 {
+        0.0
+    }
+
+    /// Combines each row with each column of `panel`, which holds two vectors for each term.
+    fn tile<S: Simd>(simd: S, features: &[f32], rows: [&[f32]; ROWS], panel: &[f32]) -> Tile<S>;
+}
+
+/// Prepared components, one row each.
+pub(crate) struct Terms {
+    offsets: Vec<f32>,
+    pub(crate) values: Vec<f32>,
+    /// Empty unless they are needed.
+    pub(crate) tails: Vec<f32>,
+    width: usize,
+}
+
+impl Terms {
+    fn new(rows: usize, width: usize, tails: bool) -> Self {
+        Self {
+            offsets: vec![0.0; rows],
+            values: vec![0.0; rows * width],
+            tails: vec![0.0; if tails { rows * width } else { 0 }],
+            width,
+        }
+    }
+
+    #[inline(always)]
+    fn prepare<S: Simd, A: Algebra>(
+        &mut self,
+        simd: S,
+        row: usize,
+        features: &[f32],
+        component: Component<'_>,
+        gain: f32,
+    ) {
+        let range = row * self.width..(row + 1) * self.width;
+        let (values, tails) = (&mut self.values[range.clone()], self.tails.get_mut(range));
+        self.offsets[row] = A::prepare(simd, features, component, gain, values, tails);
+    }
+
+    #[inline(always)]
+    fn row(&self, row: usize) -> &[f32] {
+        &self.values[row * self.width..][..self.width]
+    }
+}
+
+/// One source in the frame at hand.
+struct Source {
+    model: SourceModel,
+    terms: Terms,
+    /// The state that each row of `terms` belongs to, in rising order.
+    states: Vec<usize>,
+    /// The rows to combine, in rising order.
+    chosen: Vec<usize>,
+}
+
+impl Source {
+    /// The chosen rows of each state that has any.
+    fn groups(&self) -> impl Iterator<Item = &[usize]> {
+        self.chosen
+            .chunk_by(|&a, &b| self.states[a] == self.states[b])
+    }
+}
+
+pub(crate) struct FastKernel<A> {
+    sources: Vec<Source>,
+    features: Vec<f32>,
+    /// The padded means, variances and inverse deviations of the noise.
+    noise: [Vec<f32>; 3],
+    background: Terms,
+    pruner: Option<Pruner>,
+    tabulator: Tabulator,
+    algebra: PhantomData<A>,
+}
+
+impl<A: Algebra> FastKernel<A> {
+    pub(crate) fn new(models: &[SourceModel], budget: Option<usize>) -> Result<Self, Error> {
+        check_sources(models)?;
+        let stride = models[0].stride();
+        let (width, tails) = (A::PLANES * stride, A::HAS_TAILS && budget.is_none());
+        let pruner = budget.map(|budget| Pruner::new(models, budget, width));
+        let allowance = pruner.as_ref().map_or(usize::MAX, Pruner::allowance);
+        let components = |model: &SourceModel| model.component_count().min(allowance);
+        let states = |model: &SourceModel| model.state_count().min(allowance);
+        let table = check_product("joint states", models.iter().map(states), MAX_JOINT_STATES)?;
+        let rows = models[1..].iter().map(components);
+        let rows = check_product("rows of combined components", rows, MAX_ROWS)?;
+        let source = |model: &SourceModel| Source {
+            model: model.clone(),
+            terms: Terms::new(model.component_count(), width, tails),
+            states: Vec::with_capacity(model.component_count()),
+            chosen: Vec::with_capacity(model.component_count()),
+        };
+        let column_states = states(&models[0]);
+        Ok(Self {
+            sources: models.iter().map(source).collect(),
+            features: vec![A::PADDING; stride],
+            noise: [0.0, 0.0, 1.0].map(|padding| vec![padding; stride]),
+            background: Terms::new(1, width, tails),
+            pruner,
+            tabulator: Tabulator::new(rows, table / column_states, column_states, width),
+            algebra: PhantomData,
+        })
+    }
+
+    #[inline(always)]
+    fn prepare<S: Simd>(&mut self, simd: S, observation: &Observation<'_>) {
+        let dimensions = observation.features().len();
+        self.features[..dimensions].copy_from_slice(observation.features());
+        for (index, source) in self.sources.iter_mut().enumerate() {
+            let gain = observation.gain(index);
+            source.states.clear();
+            for state in observation.states(index, source.model.state_count()) {
+                for component in source.model.components_of(state) {
+                    let (row, component) = (source.states.len(), source.model.component(component));
+                    (source.terms).prepare::<S, A>(simd, row, &self.features, component, gain);
+                    source.states.push(state);
+                }
+            }
+            source.chosen.clear();
+            source.chosen.extend(0..source.states.len());
+        }
+
+        if let Some([means, variances]) = observation.noise() {
+            self.noise[0][..dimensions].copy_from_slice(means);
+            self.noise[1][..dimensions].copy_from_slice(variances);
+            for (inverse, variance) in self.noise[2].iter_mut().zip(variances) {
+                *inverse = variance.sqrt().recip();
+            }
+            let noise = Component {
+                log_weight: 0.0,
+                means: &self.noise[0],
+                variances: &self.noise[1],
+                inverse_deviations: &self.noise[2],
+            };
+            (self.background).prepare::<S, A>(simd, 0, &self.features, noise, 0.0);
+        } else {
+            self.background.offsets[0] = 0.0;
+            self.background.values.fill(0.0);
+            self.background.tails.fill(f32::MIN);
+        }
+        A::complete_background(&mut self.background, dimensions, self.pruner.is_some());
+    }
+}
+
+impl<A: Algebra> Kernel for FastKernel<A> {
+    fn score(
+        &mut self,
+        observation: &Observation<'_>,
+        likelihoods: &mut Likelihoods,
+    ) -> Result<(), Error> {
+        let counts = self.sources.iter().map(|source| source.model.state_count());
+        observation.check(self.sources[0].model.dimensions(), counts)?;
+        dispatch!(level(), simd => self.prepare(simd, observation));
+        let Self {
+            sources,
+            features,
+            background,
+            tabulator,
+            ..
+        } = self;
+        if let Some(pruner) = &mut self.pruner {
+            let features = (&features[..], observation.features().len());
+            dispatch!(level(), simd => pruner.choose::<_, A>(simd, features, background, sources));
+        }
+        let axes =
+            (sources.iter()).map(|source| source.groups().map(|rows| source.states[rows[0]]));
+        let table = likelihoods.reset(axes);
+        dispatch!(level(), simd => tabulator.fill::<_, A>(simd, features, background, sources, table));
+        Ok(())
+    }
+}

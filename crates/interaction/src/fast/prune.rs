@@ -1,0 +1,115 @@
+//! Chooses the components worth combining.
+//!
+//! Each component is ranked beside a vague stand-in for the other sources, which gives each source
+//! a leader. It is then ranked beside the other sources' leaders, which replace one another as
+//! better ones turn up. A state's best component under either ranking comes before any other.
+
+use polypitch_simd::prelude::*;
+
+use super::{Algebra, Source, Terms};
+use crate::SourceModel;
+
+/// How far, in nats, a state's best component may trail and still come before a second best.
+const HEAD_START: f32 = 1e3;
+
+pub(super) struct Pruner {
+    allowance: usize,
+    others: Vec<f32>,
+    leaders: Vec<usize>,
+    /// For each source and component: how far it trails the best, under either ranking.
+    ranks: Vec<[Vec<f32>; 2]>,
+}
+
+impl Pruner {
+    pub(super) fn new(models: &[SourceModel], budget: usize, width: usize) -> Self {
+        let share = (budget.clamp(256, 1 << 17) as f64).powf(1.0 / models.len() as f64);
+        let ranks = |model: &SourceModel| [(); 2].map(|()| vec![0.0; model.component_count()]);
+        Self {
+            allowance: (share + 1e-6) as usize,
+            others: vec![0.0; width],
+            leaders: vec![0; models.len()],
+            ranks: models.iter().map(ranks).collect(),
+        }
+    }
+
+    /// The most components that one source keeps.
+    pub(super) fn allowance(&self) -> usize {
+        self.allowance
+    }
+
+    /// `features` are the padded row and its length without padding.
+    #[inline(always)]
+    pub(super) fn choose<S: Simd, A: Algebra>(
+        &mut self,
+        simd: S,
+        (features, dimensions): (&[f32], usize),
+        background: &Terms,
+        sources: &mut [Source],
+    ) {
+        if sources.iter().all(|s| s.chosen.len() <= self.allowance) {
+            return;
+        }
+        self.others.copy_from_slice(&background.values);
+        A::add_vague_source(&features[..dimensions], &mut self.others);
+        for (index, source) in sources.iter().enumerate() {
+            self.rank::<S, A>(simd, features, source, index, 0);
+        }
+        // The first sources go twice, to meet the leaders that the later ones settle on.
+        for index in (0..sources.len()).chain(0..sources.len() - 1) {
+            self.others.copy_from_slice(&background.values);
+            for (other, source) in sources.iter().enumerate().filter(|&(k, _)| k != index) {
+                let terms = source.terms.row(self.leaders[other]);
+                (self.others.iter_mut().zip(terms)).for_each(|(sum, term)| *sum += term);
+            }
+            self.rank::<S, A>(simd, features, &sources[index], index, 1);
+        }
+        for (source, ranks) in sources.iter_mut().zip(&mut self.ranks) {
+            if source.chosen.len() > self.allowance {
+                keep_best(source, ranks, self.allowance);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn rank<S: Simd, A: Algebra>(
+        &mut self,
+        simd: S,
+        features: &[f32],
+        source: &Source,
+        index: usize,
+        ranking: usize,
+    ) {
+        let ranks = &mut self.ranks[index][ranking][..source.states.len()];
+        for (row, rank) in ranks.iter_mut().enumerate() {
+            let density = A::rank(simd, features, source.terms.row(row), &self.others);
+            *rank = (source.terms.offsets[row] + density).max(-1e30);
+        }
+        self.leaders[index] = polypitch_simd::slice::argmax(ranks);
+        let best = ranks[self.leaders[index]];
+        ranks.iter_mut().for_each(|rank| *rank -= best);
+    }
+}
+
+fn keep_best(source: &mut Source, [vague, priorities]: &mut [Vec<f32>; 2], allowance: usize) {
+    let mut start = 0;
+    for rows in source.states.chunk_by(usize::eq) {
+        let range = start..start + rows.len();
+        let best = |ranks: &[f32]| {
+            let better =
+                |best: usize, row: usize| if ranks[row] > ranks[best] { row } else { best };
+            range.clone().fold(start, better)
+        };
+        let (beside_leaders, beside_vague) = (best(priorities), best(vague));
+        let state_rank = priorities[beside_leaders].max(vague[beside_vague]);
+        priorities[beside_vague] = priorities[beside_vague].max(vague[beside_vague]);
+        priorities[beside_leaders] = match start {
+            0 => f32::MAX,
+            _ => state_rank + HEAD_START,
+        };
+        start = range.end;
+    }
+    let order = |a: &usize, b: &usize| priorities[*b].total_cmp(&priorities[*a]).then(a.cmp(b));
+    source.chosen.select_nth_unstable_by(allowance, order);
+    source.chosen.truncate(allowance);
+    source.chosen.sort_unstable();
+}

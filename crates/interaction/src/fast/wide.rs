@@ -1,0 +1,155 @@
+//! Vectors of positive numbers with a separate exponent, so that long products need no logarithm.
+
+use std::f32::consts::{LN_2, LOG2_E};
+
+use polypitch_simd::prelude::*;
+use polypitch_simd::vector::{self, load};
+
+/// A few exponents of this size add up without overflow.
+const MAX_EXPONENT: f32 = 2e8;
+const ZERO_EXPONENT: i32 = -1 << 30;
+
+/// `mantissa × 2^exponent`, with a mantissa that is 0, or from about 1 to a few million.
+#[derive(Clone, Copy)]
+pub(crate) struct Wide<S: Simd> {
+    mantissa: S::f32s,
+    exponent: S::i32s,
+}
+
+/// One such number, as its mantissa and its exponent.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Factor(f32, i32);
+
+impl Factor {
+    #[inline(always)]
+    pub(super) fn exp(log: f32) -> Self {
+        let power = (log * LOG2_E).clamp(-MAX_EXPONENT, MAX_EXPONENT);
+        Self((power - power.floor()).exp2(), power.floor() as i32)
+    }
+}
+
+impl<S: Simd> Wide<S> {
+    #[inline(always)]
+    pub(crate) fn new(mantissa: S::f32s, exponent: S::i32s) -> Self {
+        Self { mantissa, exponent }
+    }
+
+    #[inline(always)]
+    pub(crate) fn zero(simd: S) -> Self {
+        Self::new(
+            S::f32s::splat(simd, 0.0),
+            S::i32s::splat(simd, ZERO_EXPONENT),
+        )
+    }
+
+    #[inline(always)]
+    pub(crate) fn exp(simd: S, log: S::f32s) -> Self {
+        let power = (log * LOG2_E).max(-MAX_EXPONENT).min(MAX_EXPONENT);
+        let whole = power.floor();
+        Self::new(vector::exp(simd, (power - whole) * LN_2), whole.to_int())
+    }
+
+    #[inline(always)]
+    pub(super) fn ln(self, simd: S) -> S::f32s {
+        let exponent: S::f32s = self.exponent.to_float();
+        exponent.mul_add(LN_2, vector::ln_positive(simd, self.mantissa))
+    }
+
+    #[inline(always)]
+    pub(super) fn times(self, factor: Factor) -> Self {
+        Self::new(self.mantissa * factor.0, self.exponent + factor.1)
+    }
+
+    #[inline(always)]
+    pub(super) fn plus(self, other: Self) -> Self {
+        let exponent = self.exponent.max(other.exponent);
+        let below = exponent - 127;
+        let own: S::f32s = ((self.exponent - below).max(0) << 23).bitcast();
+        let others: S::f32s = ((other.exponent - below).max(0) << 23).bitcast();
+        Self::new(
+            self.mantissa.mul_add(own, other.mantissa * others),
+            exponent,
+        )
+    }
+
+    /// `other` in the lanes of `mask`, and `self` in the rest.
+    #[inline(always)]
+    pub(super) fn replace(self, mask: S::mask32s, other: Self) -> Self {
+        let mantissa = mask.select(other.mantissa, self.mantissa);
+        Self::new(mantissa, mask.select(other.exponent, self.exponent))
+    }
+
+    /// Reads two vectors' worth of memory.
+    #[inline(always)]
+    pub(super) fn load(simd: S, memory: &[f32]) -> Self {
+        Self::new(
+            load(simd, memory),
+            load(simd, &memory[S::f32s::LEN..]).bitcast(),
+        )
+    }
+
+    #[inline(always)]
+    pub(super) fn store(self, memory: &mut [f32]) {
+        let (lanes, exponent) = (S::f32s::LEN, self.exponent.bitcast::<S::f32s>());
+        self.mantissa.store_slice(&mut memory[..lanes]);
+        exponent.store_slice(&mut memory[lanes..2 * lanes]);
+    }
+
+    #[inline(always)]
+    pub(super) fn add_to(self, simd: S, memory: &mut [f32]) {
+        self.plus(Self::load(simd, memory)).store(memory);
+    }
+
+    #[inline(always)]
+    pub(super) fn clear(simd: S, memory: &mut [f32]) {
+        for memory in memory.chunks_exact_mut(2 * S::f32s::LEN) {
+            Self::zero(simd).store(memory);
+        }
+    }
+}
+
+/// A running product of positive, normal factors below 2¹²⁶.
+#[derive(Clone, Copy)]
+pub(crate) struct Product<S: Simd>(Wide<S>);
+
+impl<S: Simd> Product<S> {
+    #[inline(always)]
+    pub(crate) fn new(simd: S) -> Self {
+        Self(Wide::new(
+            S::f32s::splat(simd, 1.0),
+            S::i32s::splat(simd, 0),
+        ))
+    }
+
+    #[inline(always)]
+    pub(crate) fn multiply(&mut self, factor: S::f32s) {
+        let bits: S::i32s = (self.0.mantissa * factor).bitcast();
+        self.0.exponent += (bits >> 23) - 127;
+        self.0.mantissa = ((bits & 0x7f_ffff) | 0x3f80_0000).bitcast();
+    }
+
+    #[inline(always)]
+    pub(crate) fn ln(self, simd: S) -> S::f32s {
+        self.0.ln(simd)
+    }
+
+    /// The logarithm within 0.06, with the mantissa's part taken as a straight line.
+    #[inline(always)]
+    pub(crate) fn rough_ln(self) -> S::f32s {
+        (self.0.exponent.to_float::<S::f32s>() + self.0.mantissa - 1.0) * LN_2
+    }
+}
+
+/// Transposes the square made of the first vector's-length of `vectors`.
+#[inline(always)]
+pub(super) fn transpose<S: Simd>(mut vectors: [S::f32s; 16]) -> [S::f32s; 16] {
+    let half = S::f32s::LEN / 2;
+    for _ in 0..S::f32s::LEN.ilog2() {
+        let before = vectors;
+        for index in 0..half {
+            (vectors[2 * index], vectors[2 * index + 1]) =
+                before[index].interleave(before[index + half]);
+        }
+    }
+    vectors
+}
