@@ -10,6 +10,9 @@ from .signals import Rng
 
 CHECKPOINT_EVERY = 250
 
+Loss = Callable[[Rng, int], torch.Tensor]
+"""The loss of one update, from a generator seeded by its number, and that number."""
+
 
 def rate(update: int, updates: int) -> float:
     """A short ramp, a plateau, and a straight fall over the last 60 %."""
@@ -17,7 +20,7 @@ def rate(update: int, updates: int) -> float:
 
 
 def optimise(
-    net: torch.nn.Module, loss: Callable[[Rng], torch.Tensor], updates: int, peak: float, decay: float, store: Path
+    net: torch.nn.Module, loss: Loss, updates: int, peak: float, decay: float, store: Path
 ) -> None:
     """Muon for the hidden matrices, Adam for the rest. Each update's data is seeded by its number."""
     matrices = [layer.weight for layer in net.layers[:-1]]
@@ -33,7 +36,7 @@ def optimise(
         for owner, state in zip([net, *optimisers], saved["states"], strict=True):
             owner.load_state_dict(state)
     for update in range(start, updates):
-        value = loss(np.random.default_rng(update))
+        value = loss(np.random.default_rng(update), update)
         net.zero_grad()
         value.backward()
         torch.nn.utils.clip_grad_norm_(net.parameters(), 1.0)

@@ -41,7 +41,7 @@ def train(kind: str, make: Maker, updates: int, store: Path) -> Salience:
     torch.manual_seed(0)
     net = Salience(kind, layout.channels)
 
-    def loss(rng: Rng) -> torch.Tensor:
+    def loss(rng: Rng, _: int) -> torch.Tensor:
         scenes = [make(rng, batch.made * STEP) for _ in range(batch.clips)]
         samples = torch.tensor(np.stack([scene.samples[-batch.kept * STEP :] for scene in scenes]))
         wanted = torch.tensor(np.stack([target(layout, scene.pitch[:, -2 * batch.kept :]) for scene in scenes]))

@@ -46,4 +46,6 @@ pub use polypitch_core::{
 #[cfg(feature = "io")]
 pub use polypitch_io::{AudioFile, load_model, read_audio, save_model};
 
+pub use polypitch_salience::PitchFinder;
+
 pub use error::Error;

@@ -1,1 +1,50 @@
-//! A small learned multi-pitch estimator for speech and music, with its weights.
+//! A small neural network that finds every pitch in speech or music, and a second that tells whose
+//! voice a pitch sounds like. The weights are built in, and inference is plain Rust.
+//!
+//! ```
+//! use polypitch_core::Audio;
+//! use polypitch_salience::PitchFinder;
+//!
+//! let tone = |hz: f32, n: usize| -> f32 {
+//!     let phase = std::f32::consts::TAU * hz * n as f32 / 16_000.0;
+//!     (1..=6).map(|h| (h as f32 * phase).sin() / h as f32).sum()
+//! };
+//! let third: Vec<f32> = (0..8_000).map(|n| tone(220.0, n) + tone(277.2, n)).collect();
+//!
+//! let pitches = PitchFinder::music().pitches(&Audio::new(third, 16_000)?)?;
+//! let mut notes: Vec<f32> = pitches.frame(25).iter().map(|pitch| pitch.midi().round()).collect();
+//! notes.sort_by(f32::total_cmp);
+//! assert_eq!(notes, [57.0, 61.0]);
+//! # Ok::<(), polypitch_core::Error>(())
+//! ```
+//!
+//! # Method
+//!
+//! The design is this project's own and follows no single paper. Candidate pitches lie 36 to an
+//! octave. Each reads the spectrum at its harmonics and between them, and the cepstrum at its
+//! period, through the same weights as every other candidate. Four residual blocks then compare it
+//! with its neighbours in time and with the candidates at simple ratios to it. The result is the
+//! [`SalienceMap`], and its peaks are the pitches.
+//!
+//! The model card, `MODEL_CARD.md` in this crate, gives the data, its credit, and the limits.
+
+mod analyser;
+mod batches;
+mod dense;
+mod embedding;
+mod features;
+mod finder;
+mod frame;
+mod intake;
+mod layout;
+mod live;
+mod network;
+#[cfg(test)]
+mod parity;
+mod peaks;
+mod weights;
+
+pub use embedding::{Embedder, Embedding};
+pub use finder::PitchFinder;
+pub use frame::{Frame, SalienceMap};
+pub use live::LivePitchFinder;

@@ -1,15 +1,45 @@
 //! `pitches --method salience`: the learned estimator.
 
-use polypitch::FramePitches;
-use polypitch::Pitch;
+use polypitch::salience::LivePitchFinder;
+use polypitch::{FramePitches, Kind, Pitch, PitchFinder};
 
 use crate::job::Method;
-use crate::live::LiveMethod;
+use crate::live::{Live, LiveMethod};
 use crate::{Options, Result};
-pub(super) fn prepare(_options: &Options) -> Result<Method<FramePitches>> {
-    Err("this method is not built yet".into())
+
+fn finder(options: &Options, kind: Kind) -> Result<PitchFinder> {
+    let mut finder = PitchFinder::new(kind);
+    if let Some(voices) = options.voices() {
+        finder = finder.voices(voices);
+    }
+    if let Some(range) = options.range(kind.pitch_range())? {
+        finder = finder.range(range);
+    }
+    if let Some(threshold) = options.threshold() {
+        finder = finder.threshold(threshold);
+    }
+    Ok(finder)
 }
 
-pub(super) fn live(_options: &Options) -> Result<LiveMethod<Pitch>> {
-    Err("this method is not built yet".into())
+pub(super) fn prepare(options: &Options) -> Result<Method<FramePitches>> {
+    let finder = finder(options, options.kind().unwrap_or(Kind::Music))?;
+    Ok(Box::new(move |audio, job| {
+        Ok(finder.clone().monitor(job.monitor()).pitches(audio)?)
+    }))
+}
+
+pub(super) fn live(options: &Options) -> Result<LiveMethod<Pitch>> {
+    let finder = finder(options, options.kind().unwrap_or(Kind::Music))?;
+    Ok(Box::new(move |rate, _| Ok(Box::new(finder.live(rate)?))))
+}
+
+impl Live<Pitch> for LivePitchFinder {
+    fn push(&mut self, samples: &[f32], on_frame: &mut dyn FnMut(usize, &[Pitch])) -> Result<()> {
+        Ok(self.push(samples, |frame| on_frame(frame.index(), frame.pitches()))?)
+    }
+
+    fn finish(self: Box<Self>, on_frame: &mut dyn FnMut(usize, &[Pitch])) -> Result<()> {
+        (*self).finish(|frame| on_frame(frame.index(), frame.pitches()));
+        Ok(())
+    }
 }

@@ -1,0 +1,266 @@
+//! Runs the networks over a whole source, on several threads if there are any.
+//!
+//! The network's memory is a few steps long. A piece that starts that many steps early therefore
+//! gives the very frames of one long run.
+
+use std::ops::Range;
+
+use polypitch_core::{
+    AudioSource, Error, FrameGrid, Monitor, Pitch, for_each_block, limits, parallel,
+};
+
+use crate::analyser::{Analyser, Settings};
+use crate::features::{Loudness, Meter};
+use crate::intake::Intake;
+use crate::layout::{Layout, STEP};
+use crate::{Frame, LivePitchFinder};
+
+const STAGE: &str = "finding pitches";
+/// Steps in one thread's piece of work.
+const PIECE: usize = 400;
+const PIECES_A_THREAD: usize = 4;
+const READ: usize = 8192;
+
+pub(crate) type OnFrame<'a> = dyn FnMut(Frame<'_>) + Send + 'a;
+
+pub(crate) fn run(
+    settings: Settings,
+    source: &mut dyn AudioSource,
+    monitor: &Monitor,
+    on_frame: &mut OnFrame<'_>,
+) -> Result<(), Error> {
+    let total = source.len_hint();
+    let frames =
+        total.map(|samples| FrameGrid::default().frame_count(samples, source.sample_rate()));
+    if parallel::threads() > 1 && frames.is_none_or(|frames| frames > 2 * PIECE) {
+        return run_in_pieces(
+            settings,
+            source,
+            monitor,
+            on_frame,
+            PIECE,
+            PIECES_A_THREAD * parallel::threads(),
+        );
+    }
+    let mut live = LivePitchFinder::new(settings, source.sample_rate())?;
+    let mut done = 0;
+    for_each_block(source, |block| {
+        live.push(block, &mut *on_frame)?;
+        done += block.len() as u64;
+        monitor.report(STAGE, done, total)
+    })?;
+    live.finish(on_frame);
+    Ok(())
+}
+
+/// While one batch is analysed, the one before is handed over and the one after is read.
+fn run_in_pieces(
+    settings: Settings,
+    source: &mut dyn AudioSource,
+    monitor: &Monitor,
+    on_frame: &mut OnFrame<'_>,
+    piece: usize,
+    pieces: usize,
+) -> Result<(), Error> {
+    let mut reader = Reader::new(settings, source)?;
+    // The first batch is short, since nothing runs beside its reading.
+    let mut batch = reader.next_batch(piece * pieces.div_ceil(PIECES_A_THREAD))?;
+    let mut finished: Vec<Piece> = Vec::new();
+    while let Some(current) = batch {
+        monitor.report(STAGE, reader.intake.received(), reader.source.len_hint())?;
+        let (next, analysed) = parallel::join(
+            || {
+                finished.iter().for_each(|piece| piece.replay(on_frame));
+                reader.next_batch(piece * pieces)
+            },
+            || {
+                let count = current.wanted.len().div_ceil(piece * parallel::threads())
+                    * parallel::threads();
+                let edge = |k: usize| current.wanted.start + k * current.wanted.len() / count;
+                parallel::map(count, |k| current.analyse(settings, edge(k)..edge(k + 1)))
+            },
+        );
+        (batch, finished) = (next?, analysed);
+    }
+    finished.iter().for_each(|piece| piece.replay(on_frame));
+    Ok(())
+}
+
+struct Reader<'a> {
+    source: &'a mut dyn AudioSource,
+    layout: &'static Layout,
+    intake: Intake,
+    meter: Meter,
+    /// Of each step that the intake holds and that has been measured.
+    loudness: Vec<Loudness>,
+    next_step: usize,
+    /// The number of frames, once the source has ended.
+    frames: Option<usize>,
+}
+
+impl<'a> Reader<'a> {
+    fn new(settings: Settings, source: &'a mut dyn AudioSource) -> Result<Self, Error> {
+        let layout = Layout::of(settings.kind);
+        let intake = Intake::new(layout, source.sample_rate())?;
+        let meter = Meter::new(settings.kind);
+        Ok(Self {
+            source,
+            layout,
+            intake,
+            meter,
+            loudness: Vec::new(),
+            next_step: 0,
+            frames: None,
+        })
+    }
+
+    /// The next `steps` steps, or fewer at the end.
+    fn next_batch(&mut self, steps: usize) -> Result<Option<Batch>, Error> {
+        let ahead = self.layout.steps_ahead();
+        let mut buffer = vec![0.0; READ];
+        while self.frames.is_none() && self.intake.steps().end < self.next_step + steps + ahead {
+            match self.source.read(&mut buffer)?.min(READ) {
+                0 => self.frames = Some(self.intake.finish()),
+                count => {
+                    limits::check_samples(&buffer[..count], self.intake.received())?;
+                    self.intake.push(&buffer[..count]);
+                }
+            }
+        }
+        let held = self.intake.steps();
+        for step in held.start + self.loudness.len()..held.end {
+            self.loudness
+                .push(self.meter.measure(self.intake.context(step)));
+        }
+        let batch = Batch {
+            wanted: self.next_step..(held.end - ahead).min(self.next_step + steps),
+            first_step: held.start,
+            samples: self.intake.samples().to_vec(),
+            loudness: self.loudness.clone(),
+            frames: self.frames.unwrap_or(usize::MAX),
+        };
+        self.next_step = batch.wanted.end;
+        let keep = self.next_step.saturating_sub(self.layout.steps_back());
+        self.intake.forget_before(keep);
+        self.loudness.drain(..keep - held.start);
+        Ok((!batch.wanted.is_empty()).then_some(batch))
+    }
+}
+
+/// The samples and levels from `first_step` on: the `wanted` steps and their surroundings.
+struct Batch {
+    wanted: Range<usize>,
+    first_step: usize,
+    samples: Vec<f32>,
+    loudness: Vec<Loudness>,
+    frames: usize,
+}
+
+impl Batch {
+    fn analyse(&self, settings: Settings, steps: Range<usize>) -> Piece {
+        let layout = Layout::of(settings.kind);
+        let start = steps.start.saturating_sub(layout.steps_back());
+        let mut analyser = Analyser::new(settings, start);
+        let mut piece = Piece {
+            first_frame: 2 * steps.start,
+            ..Piece::default()
+        };
+        piece.salience.reserve(2 * steps.len() * layout.bins);
+        let wanted = piece.first_frame..self.frames;
+        for at in start - self.first_step..steps.end + layout.steps_ahead() - self.first_step {
+            analyser.advance(
+                &self.samples[at * STEP..],
+                self.loudness[at],
+                &mut |frame| {
+                    if wanted.contains(&frame.index) {
+                        piece.record(frame);
+                    }
+                },
+            );
+        }
+        piece
+    }
+}
+
+/// Frames that wait for their turn.
+#[derive(Default)]
+struct Piece {
+    first_frame: usize,
+    salience: Vec<f32>,
+    pitches: Vec<Pitch>,
+    embeddings: Vec<f32>,
+    /// Where each frame ends in the three.
+    ends: Vec<[usize; 3]>,
+}
+
+impl Piece {
+    fn record(&mut self, frame: Frame<'_>) {
+        self.salience.extend(frame.salience);
+        self.pitches.extend(frame.pitches);
+        self.embeddings.extend(frame.embeddings);
+        self.ends.push([
+            self.salience.len(),
+            self.pitches.len(),
+            self.embeddings.len(),
+        ]);
+    }
+
+    fn replay(&self, on_frame: &mut OnFrame<'_>) {
+        let mut start = [0; 3];
+        for (index, &end) in (self.first_frame..).zip(&self.ends) {
+            on_frame(Frame {
+                index,
+                salience: &self.salience[start[0]..end[0]],
+                pitches: &self.pitches[start[1]..end[1]],
+                embeddings: &self.embeddings[start[2]..end[2]],
+            });
+            start = end;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use polypitch_core::{Kind, SliceSource};
+
+    use super::*;
+    use crate::PitchFinder;
+
+    #[test]
+    fn pieces_give_the_frames_of_one_run() {
+        let signal = crate::parity::signal().repeat(4);
+        for (kind, length) in [
+            (Kind::Speech, 30_000),
+            (Kind::Music, 29_800),
+            (Kind::Music, 0),
+        ] {
+            let finder = PitchFinder::new(kind).threshold(0.05).embeddings(true);
+            let owned = |f: Frame<'_>| {
+                (
+                    f.index,
+                    f.salience.to_vec(),
+                    f.pitches.to_vec(),
+                    f.embeddings.to_vec(),
+                )
+            };
+            let (mut whole, mut pieced) = (Vec::new(), Vec::new());
+            let mut live = finder.live(16_000).unwrap();
+            live.push(&signal[..length], |frame| whole.push(owned(frame)))
+                .unwrap();
+            live.finish(|frame| whole.push(owned(frame)));
+            let mut source = SliceSource::new(&signal[..length], 16_000);
+            let on_frame = &mut |frame: Frame<'_>| pieced.push(owned(frame));
+            run_in_pieces(
+                finder.settings().unwrap(),
+                &mut source,
+                &Monitor::default(),
+                on_frame,
+                7,
+                3,
+            )
+            .unwrap();
+            assert_eq!(whole.len(), length / 160 + 1);
+            assert!(whole == pieced, "{kind}");
+        }
+    }
+}

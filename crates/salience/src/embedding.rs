@@ -1,0 +1,251 @@
+//! The voice network. It mirrors `embedding.py` of the trainer.
+
+use std::sync::OnceLock;
+
+use polypitch_core::{Error, Kind, Pitch, limits};
+use polypitch_simd::{Matrix, MatrixMut, matmul_add, slice};
+use polypitch_spectral::{Stft, StftScratch};
+
+use crate::features::{LEAST_ENERGY, analysis, compress, compress_all};
+use crate::layout::{Layout, RATE};
+use crate::weights::{self, Layer};
+
+const HARMONICS: usize = 48;
+/// So many harmonics are given by number; all are also given by frequency, at `POINTS` points.
+const NUMBERED: usize = 12;
+const POINTS: usize = 36;
+const BANDS: usize = 24;
+/// How far off its place a harmonic is looked for, as a share of its frequency.
+const SLACK: f32 = 0.004;
+
+/// What the voice of one pitch in one frame sounds like.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Embedding<'a> {
+    values: &'a [f32],
+}
+
+impl<'a> Embedding<'a> {
+    /// Splits rows of a weight followed by a point.
+    pub(crate) fn rows(
+        values: &'a [f32],
+        dimensions: usize,
+    ) -> impl ExactSizeIterator<Item = Self> {
+        values
+            .chunks_exact(dimensions + 1)
+            .map(|values| Self { values })
+    }
+
+    /// A point that lies near the other points of its voice, by Euclidean distance.
+    pub fn point(self) -> &'a [f32] {
+        &self.values[1..]
+    }
+
+    /// How much the point tells, from 0 to 1. Average the points of a note with these weights.
+    pub fn weight(self) -> f32 {
+        self.values[0]
+    }
+}
+
+#[derive(Debug)]
+struct Plan {
+    stft: Stft,
+    /// The weights of each layer are stored as inputs by outputs.
+    layers: Vec<Layer>,
+    points: Vec<f32>,
+    band_edges: Vec<usize>,
+    bins_per_hz: f32,
+}
+
+impl Plan {
+    fn of(kind: Kind) -> &'static Self {
+        static PLANS: [OnceLock<Plan>; 2] = [const { OnceLock::new() }; 2];
+        PLANS[usize::from(kind == Kind::Speech)].get_or_init(|| {
+            let window = Layout::of(kind).voice_window;
+            let bins_per_hz = 2.0 * window as f32 / RATE as f32;
+            let edges = on_mel_scale(BANDS + 1, 50.0, 7_800.0);
+            Self {
+                stft: analysis(window),
+                layers: weights::voice_layers(kind)
+                    .into_iter()
+                    .map(transposed)
+                    .collect(),
+                points: on_mel_scale(POINTS, 100.0, 7_000.0).collect(),
+                band_edges: edges.map(|hz| (hz * bins_per_hz + 0.5) as usize).collect(),
+                bins_per_hz,
+            }
+        })
+    }
+}
+
+fn on_mel_scale(count: usize, low: f64, high: f64) -> impl Iterator<Item = f32> {
+    let ratio = (high + 700.0) / (low + 700.0);
+    (0..count)
+        .map(move |k| ((low + 700.0) * ratio.powf(k as f64 / (count - 1) as f64) - 700.0) as f32)
+}
+
+fn transposed(layer: Layer) -> Layer {
+    let columns =
+        (0..layer.inputs).flat_map(|input| layer.weights[input..].iter().step_by(layer.inputs));
+    Layer {
+        weights: columns.copied().collect(),
+        ..layer
+    }
+}
+
+/// Gives each pitch in a mixture an [`Embedding`], from the strengths of its own harmonics.
+///
+/// It takes pitches from any estimator. [`PitchFinder::embeddings`](crate::PitchFinder::embeddings)
+/// does the same for the built-in one in a single pass.
+#[derive(Clone, Debug)]
+pub struct Embedder {
+    plan: &'static Plan,
+    scratch: StftScratch,
+    /// The compressed spectrum, and one silent bin that stands for all above it.
+    levels: Vec<f32>,
+    rows: Vec<f32>,
+    next_rows: Vec<f32>,
+}
+
+impl Embedder {
+    /// The rate, in Hz, of the samples that [`embed`](Self::embed) takes.
+    pub const SAMPLE_RATE: u32 = RATE;
+
+    /// The network for speech or for music.
+    pub fn new(kind: Kind) -> Self {
+        let plan = Plan::of(kind);
+        let widest = plan
+            .layers
+            .iter()
+            .map(|layer| layer.inputs)
+            .fold(0, usize::max);
+        let rows = || Vec::with_capacity(2 * limits::MAX_VOICES * widest);
+        let levels = vec![compress(0.0); plan.stft.bins() + 1];
+        Self {
+            plan,
+            scratch: plan.stft.scratch(),
+            levels,
+            rows: rows(),
+            next_rows: rows(),
+        }
+    }
+
+    /// The samples in a frame, centred on its instant.
+    pub fn frame_len(&self) -> usize {
+        self.plan.stft.window_len()
+    }
+
+    /// The length of a point.
+    pub fn dimensions(&self) -> usize {
+        self.plan.layers[self.plan.layers.len() - 1].biases.len() - 1
+    }
+
+    /// The embedding of each pitch of a frame, in order.
+    ///
+    /// # Errors
+    ///
+    /// Unless `frame` is [`frame_len`](Self::frame_len) finite samples.
+    pub fn embed(
+        &mut self,
+        frame: &[f32],
+        pitches: &[Pitch],
+    ) -> Result<impl ExactSizeIterator<Item = Embedding<'_>>, Error> {
+        if frame.len() != self.frame_len() {
+            return Err(Error::Length {
+                what: "samples in the frame",
+                expected: self.frame_len(),
+                actual: frame.len(),
+            });
+        }
+        limits::check_samples(frame, 0)?;
+        let dimensions = self.dimensions();
+        Ok(Embedding::rows(self.run(frame, pitches, 0.0), dimensions))
+    }
+
+    /// A row of a weight and a point for each pitch. Pitches of at least `sure` confidence count as sounding.
+    pub(crate) fn run(&mut self, frame: &[f32], pitches: &[Pitch], sure: f32) -> &[f32] {
+        if pitches.is_empty() {
+            return &[];
+        }
+        let plan = self.plan;
+        let power = &mut self.levels[..plan.stft.bins()];
+        plan.stft.power(frame, &mut self.scratch, power);
+        compress_all(power, (slice::sum(power) + LEAST_ENERGY).recip());
+        let bands: [f32; BANDS] = std::array::from_fn(|band| {
+            let levels = &self.levels[plan.band_edges[band] + 1..=plan.band_edges[band + 1]];
+            slice::sum(levels) / levels.len() as f32
+        });
+        self.rows.clear();
+        for (own, pitch) in pitches.iter().enumerate() {
+            let others = pitches
+                .iter()
+                .enumerate()
+                .filter(|&(k, other)| k != own && other.confidence() >= sure);
+            self.describe(pitch.hz(), others.map(|(_, other)| other.hz()), &bands);
+        }
+        for (depth, layer) in plan.layers.iter().enumerate() {
+            let (count, outputs) = (pitches.len(), layer.biases.len());
+            if depth > 0 {
+                self.rows
+                    .iter_mut()
+                    .for_each(|value| *value = value.max(0.0));
+            }
+            self.next_rows.clear();
+            (0..count).for_each(|_| self.next_rows.extend(&layer.biases));
+            matmul_add(
+                Matrix::new(&self.rows, count, layer.inputs),
+                Matrix::new(&layer.weights, layer.inputs, outputs),
+                MatrixMut::new(&mut self.next_rows, count, outputs),
+            );
+            std::mem::swap(&mut self.rows, &mut self.next_rows);
+        }
+        let width = self.dimensions() + 1;
+        self.rows
+            .iter_mut()
+            .step_by(width)
+            .for_each(|weight| *weight = 1.0 / (1.0 + (-*weight).exp()));
+        &self.rows
+    }
+
+    /// Appends the network's inputs for the pitch `hz`.
+    fn describe(&mut self, hz: f32, rivals: impl Iterator<Item = f32>, bands: &[f32]) {
+        let spacing = hz * self.plan.bins_per_hz;
+        let level = |multiple: f32| {
+            self.levels[((spacing * multiple + 0.5) as u32 as usize).min(self.levels.len() - 1)]
+        };
+        let numbers: [f32; HARMONICS] = std::array::from_fn(|h| h as f32 + 1.0);
+        let mut curves = [[0.0; HARMONICS + 2]; 3];
+        let [peaks, valleys, overlaps] = &mut curves;
+        for (h, &number) in numbers.iter().enumerate() {
+            peaks[h] = level(number)
+                .max(level(number - SLACK * number))
+                .max(level(number + SLACK * number));
+            valleys[h] = level(number + 0.5);
+        }
+        let mut rival_count = 0;
+        for rival in rivals {
+            rival_count += 1;
+            for (overlap, number) in overlaps.iter_mut().zip(numbers) {
+                // Adding and taking away 2²³ rounds to a whole number, in a way that vectorises.
+                let nearest = ((hz * number / rival + 8_388_608.0) - 8_388_608.0).max(1.0) * rival;
+                *overlap =
+                    overlap.max(2.0 - (hz * number - nearest).abs() * self.plan.bins_per_hz / 2.0);
+            }
+        }
+        curves
+            .iter()
+            .for_each(|curve| self.rows.extend(&curve[..NUMBERED]));
+        for curve in &curves {
+            self.rows.extend(self.plan.points.iter().map(|point| {
+                let position = (point / hz - 1.0).clamp(0.0, HARMONICS as f32);
+                let below = position as u32 as usize;
+                curve[below] + (position - below as f32) * (curve[below + 1] - curve[below])
+            }));
+        }
+        self.rows.extend(bands);
+        self.rows.extend([
+            2.0 * (hz.log2() - 200f32.log2()),
+            rival_count.min(3) as f32 / 2.0,
+            (200.0 / hz).min(5.0),
+        ]);
+    }
+}

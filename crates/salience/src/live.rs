@@ -1,0 +1,85 @@
+use polypitch_core::{Error, limits};
+
+use crate::Frame;
+use crate::analyser::{Analyser, Settings};
+use crate::features::Meter;
+use crate::intake::{BLOCK, Intake};
+use crate::layout::Layout;
+
+/// Finds pitches while the sound is still arriving. [`PitchFinder::live`](crate::PitchFinder::live) makes one.
+///
+/// The frames are those of the whole recording, whatever the sizes of the chunks, and
+/// [`push`](Self::push) does not allocate.
+///
+/// ```
+/// use polypitch_salience::PitchFinder;
+///
+/// let mut live = PitchFinder::speech().live(48_000)?;
+/// assert!(live.latency() < 0.1);
+///
+/// let mut frames = 0;
+/// for chunk in vec![0.0; 48_000].chunks(256) {
+///     live.push(chunk, |frame| frames = frame.index() + 1)?;
+/// }
+/// live.finish(|frame| frames = frame.index() + 1);
+/// assert_eq!(frames, 101);
+/// # Ok::<(), polypitch_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct LivePitchFinder {
+    intake: Intake,
+    meter: Meter,
+    analyser: Analyser,
+}
+
+impl LivePitchFinder {
+    pub(crate) fn new(settings: Settings, sample_rate: u32) -> Result<Self, Error> {
+        Ok(Self {
+            intake: Intake::new(Layout::of(settings.kind), sample_rate)?,
+            meter: Meter::new(settings.kind),
+            analyser: Analyser::new(settings, 0),
+        })
+    }
+
+    /// The most seconds of input that must follow a frame's instant before the frame is handed over.
+    pub fn latency(&self) -> f64 {
+        self.intake.latency()
+    }
+
+    /// Takes the next mono samples, and hands each frame that they complete to `on_frame`.
+    ///
+    /// # Errors
+    ///
+    /// If a sample is not finite. None of the chunk is then taken in.
+    pub fn push(
+        &mut self,
+        samples: &[f32],
+        mut on_frame: impl FnMut(Frame<'_>),
+    ) -> Result<(), Error> {
+        limits::check_samples(samples, self.intake.received())?;
+        for block in samples.chunks(BLOCK) {
+            self.intake.push(block);
+            self.catch_up(&mut on_frame);
+        }
+        Ok(())
+    }
+
+    /// Ends the sound, and hands over its last frames.
+    pub fn finish(mut self, mut on_frame: impl FnMut(Frame<'_>)) {
+        let frames = self.intake.finish();
+        self.catch_up(&mut |frame| {
+            if frame.index < frames {
+                on_frame(frame);
+            }
+        });
+    }
+
+    fn catch_up(&mut self, on_frame: &mut dyn FnMut(Frame<'_>)) {
+        let steps = self.intake.steps();
+        for context in steps.clone().map(|step| self.intake.context(step)) {
+            self.analyser
+                .advance(context, self.meter.measure(context), on_frame);
+        }
+        self.intake.forget_before(steps.end);
+    }
+}

@@ -1,0 +1,95 @@
+//! The inference here equals the trainer's. Its `export.py` writes the expected values.
+
+use std::f64::consts::TAU;
+
+use polypitch_core::{Kind, Pitch};
+use polypitch_simd::{levels, with_level};
+
+use crate::Embedder;
+use crate::features::{Features, Meter};
+use crate::layout::{Layout, STEP};
+use crate::network::Network;
+
+const STEPS: usize = 24;
+const PITCHES: [f64; 2] = [147.3, 221.9];
+
+/// Two gliding harmonic tones over a faint chirp.
+pub(crate) fn signal() -> Vec<f32> {
+    let sample = |t: f64| {
+        let tone = |cycles: f64| {
+            (1..=12)
+                .map(|h| (TAU * f64::from(h) * cycles).sin() / f64::from(h))
+                .sum::<f64>()
+        };
+        let tones = tone(PITCHES[0] * t + 20.0 * t * t) + tone(PITCHES[1] * t - 30.0 * t * t);
+        tones * (0.4 - 0.5 * t) + 0.003 * (TAU * 8_000.0 * t * t).sin()
+    };
+    (0..STEPS * STEP)
+        .map(|n| sample(n as f64 / 16_000.0) as f32)
+        .collect()
+}
+
+fn assert_agrees(actual: &[f32], name: &str) {
+    let bytes = std::fs::read(format!(
+        "{}/weights/expected/{name}.bin",
+        env!("CARGO_MANIFEST_DIR")
+    ))
+    .unwrap();
+    let expected = bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&value| f32::from_le_bytes(value));
+    assert_eq!(actual.len(), expected.len());
+    for (at, (actual, expected)) in actual.iter().zip(expected).enumerate() {
+        assert!(
+            (actual - expected).abs() < 0.01,
+            "{name}[{at}]: {actual}, not {expected}"
+        );
+    }
+}
+
+#[test]
+fn the_salience_logits_are_the_trainers_at_every_simd_level() {
+    for (kind, level) in levels()
+        .into_iter()
+        .flat_map(|level| [(Kind::Speech, level), (Kind::Music, level)])
+    {
+        let layout = Layout::of(kind);
+        let padded = [
+            vec![0.0; layout.before()],
+            signal(),
+            vec![0.0; layout.after()],
+        ]
+        .concat();
+        let (mut meter, mut features, mut network) =
+            (Meter::new(kind), Features::new(kind), Network::new(kind));
+        let mut logits = Vec::new();
+        for context in (0..STEPS).map(|step| &padded[step * STEP..]) {
+            with_level(level, || {
+                let step = network.advance(&features.of_step(context, meter.measure(context)));
+                logits.extend_from_slice(step.unwrap_or_default());
+            });
+        }
+        let stored: Vec<_> = logits
+            .chunks(layout.bins)
+            .take(2 * STEPS - 8)
+            .step_by(3)
+            .collect();
+        assert_agrees(&stored.concat(), &format!("{kind}-pitch"));
+    }
+}
+
+#[test]
+fn the_embeddings_are_the_trainers() {
+    for kind in [Kind::Speech, Kind::Music] {
+        let (mut embedder, signal) = (Embedder::new(kind), signal());
+        let frame = &signal[2_000 - embedder.frame_len() / 2..][..embedder.frame_len()];
+        let pitches = PITCHES.map(|hz| Pitch::new(hz as f32).unwrap());
+        let rows = embedder
+            .embed(frame, &pitches)
+            .unwrap()
+            .map(|e| [&[e.weight()], e.point()].concat());
+        assert_agrees(&rows.collect::<Vec<_>>().concat(), &format!("{kind}-voice"));
+    }
+}

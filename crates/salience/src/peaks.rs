@@ -1,0 +1,90 @@
+//! From a frame of the salience map to pitches.
+
+use polypitch_core::{Pitch, PitchRange};
+
+use crate::layout::Layout;
+
+/// The sum of the bump that the network draws for a pitch that it is sure of.
+const WHOLE_BUMP: f32 = 2.0;
+/// The most bins on each side of a peak that belong to it.
+const SKIRT: usize = 2;
+
+/// Which peaks become pitches.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Selection {
+    pub(crate) range: PitchRange,
+    pub(crate) threshold: f32,
+    pub(crate) most: usize,
+}
+
+impl Selection {
+    /// Replaces `pitches` by those of one frame, strongest first.
+    pub(crate) fn pick(&self, layout: &Layout, salience: &[f32], pitches: &mut Vec<Pitch>) {
+        pitches.clear();
+        let least_peak = self.threshold * WHOLE_BUMP / (2 * SKIRT + 1) as f32;
+        for (before, &[below, peak, above]) in salience.array_windows().enumerate() {
+            if peak > least_peak && peak > below && peak >= above {
+                let bin = before + 1;
+                let confidence = mass(salience, bin) / WHOLE_BUMP;
+                let hz = layout.hz(bin as f64 + f64::from(summit(below, peak, above))) as f32;
+                if confidence >= self.threshold && self.range.contains(hz) {
+                    pitches.extend(Pitch::new(hz).map(|pitch| pitch.with_confidence(confidence)));
+                }
+            }
+        }
+        pitches.sort_unstable_by(|a, b| b.confidence().total_cmp(&a.confidence()));
+        pitches.truncate(self.most);
+    }
+}
+
+/// The salience of a peak and of the slopes that fall from it.
+fn mass(salience: &[f32], bin: usize) -> f32 {
+    fn slope<'a>(peak: f32, side: impl Iterator<Item = &'a f32>) -> f32 {
+        let falling = side.take(SKIRT).scan(peak, |last, &next| {
+            (next <= std::mem::replace(last, next)).then_some(next)
+        });
+        falling.sum()
+    }
+    let peak = salience[bin];
+    peak + slope(peak, salience[..bin].iter().rev()) + slope(peak, salience[bin + 1..].iter())
+}
+
+/// The centre of the Gaussian through three values, in bins from the middle one.
+fn summit(below: f32, peak: f32, above: f32) -> f32 {
+    let [fall_below, fall_above] =
+        [below, above].map(|side| (peak / side.max(f32::MIN_POSITIVE)).ln());
+    0.5 * (fall_below - fall_above) / (fall_below + fall_above).max(f32::MIN_POSITIVE)
+}
+
+#[cfg(test)]
+mod tests {
+    use polypitch_core::Kind;
+
+    use super::*;
+
+    #[test]
+    fn a_drawn_bump_gives_back_its_pitch_and_height() {
+        let layout = Layout::of(Kind::Speech);
+        let bump = |bin: usize, at: f32| (-0.5 * ((bin as f32 - at) / 0.8).powi(2)).exp();
+        let salience: Vec<f32> = (0..layout.bins)
+            .map(|bin| 0.6 * bump(bin, 40.3) + 0.9 * bump(bin, 72.0))
+            .collect();
+        let mut pitches = Vec::new();
+        Selection {
+            range: Kind::Speech.pitch_range(),
+            threshold: 0.5,
+            most: 8,
+        }
+        .pick(layout, &salience, &mut pitches);
+        assert_eq!(pitches.len(), 2);
+        for (pitch, (hz, confidence)) in pitches
+            .iter()
+            .zip([(176.0, 0.9), (layout.hz(40.3) as f32, 0.6)])
+        {
+            assert!(
+                (pitch.hz() - hz).abs() < 0.01 && (pitch.confidence() - confidence).abs() < 0.01,
+                "{pitch:?}"
+            );
+        }
+    }
+}

@@ -1,0 +1,35 @@
+"""Trains the four networks and writes their weights into the crate. Run it again to resume."""
+
+import argparse
+from pathlib import Path
+
+import torch
+
+from . import export, scenes, train_pitch, train_voice
+
+ROOT = Path(__file__).resolve().parents[2]
+UPDATES = {"speech-pitch": 16_000, "music-pitch": 12_000, "speech-voice": 10_000, "music-voice": 5_000}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpus", type=Path, help="the folder that holds pool/ and notes/")
+    parser.add_argument("--cache", type=Path, default=ROOT / "target" / "training", help="for data and checkpoints")
+    parser.add_argument("--only", choices=UPDATES, help="train one network")
+    args = parser.parse_args()
+    args.cache.mkdir(parents=True, exist_ok=True)
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    crate = ROOT / "crates" / "salience"
+    for name in [args.only] if args.only else UPDATES:
+        kind, job = name.split("-")
+        store = args.cache / f"{name}.pt"
+        if job == "pitch":
+            make = (scenes.speech if kind == "speech" else scenes.music)(args.corpus, args.cache)
+            export.export_pitch(kind, train_pitch.train(kind, make, UPDATES[name], store), crate)
+        else:
+            cast = (train_voice.speech_cast if kind == "speech" else train_voice.music_cast)(args.corpus, args.cache)
+            export.export_voice(kind, train_voice.train(kind, cast, UPDATES[name], store), crate)
+
+
+main()
