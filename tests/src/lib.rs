@@ -1,1 +1,3 @@
-//! Tests of polypitch as a whole.
+//! Tests of polypitch as a whole, and its fuzz targets.
+
+pub mod fuzz;

@@ -2,7 +2,7 @@
 
 use std::panic::{self, AssertUnwindSafe};
 use std::process::ExitCode;
-use std::sync::Once;
+use std::sync::Mutex;
 use std::{fmt, io};
 
 pub(crate) type Failure = Box<dyn std::error::Error + Send + Sync>;
@@ -40,19 +40,18 @@ pub(crate) fn is_closed_pipe(error: &Failure) -> bool {
 
 /// Turns a panic into an error, so that a bug met in one file does not end a batch.
 pub(crate) fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    static QUIET: Once = Once::new();
-    // The library catches the panics of third-party decoders, and reports them as damaged audio.
-    if std::env::var_os("RUST_BACKTRACE").is_none() {
-        QUIET.call_once(|| panic::set_hook(Box::new(|_| {})));
-    }
-    panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
-        let text = payload.downcast_ref::<String>().map(String::as_str);
-        let text = text
-            .or(payload.downcast_ref::<&str>().copied())
-            .unwrap_or("no message");
-        Err(
-            format!("internal error: {text}; this is a bug, and RUST_BACKTRACE=1 shows where")
-                .into(),
-        )
+    static PLACE: Mutex<String> = Mutex::new(String::new());
+    // The hook prints nothing, since the library catches the panics of third-party decoders.
+    panic::set_hook(Box::new(|panic| {
+        if let (Ok(mut place), Some(location)) = (PLACE.lock(), panic.location()) {
+            *place = format!(
+                "{} at {location}",
+                panic.payload_as_str().unwrap_or("a panic")
+            );
+        }
+    }));
+    panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| {
+        let place = PLACE.lock().map(|place| place.clone()).unwrap_or_default();
+        Err(format!("internal error, which is a bug in polypitch: {place}").into())
     })
 }

@@ -12,7 +12,7 @@ use symphonia::core::formats::{FormatReader, Track, TrackType};
 use symphonia::core::io::{MediaSource, MediaSourceStream, ReadBytes, ReadOnlySource};
 use symphonia::core::packet::Packet;
 
-use super::mp4::{self, Trim};
+use super::mp4::{self, Outline, Trim};
 use super::sniff::Container;
 use super::{Decoder, Layout, Warning};
 use crate::Error;
@@ -30,6 +30,8 @@ pub(super) struct CompressedDecoder {
     packet: Vec<Vec<f32>>,
     /// Samples decoded, the delay included.
     position: u64,
+    /// The time at which the next packet should start, in samples.
+    next_start: Option<i64>,
     lost: u64,
     truncated: bool,
 }
@@ -41,27 +43,22 @@ impl CompressedDecoder {
     }
 
     fn open(mut file: File, container: Container, tag: u64) -> Result<Self, Error> {
-        let index = match container {
-            Container::Mp4 => mp4::read_index(&mut file)?,
-            _ => Vec::new(),
+        let Outline { index, truncated } = match container {
+            Container::Mp4 => mp4::outline(&mut file)?,
+            _ => Outline::default(),
         };
-        file.rewind()?;
-        // Where it can seek, symphonia guesses the length of bare frames and cuts them to its guess.
-        let source: Box<dyn MediaSource> = match container {
-            Container::Frames => Box::new(ReadOnlySource::new(file)),
-            _ => Box::new(file),
-        };
-        let mut stream = MediaSourceStream::new(source, Default::default());
-        stream.ignore_bytes(tag)?;
-        let format = symphonia::default::get_probe()
-            .probe(&Hint::new(), stream, Default::default(), Default::default())
-            .map_err(|fault| match container {
-                Container::Frames if tag == 0 => Error::NotAudio,
-                Container::Mp4 if index.is_empty() => {
-                    Error::damaged_audio("the MP4 file is truncated before its index")
-                }
-                _ => explain(fault),
-            })?;
+        // Where it can seek, symphonia guesses the length of bare frames and cuts them to its guess,
+        // and gives up on a file that is shorter than it says.
+        let seekable = container != Container::Frames && !truncated;
+        let format = probe(&file, tag, seekable)
+            .or_else(|fault| probe(&file, tag, false).map_err(|_| fault));
+        let format = format.map_err(|fault| match container {
+            Container::Frames if tag == 0 => Error::NotAudio,
+            Container::Mp4 if index.is_empty() => {
+                Error::damaged_audio("the MP4 file is truncated before its index")
+            }
+            _ => explain(fault),
+        })?;
         let (track, codec) = audio_track(&*format)?;
         let parameters = codec.codec_params();
         let layout = Layout {
@@ -98,6 +95,7 @@ impl CompressedDecoder {
             trim,
             packet: Vec::new(),
             position: 0,
+            next_start: None,
             lost: 0,
             truncated: false,
         })
@@ -112,7 +110,7 @@ impl CompressedDecoder {
             // The next link of a chained Ogg file.
             Err(Fault::ResetRequired) => {
                 let (track, codec) = audio_track(&*self.format)?;
-                (self.track, self.codec) = (track.id, codec);
+                (self.track, self.codec, self.next_start) = (track.id, codec, None);
             }
             Err(Fault::IoError(error)) if error.kind() != ErrorKind::UnexpectedEof => {
                 return Err(error.into());
@@ -130,10 +128,14 @@ impl CompressedDecoder {
     }
 
     fn decode_packet(&mut self, packet: &Packet, planes: &mut [Vec<f32>]) -> Result<(), Error> {
-        // The FLAC reader drops frames that fail their checksum, but the next frame knows its time.
-        if self.codec.codec_params().codec == codecs::CODEC_ID_FLAC && self.position > 0 {
-            let start = u64::try_from(packet.pts.get()).unwrap_or(0);
-            self.append_silence(start.saturating_sub(self.position), planes);
+        // The readers of FLAC and Ogg drop what fails its checksum, but the next packet knows its time.
+        if let codecs::CODEC_ID_FLAC | codecs::CODEC_ID_VORBIS = self.codec.codec_params().codec {
+            let start = packet.pts.get();
+            let gap = self
+                .next_start
+                .map_or(0, |expected| start.saturating_sub(expected));
+            self.append_silence(gap.try_into().unwrap_or(0), planes);
+            self.next_start = Some(start.saturating_add_unsigned(packet.block_dur().get()));
         }
         match self.codec.decode(packet) {
             Ok(audio) if audio.is_empty() => {}
@@ -201,6 +203,24 @@ impl Decoder for CompressedDecoder {
             .chain(self.truncated.then_some(truncated))
             .collect()
     }
+}
+
+fn probe(file: &File, tag: u64, seekable: bool) -> Result<Box<dyn FormatReader>, Fault> {
+    let mut file = file.try_clone()?;
+    file.rewind()?;
+    let source: Box<dyn MediaSource> = if seekable {
+        Box::new(file)
+    } else {
+        Box::new(ReadOnlySource::new(file))
+    };
+    let mut stream = MediaSourceStream::new(source, Default::default());
+    stream.ignore_bytes(tag)?;
+    symphonia::default::get_probe().probe(
+        &Hint::new(),
+        stream,
+        Default::default(),
+        Default::default(),
+    )
 }
 
 fn audio_track(format: &dyn FormatReader) -> Result<(&Track, Box<dyn AudioDecoder>), Error> {

@@ -39,7 +39,7 @@ impl fmt::Display for Warning {
         match self {
             Self::Truncated { seconds } => write!(
                 f,
-                "the audio is truncated; using the {seconds:.2} s that are there"
+                "the audio is truncated or has lost a part; using the {seconds:.2} s that are there"
             ),
             Self::Damaged { seconds } => write!(
                 f,

@@ -2,8 +2,6 @@
 
 use std::io::{self, Read, Seek, SeekFrom};
 
-use super::wav::number;
-
 /// The largest index that is searched: enough for two weeks of AAC.
 const MAX_INDEX_BYTES: u64 = 1 << 28;
 
@@ -14,26 +12,35 @@ pub(super) struct Trim {
     pub(super) length: Option<u64>,
 }
 
-/// The content of the file's `moov` box; empty if there is none.
-pub(super) fn read_index(file: &mut (impl Read + Seek)) -> io::Result<Vec<u8>> {
+/// What the top-level boxes of a file tell.
+#[derive(Debug, Default)]
+pub(super) struct Outline {
+    /// The content of the `moov` box; empty if there is none.
+    pub(super) index: Vec<u8>,
+    /// Whether a box runs past the end of the file.
+    pub(super) truncated: bool,
+}
+
+pub(super) fn outline(file: &mut (impl Read + Seek)) -> io::Result<Outline> {
     let (mut start, end) = (0, file.seek(SeekFrom::End(0))?);
-    let mut bytes = Vec::new();
+    let mut index = Vec::new();
     while start < end {
         file.seek(SeekFrom::Start(start))?;
-        bytes.clear();
+        let mut bytes = Vec::with_capacity(16);
         file.take(16).read_to_end(&mut bytes)?;
         let Some((head, size)) = box_sizes(&bytes, end - start) else {
             break;
         };
-        if &bytes[4..8] == b"moov" && size <= MAX_INDEX_BYTES {
+        if &bytes[4..8] == b"moov" && index.is_empty() && size <= MAX_INDEX_BYTES {
             file.seek(SeekFrom::Start(start + head))?;
-            bytes.clear();
-            file.take(size - head).read_to_end(&mut bytes)?;
-            return Ok(bytes);
+            file.take(size - head).read_to_end(&mut index)?;
         }
         start += size;
     }
-    Ok(Vec::new())
+    Ok(Outline {
+        index,
+        truncated: start < end,
+    })
 }
 
 /// The trim of a track, from its edit list or else from the tag that iTunes writes.
@@ -64,9 +71,9 @@ fn edit_list(index: &[u8], track: u32, sample_rate: u32) -> Option<Trim> {
         .filter(|entry| entry[width] < 0x80);
     let entry = entries.next()?;
     let duration =
-        Some(number(&entry[..width], true)).filter(|&ticks| ticks > 0 && entries.next().is_none());
+        Some(number(&entry[..width])).filter(|&ticks| ticks > 0 && entries.next().is_none());
     Some(Trim {
-        delay: samples(number(&entry[width..2 * width], true), media_scale)?,
+        delay: samples(number(&entry[width..2 * width]), media_scale)?,
         length: duration.and_then(|ticks| samples(ticks, movie_scale)),
     })
 }
@@ -90,14 +97,14 @@ fn itunes_tag(index: &[u8]) -> Option<Trim> {
 /// The field after the two dates of a header box: a track's number, or ticks a second.
 fn after_dates(header: &[u8]) -> Option<u64> {
     let at = if *header.first()? == 1 { 20 } else { 12 };
-    Some(number(header.get(at..at + 4)?, true))
+    Some(number(header.get(at..at + 4)?))
 }
 
 /// The sizes of a box's head and of the whole box, if it fits in `room` bytes.
 fn box_sizes(bytes: &[u8], room: u64) -> Option<(u64, u64)> {
-    let (head, size) = match number(&bytes.get(..8)?[..4], true) {
+    let (head, size) = match number(&bytes.get(..8)?[..4]) {
         0 => (8, room),
-        1 => (16, number(bytes.get(8..16)?, true)),
+        1 => (16, number(bytes.get(8..16)?)),
         size => (8, size),
     };
     (head..=room).contains(&size).then_some((head, size))
@@ -117,4 +124,10 @@ fn children<'a>(mut rest: &'a [u8], name: &'static [u8; 4]) -> impl Iterator<Ite
 
 fn child<'a>(parent: &'a [u8], name: &'static [u8; 4]) -> Option<&'a [u8]> {
     children(parent, name).next()
+}
+
+fn number(big_endian: &[u8]) -> u64 {
+    big_endian
+        .iter()
+        .fold(0, |number, &byte| number << 8 | u64::from(byte))
 }

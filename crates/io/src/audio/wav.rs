@@ -148,7 +148,7 @@ fn read_header(reader: &mut impl Read, bytes: &mut [u8]) -> Result<(), Error> {
         })
 }
 
-pub(super) fn number(bytes: &[u8], big_endian: bool) -> u64 {
+fn number(bytes: &[u8], big_endian: bool) -> u64 {
     let append = |number: u64, &byte: &u8| number << 8 | u64::from(byte);
     if big_endian {
         bytes.iter().fold(0, append)

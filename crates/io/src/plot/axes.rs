@@ -27,7 +27,7 @@ impl Axes {
                 Self {
                     seconds,
                     low,
-                    high: (2.3 * highest).max(8.0 * low).min(7_500.0),
+                    high: (2.3 * highest).max(12.0 * low).min(7_500.0),
                     bass: hz[hz.len() / 10],
                 }
             }

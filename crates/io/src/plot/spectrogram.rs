@@ -11,7 +11,7 @@ use super::shapes::Colour;
 const MAX_COLUMNS: usize = 1_320;
 pub(super) const ROWS: usize = 588;
 /// The decibels from the darkest shade to the brightest.
-const DEPTH: f32 = 56.0;
+const DEPTH: f32 = 50.0;
 /// Fewer shades than a byte holds look the same, and compress better.
 pub(super) const SHADES: u8 = 64;
 const RAMP: [Colour; 4] = [
@@ -31,11 +31,14 @@ pub(super) struct Spectrogram {
 impl Spectrogram {
     pub(super) fn new(source: &mut dyn AudioSource, axes: &Axes) -> Result<Self, Error> {
         let rate = if axes.high > 3_500.0 { 16_000 } else { 8_000 };
-        // Long enough to part the harmonics of the low pitches.
-        let window = ((7.0 / axes.bass).clamp(0.04, 0.128) * rate as f32) as usize;
-        let stft = Stft::new(Window::Blackman, window, (3 * window).next_power_of_two())?;
         let columns = ((axes.seconds / 0.002) as usize).clamp(1, MAX_COLUMNS);
         let column_seconds = axes.seconds / columns as f64;
+        // Long enough to part the harmonics of low pitches, and longer where the picture cannot show the blur.
+        let window_seconds = (8.0 / axes.bass)
+            .max(10.0 * column_seconds as f32)
+            .clamp(0.06, 0.16);
+        let window = (window_seconds * rate as f32) as usize;
+        let stft = Stft::new(Window::Hann, window, (3 * window).next_power_of_two())?;
         let grid = FrameGrid::new((column_seconds / 2.0).clamp(0.001, 0.05))?;
         let mut framer = Framer::new(grid, rate, window)?
             .resampling_from(source.sample_rate())?

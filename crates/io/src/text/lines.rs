@@ -78,7 +78,9 @@ fn content(number: usize, utf8: &[u8]) -> Option<Line> {
     if !text.is_ascii() {
         text = text
             .replace(['\u{FEFF}', '\u{200B}'], "")
-            .replace('\u{2212}', "-");
+            .chars()
+            .map(plain)
+            .collect();
     }
     // A comment may follow the numbers, but `#N/A` is a spreadsheet's empty value.
     let comment = text
@@ -88,4 +90,13 @@ fn content(number: usize, utf8: &[u8]) -> Option<Line> {
     let start = text.trim_start_matches(|c: char| c.is_whitespace() || ",;|\"\x1A".contains(c));
     let skipped = start.is_empty() || start.starts_with('%') || start.starts_with("//");
     (!skipped).then_some(Line { number, text })
+}
+
+/// The ASCII for a typographic minus and for the full-width forms of East Asian keyboards.
+fn plain(c: char) -> char {
+    match c {
+        '\u{2212}' => '-',
+        '\u{FF01}'..='\u{FF5E}' => char::from((u32::from(c) - 0xFEE0) as u8),
+        other => other,
+    }
 }

@@ -63,8 +63,11 @@ impl Table {
             .iter()
             .position(|line| is_numeric(&line.text))
             .ok_or(Error::NoRows)?;
-        let (preamble, body) = lines.split_at(first);
-        let delimiter = delimiter(body);
+        let delimiter = delimiter(&lines[first..]);
+        // A first row with a bad time must be reported, not taken for a title.
+        let is_bad_row = |line: &&Line| is_row_but_for_its_time(&split(&line.text, delimiter));
+        let (preamble, body) =
+            lines.split_at(first - lines[..first].iter().rev().take_while(is_bad_row).count());
         let header = preamble
             .iter()
             .rev()
@@ -212,6 +215,15 @@ impl Header {
                 .parse::<u8>()
                 .ok()
         };
+        // Beside named voices, a column of words holds the user's remarks.
+        if pitches.iter().any(|column| voice_number(column).is_some()) {
+            pitches.retain(|column| {
+                voice_number(column).is_some()
+                    || fields
+                        .get(*column)
+                        .is_none_or(|field| Numbers::default().parse(field).is_ok())
+            });
+        }
         if pitches.iter().all(|column| voice_number(column).is_some()) {
             pitches.sort_by_key(voice_number);
         }
@@ -230,6 +242,16 @@ fn is_numeric(text: &str) -> bool {
     words
         .find(|word| !word.is_empty())
         .is_some_and(|word| word.parse::<f64>().is_ok())
+}
+
+/// Whether all fields after the first are pitches, unlike the numbers in `time,1,2` or `Take 3`.
+fn is_row_but_for_its_time(fields: &[&str]) -> bool {
+    let is_pitch = |field: &&str| {
+        *field == "0" || (field.contains(['.', ',']) && Numbers::default().parse(field).is_ok())
+    };
+    fields.len() > 1
+        && fields[1..].iter().all(is_pitch)
+        && !fields[0].to_lowercase().starts_with("time")
 }
 
 /// The character between fields; `None` for runs of spaces.

@@ -1,0 +1,17 @@
+//! Runs the fuzz target that `FUZZ_TARGET` names. `tests/fuzz/run` builds and starts it.
+
+#![no_main]
+
+use std::sync::LazyLock;
+
+use polypitch_tests::fuzz::{TARGETS, Target};
+
+static TARGET: LazyLock<Target> = LazyLock::new(|| {
+    let name = std::env::var("FUZZ_TARGET").unwrap_or_default();
+    let target = TARGETS.iter().find(|(known, _)| *known == name);
+    target.expect("FUZZ_TARGET names a target").1
+});
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    TARGET(bytes);
+});
