@@ -10,6 +10,7 @@ mod console;
 mod failure;
 mod inputs;
 mod job;
+mod kind;
 mod live;
 mod options;
 mod output;

@@ -15,4 +15,7 @@ pub enum Error {
     /// A spectral analysis could not be set up.
     #[error(transparent)]
     Spectral(#[from] polypitch_spectral::Error),
+    /// Pitches could not be given to voices.
+    #[error(transparent)]
+    Streaming(#[from] polypitch_streaming::Error),
 }

@@ -47,5 +47,6 @@ pub use polypitch_core::{
 pub use polypitch_io::{AudioFile, load_model, read_audio, save_model};
 
 pub use polypitch_salience::PitchFinder;
+pub use polypitch_streaming::{Tracker, detect_kind};
 
 pub use error::Error;

@@ -144,11 +144,11 @@ impl Embedder {
     /// # Errors
     ///
     /// Unless `frame` is [`frame_len`](Self::frame_len) finite samples.
-    pub fn embed(
-        &mut self,
+    pub fn embed<'a>(
+        &'a mut self,
         frame: &[f32],
         pitches: &[Pitch],
-    ) -> Result<impl ExactSizeIterator<Item = Embedding<'_>>, Error> {
+    ) -> Result<impl ExactSizeIterator<Item = Embedding<'a>> + use<'a>, Error> {
         if frame.len() != self.frame_len() {
             return Err(Error::Length {
                 what: "samples in the frame",

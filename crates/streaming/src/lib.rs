@@ -3,6 +3,8 @@
 
 mod cluster;
 mod error;
+mod voices;
 
 pub use cluster::{Clusterer, Links, Partition};
 pub use error::Error;
+pub use voices::{LiveTracker, Tracker, detect_kind};

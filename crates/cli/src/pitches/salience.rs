@@ -4,6 +4,7 @@ use polypitch::salience::LivePitchFinder;
 use polypitch::{FramePitches, Kind, Pitch, PitchFinder};
 
 use crate::job::Method;
+use crate::kind::ByKind;
 use crate::live::{Live, LiveMethod};
 use crate::{Options, Result};
 
@@ -22,9 +23,10 @@ fn finder(options: &Options, kind: Kind) -> Result<PitchFinder> {
 }
 
 pub(super) fn prepare(options: &Options) -> Result<Method<FramePitches>> {
-    let finder = finder(options, options.kind().unwrap_or(Kind::Music))?;
+    let finders = ByKind::new(options.kind(), |kind| finder(options, kind))?;
     Ok(Box::new(move |audio, job| {
-        Ok(finder.clone().monitor(job.monitor()).pitches(audio)?)
+        let finder = finders.choose(audio, job)?.clone();
+        Ok(finder.monitor(job.monitor()).pitches(audio)?)
     }))
 }
 

@@ -1,15 +1,64 @@
 //! `track --method learned`: the built-in networks.
 
-use polypitch::Pitch;
-use polypitch::Tracks;
+use polypitch::streaming::LiveTracker;
+use polypitch::{Kind, Pitch, Tracker, Tracks, io};
 
 use crate::job::Method;
-use crate::live::LiveMethod;
+use crate::kind::ByKind;
+use crate::live::{Live, LiveMethod};
 use crate::{Options, Result};
-pub(super) fn prepare(_options: &Options) -> Result<Method<Tracks>> {
-    Err("this method is not built yet".into())
+
+fn tracker(options: &Options, kind: Kind) -> Result<Tracker> {
+    let mut tracker = Tracker::new().kind(kind);
+    if let Some(voices) = options.voices() {
+        tracker = tracker.voices(voices);
+    }
+    if options.has_any(&["pitches"]) {
+        return Ok(tracker);
+    }
+    if let Some(range) = options.range(kind.pitch_range())? {
+        tracker = tracker.range(range);
+    }
+    if let Some(threshold) = options.threshold() {
+        tracker = tracker.threshold(threshold);
+    }
+    Ok(tracker)
 }
 
-pub(super) fn live(_options: &Options) -> Result<LiveMethod<Option<Pitch>>> {
-    Err("this method is not built yet".into())
+pub(super) fn prepare(options: &Options) -> Result<Method<Tracks>> {
+    let trackers = ByKind::new(options.kind(), |kind| tracker(options, kind))?;
+    let given = options.pitches().map(io::read_frame_pitches).transpose()?;
+    let counts = options.voices().is_none();
+    Ok(Box::new(move |audio, job| {
+        let tracker = trackers.choose(audio, job)?.clone().monitor(job.monitor());
+        let tracks = match &given {
+            Some(pitches) => tracker.stream(audio, pitches)?,
+            None => tracker.track(audio)?,
+        };
+        if counts {
+            job.note(format_args!("chose --voices {}", tracks.voice_count()));
+            job.record("voices", tracks.voice_count());
+        }
+        Ok(tracks)
+    }))
+}
+
+pub(super) fn live(options: &Options) -> Result<LiveMethod<Option<Pitch>>> {
+    let tracker = tracker(options, options.kind().unwrap_or(Kind::Speech))?;
+    Ok(Box::new(move |rate, _| Ok(Box::new(tracker.live(rate)?))))
+}
+
+impl Live<Option<Pitch>> for LiveTracker {
+    fn push(
+        &mut self,
+        samples: &[f32],
+        on_frame: &mut dyn FnMut(usize, &[Option<Pitch>]),
+    ) -> Result<()> {
+        Ok(self.push(samples, on_frame)?)
+    }
+
+    fn finish(self: Box<Self>, on_frame: &mut dyn FnMut(usize, &[Option<Pitch>])) -> Result<()> {
+        (*self).finish(on_frame);
+        Ok(())
+    }
 }

@@ -1,0 +1,258 @@
+//! The default way from a recording to one track for each voice.
+//!
+//! Pitches are linked into contours, a beam search gives each contour a voice by its embedding, its
+//! pitch and its fit to the voice's last contour, and the voices' gaps are then mended.
+
+mod beam;
+mod contour;
+mod kind;
+mod live;
+mod mend;
+mod search;
+mod survey;
+mod tuning;
+mod voice;
+
+pub use kind::detect_kind;
+pub use live::LiveTracker;
+use polypitch_core::{
+    AudioSource, FrameGrid, FramePitches, IntoSource, Kind, Monitor, Pitch, PitchRange, Tracks,
+    limits,
+};
+use polypitch_salience::{Embedder, PitchFinder};
+use polypitch_spectral::Framer;
+use search::Search;
+use survey::Survey;
+use tuning::Tuning;
+
+use crate::Error;
+use crate::error::require;
+
+/// The share of the threshold down to which a pitch may still mend a gap.
+const FAINT: f32 = 0.4;
+
+/// Gives one pitch track for each voice in a recording, with no training.
+///
+/// Voices are ordered from the highest to the lowest. The settings are checked when it runs.
+///
+/// ```
+/// use polypitch_core::Audio;
+/// use polypitch_streaming::Tracker;
+///
+/// let saw = |hz: f32, n: usize| -> f32 {
+///     let phase = std::f32::consts::TAU * hz * n as f32 / 16_000.0;
+///     (1..=10).map(|h| (h as f32 * phase).sin() / h as f32).sum()
+/// };
+/// let duet: Vec<f32> = (0..16_000).map(|n| saw(196.0, n) + saw(330.0, n)).collect();
+///
+/// let tracks = Tracker::new().track(&Audio::new(duet, 16_000)?)?;
+/// let notes: Vec<_> = (0..tracks.voice_count()).map(|voice| tracks.get(50, voice).map(|p| p.midi().round())).collect();
+/// assert_eq!(notes, [Some(64.0), Some(55.0)]);
+/// # Ok::<(), polypitch_streaming::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Tracker {
+    kind: Option<Kind>,
+    voices: Option<usize>,
+    range: Option<PitchRange>,
+    threshold: Option<f32>,
+    monitor: Monitor,
+}
+
+impl Tracker {
+    /// A tracker that chooses between speech and music with [`detect_kind`], and counts the voices.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// A tracker for talkers.
+    pub fn speech() -> Self {
+        Self::new().kind(Kind::Speech)
+    }
+
+    /// A tracker for instruments and singers.
+    pub fn music() -> Self {
+        Self::new().kind(Kind::Music)
+    }
+
+    /// Says what the recording holds.
+    #[must_use]
+    pub fn kind(self, kind: Kind) -> Self {
+        Self {
+            kind: Some(kind),
+            ..self
+        }
+    }
+
+    /// Gives this many tracks, from 1 to 8. Those that are not needed stay silent.
+    ///
+    /// By default the voices are counted, and [`Tracks::voice_count`] is the result.
+    #[must_use]
+    pub fn voices(self, voices: usize) -> Self {
+        Self {
+            voices: Some(voices),
+            ..self
+        }
+    }
+
+    /// Looks only for pitches in a range. The default is all that the [`PitchFinder`] hears.
+    #[must_use]
+    pub fn range(self, range: PitchRange) -> Self {
+        Self {
+            range: Some(range),
+            ..self
+        }
+    }
+
+    /// The confidence, above 0 and at most 1, from which a pitch may start a note. Fainter ones can
+    /// still fill a gap. The default is 0.45 for speech and 0.35 for music.
+    #[must_use]
+    pub fn threshold(self, threshold: f32) -> Self {
+        Self {
+            threshold: Some(threshold),
+            ..self
+        }
+    }
+
+    /// Reports progress to `monitor`, which can also cancel.
+    #[must_use]
+    pub fn monitor(self, monitor: Monitor) -> Self {
+        Self { monitor, ..self }
+    }
+
+    /// Finds the pitches of a recording and gives each to a voice.
+    ///
+    /// # Errors
+    ///
+    /// If a setting is out of range, the audio cannot be read or is not finite, or the call is
+    /// cancelled. Without a kind, the source must also be able to rewind.
+    pub fn track(&self, audio: impl IntoSource) -> Result<Tracks, Error> {
+        let mut source = audio.into_source();
+        let kind = self.kind.map_or_else(|| detect_kind(&mut source), Ok)?;
+        let tuning = self.tuning(kind)?;
+        let mut survey = Survey::new(tuning);
+        self.finder(kind, FAINT * tuning.threshold)
+            .for_each_frame(source, |frame| {
+                survey.push(
+                    frame.pitches(),
+                    frame.embeddings().map(|e| (e.weight(), e.point())),
+                );
+            })?;
+        let mut tracks = self.assign(kind, &mut survey)?;
+        mend::mend(&mut tracks, &survey.pitches, &tuning);
+        self.widened(tracks)
+    }
+
+    /// Gives voices to the pitches of any other estimator, on any grid.
+    ///
+    /// A frame with more pitches than voices keeps the strongest. No other pitch is dropped or added,
+    /// and the range and the threshold play no part.
+    ///
+    /// # Errors
+    ///
+    /// As for [`track`](Self::track).
+    pub fn stream(&self, audio: impl IntoSource, pitches: &FramePitches) -> Result<Tracks, Error> {
+        let mut source = audio.into_source();
+        let kind = self.kind.map_or_else(|| detect_kind(&mut source), Ok)?;
+        let tuning = self.tuning(kind)?.for_given_pitches();
+        let grid = FrameGrid::default();
+        let span = grid.nearest(pitches.grid().time(pitches.len())) + 1;
+        let given = pitches
+            .resampled(grid, span)
+            .strongest(self.voices.unwrap_or(limits::MAX_VOICES));
+        let mut survey = self.survey_of(&mut source, &given, kind, tuning)?;
+        let mut tracks = self.widened(self.assign(kind, &mut survey)?)?;
+        mend::place_leftovers(&mut tracks, &given);
+        Ok(tracks)
+    }
+
+    /// Starts on sound that is still arriving, at `sample_rate` Hz.
+    ///
+    /// With nothing yet to judge by, the defaults here are speech, and two talkers or four musical voices.
+    ///
+    /// # Errors
+    ///
+    /// If a setting or the rate is out of range.
+    pub fn live(&self, sample_rate: u32) -> Result<LiveTracker, Error> {
+        let kind = self.kind.unwrap_or(Kind::Speech);
+        let tuning = self.tuning(kind)?;
+        let voices = self
+            .voices
+            .unwrap_or(if kind == Kind::Speech { 2 } else { 4 });
+        Ok(LiveTracker::new(
+            self.finder(kind, tuning.threshold).live(sample_rate)?,
+            voices,
+            tuning,
+        ))
+    }
+
+    fn tuning(&self, kind: Kind) -> Result<Tuning, Error> {
+        self.voices.map_or(Ok(()), limits::check_voices)?;
+        let usual = Tuning::of(kind);
+        let threshold = self.threshold.unwrap_or(usual.threshold);
+        require(
+            threshold > 0.0 && threshold <= 1.0,
+            "the threshold",
+            "above 0 and at most 1",
+            threshold.into(),
+        )?;
+        Ok(Tuning { threshold, ..usual })
+    }
+
+    fn finder(&self, kind: Kind, threshold: f32) -> PitchFinder {
+        let finder = PitchFinder::new(kind)
+            .threshold(threshold)
+            .embeddings(true)
+            .monitor(self.monitor.clone());
+        self.range
+            .map_or(finder.clone(), |range| finder.range(range))
+    }
+
+    fn survey_of(
+        &self,
+        source: &mut dyn AudioSource,
+        given: &FramePitches,
+        kind: Kind,
+        tuning: Tuning,
+    ) -> Result<Survey, Error> {
+        let (mut survey, mut embedder) = (Survey::new(tuning), Embedder::new(kind));
+        let framer = Framer::new(
+            FrameGrid::default(),
+            Embedder::SAMPLE_RATE,
+            embedder.frame_len(),
+        )?;
+        let framer = framer.resampling_from(source.sample_rate())?.without_dc();
+        framer.for_each_batch(source, 256, |first, frames| {
+            for (index, samples) in (first..).zip(frames.rows()) {
+                let pitches: &[Pitch] = given.frame(index);
+                let embeddings = embedder.embed(&samples.to_vec(), pitches)?;
+                survey.push(pitches, embeddings.map(|e| (e.weight(), e.point())));
+            }
+            self.monitor
+                .report("describing pitches", first as u64, Some(given.len() as u64))
+        })?;
+        Ok(survey)
+    }
+
+    fn assign(&self, kind: Kind, survey: &mut Survey) -> Result<Tracks, Error> {
+        survey.finish();
+        // Talkers often take turns, so a second one is looked for even if no two pitches sound at once.
+        let least = if kind == Kind::Speech { 2 } else { 1 };
+        let voices = self.voices.unwrap_or_else(|| survey.polyphony().max(least));
+        Ok(Search::new(survey, &self.monitor).tracks(voices)?)
+    }
+
+    /// Adds silent tracks up to the number asked for.
+    fn widened(&self, tracks: Tracks) -> Result<Tracks, Error> {
+        let Some(voices) = self.voices.filter(|&voices| voices > tracks.voice_count()) else {
+            return Ok(tracks);
+        };
+        let mut wide = Tracks::new(tracks.grid(), voices)?;
+        let mut row = vec![None; voices];
+        for frame in tracks.frames() {
+            row[..frame.len()].copy_from_slice(frame);
+            wide.push(&row)?;
+        }
+        Ok(wide)
+    }
+}

@@ -1,0 +1,155 @@
+//! Gives each contour of a whole recording a voice, or none: passes of the beam, each of which starts
+//! from the centroids of the one before.
+
+use polypitch_core::limits::MAX_VOICES;
+use polypitch_core::{Error, Monitor, Tracks, parallel};
+
+use super::beam::{Beam, WIDTH};
+use super::survey::Survey;
+use super::voice::{Candidate, VoiceState};
+
+/// The most passes from each start.
+const PASSES: usize = 3;
+/// The most precision that a pass gives to the centroids that it starts from.
+const TRUST: f32 = 10.0;
+/// Two voices take turns if they sound together in under this share of the lesser one's frames.
+const TURN_TAKING: f32 = 0.05;
+
+type Labels = Vec<Option<u8>>;
+
+#[derive(Clone, Debug)]
+struct Assignment {
+    labels: Labels,
+    voices: Vec<VoiceState>,
+    cost: f64,
+}
+
+pub(super) struct Search<'a> {
+    survey: &'a Survey,
+    candidates: Vec<Candidate>,
+    monitor: &'a Monitor,
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(survey: &'a Survey, monitor: &'a Monitor) -> Self {
+        let candidates = survey
+            .contours
+            .iter()
+            .map(|contour| Candidate::new(contour, &survey.tuning))
+            .collect();
+        Self {
+            survey,
+            candidates,
+            monitor,
+        }
+    }
+
+    /// Tracks for at most `voices` voices, the highest first. There are fewer where two would be one
+    /// voice taking turns with itself.
+    pub(super) fn tracks(&self, voices: usize) -> Result<Tracks, Error> {
+        let Assignment {
+            labels,
+            voices: mut states,
+            ..
+        } = self.best(voices)?;
+        let mut order: Vec<usize> = (0..voices).collect();
+        order.sort_by(|&a, &b| states[b].height().total_cmp(&states[a].height()));
+        let place = |voice: u8| order.iter().position(|&k| k == usize::from(voice));
+        let tracks = self
+            .survey
+            .tracks(|contour| place(labels[contour]?), voices)?;
+        states = order.iter().map(|&k| states[k]).collect();
+        let mut pairs = (0..voices).flat_map(|a| (0..a).map(move |b| (a, b)));
+        let alike = |a: usize, b: usize| {
+            states[a].precision == 0.0
+                || states[a].squared_distance(&states[b].centroid).sqrt()
+                    < self.survey.tuning.distinct
+        };
+        if pairs.any(|(a, b)| alike(a, b) && take_turns(&tracks, a, b)) {
+            return self.tracks(voices - 1);
+        }
+        Ok(tracks)
+    }
+
+    /// The better of a start from nothing and a start from pitch order.
+    fn best(&self, voices: usize) -> Result<Assignment, Error> {
+        let (afresh, by_pitch) = parallel::join(
+            || self.refined(self.pass(&vec![VoiceState::UNHEARD; voices])?, voices),
+            || self.refined(self.survey.pitch_order(voices), voices),
+        );
+        Ok(std::cmp::min_by(afresh?, by_pitch?, |a, b| {
+            a.cost.total_cmp(&b.cost)
+        }))
+    }
+
+    fn refined(&self, labels: Labels, voices: usize) -> Result<Assignment, Error> {
+        let mut best = self.scored(labels, voices);
+        for pass in 0..PASSES {
+            let trusted = |voice: &VoiceState| VoiceState {
+                precision: voice.precision.min(TRUST),
+                trail: None,
+                ..*voice
+            };
+            let next = self.scored(
+                self.pass(&best.voices.iter().map(trusted).collect::<Vec<_>>())?,
+                voices,
+            );
+            if pass > 0 && next.cost >= best.cost {
+                break;
+            }
+            best = next;
+        }
+        Ok(best)
+    }
+
+    fn scored(&self, labels: Labels, voices: usize) -> Assignment {
+        let (mut voices, mut cost) = (vec![VoiceState::UNHEARD; voices], 0.0);
+        for (candidate, label) in self.candidates.iter().zip(&labels) {
+            let mut costs = [0.0; MAX_VOICES];
+            let dropping = candidate.costs(&voices, &self.survey.tuning, &mut costs);
+            cost += f64::from(label.map_or(dropping, |voice| costs[usize::from(voice)]));
+            if let &Some(voice) = label {
+                voices[usize::from(voice)].take(candidate);
+            }
+        }
+        Assignment {
+            labels,
+            voices,
+            cost,
+        }
+    }
+
+    fn pass(&self, start: &[VoiceState]) -> Result<Labels, Error> {
+        let mut beam = Beam::new(start, self.survey.tuning);
+        let mut history = vec![[(0, None); WIDTH]; self.candidates.len()];
+        for (done, (candidate, step)) in self.candidates.iter().zip(&mut history).enumerate() {
+            if done % 4096 == 0 {
+                self.monitor.report(
+                    "assigning voices",
+                    done as u64,
+                    Some(self.candidates.len() as u64),
+                )?;
+            }
+            beam.push(candidate);
+            for (entry, hypothesis) in step.iter_mut().zip(beam.hypotheses()) {
+                *entry = (hypothesis.parent, hypothesis.label(0));
+            }
+        }
+        let mut labels = vec![None; history.len()];
+        let mut place = 0;
+        for (label, step) in labels.iter_mut().zip(&history).rev() {
+            (place, *label) = step[usize::from(place)];
+        }
+        Ok(labels)
+    }
+}
+
+fn take_turns(tracks: &Tracks, a: usize, b: usize) -> bool {
+    let frames = |voices: &[usize]| {
+        tracks
+            .frames()
+            .filter(|row| voices.iter().all(|&k| row[k].is_some()))
+            .count() as f32
+    };
+    frames(&[a, b]) <= TURN_TAKING * frames(&[a]).min(frames(&[b]))
+}

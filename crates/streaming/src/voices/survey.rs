@@ -1,0 +1,135 @@
+//! Everything that the voice assignment keeps of a recording.
+
+use polypitch_core::{Error, FrameGrid, FramePitches, Pitch, Tracks, limits};
+
+use super::contour::{Contour, Linker, Timbre, linked};
+use super::tuning::Tuning;
+
+/// Contours shorter than this do not count towards the number of voices.
+const BRIEF: usize = 5;
+/// Nor do contours of less mean confidence.
+const DOUBTFUL: f32 = 0.6;
+
+#[derive(Clone, Debug)]
+pub(super) struct Survey {
+    pub(super) tuning: Tuning,
+    linker: Linker,
+    /// By their ids, once finished.
+    pub(super) contours: Vec<Contour>,
+    /// Every pitch, with those too faint for a contour.
+    pub(super) pitches: FramePitches,
+    /// The contour of each pitch that has one, frame after frame.
+    owners: Vec<u32>,
+}
+
+impl Survey {
+    pub(super) fn new(tuning: Tuning) -> Self {
+        let (contours, owners) = Default::default();
+        Self {
+            tuning,
+            linker: Linker::new(tuning),
+            contours,
+            pitches: FramePitches::default(),
+            owners,
+        }
+    }
+
+    /// Takes the next frame's pitches, strongest first, and their embeddings.
+    pub(super) fn push<'a>(
+        &mut self,
+        pitches: &[Pitch],
+        timbres: impl Iterator<Item = Timbre<'a>>,
+    ) {
+        self.linker
+            .push(pitches, timbres, |contour| self.contours.push(contour));
+        self.owners
+            .extend(self.linker.open().iter().map(|contour| contour.id as u32));
+        self.pitches.push(pitches.iter().copied());
+    }
+
+    pub(super) fn finish(&mut self) {
+        self.linker.push(&[], std::iter::empty(), |contour| {
+            self.contours.push(contour)
+        });
+        self.contours.sort_unstable_by_key(|contour| contour.id);
+    }
+
+    /// For each frame, its linked pitches with their contours.
+    fn frames(&self) -> impl Iterator<Item = impl Iterator<Item = (Pitch, &Contour)> + Clone> {
+        let mut owners = &self.owners[..];
+        self.pitches.frames().map(move |pitches| {
+            let pitches = linked(pitches, &self.tuning);
+            let own;
+            (own, owners) = owners.split_at(pitches.len());
+            pitches
+                .iter()
+                .zip(own)
+                .map(|(&pitch, &id)| (pitch, &self.contours[id as usize]))
+        })
+    }
+
+    /// The most pitches that sound together for a fair share of the time, and at least 1.
+    pub(super) fn polyphony(&self) -> usize {
+        let is_sure = |contour: &Contour| {
+            contour.len() >= BRIEF && contour.confidence >= DOUBTFUL * contour.len() as f32
+        };
+        let mut with_at_least = [0; limits::MAX_VOICES + 1];
+        for frame in self.frames() {
+            let count = frame.filter(|(_, contour)| is_sure(contour)).count();
+            with_at_least[..=count]
+                .iter_mut()
+                .for_each(|frames| *frames += 1);
+        }
+        let enough = self.tuning.polyphony_share * with_at_least[1] as f32;
+        with_at_least
+            .iter()
+            .rposition(|&frames| frames as f32 > enough)
+            .unwrap_or(0)
+            .max(1)
+    }
+
+    /// Each contour's rank from the top in the frames where all `voices` sound, by a vote of those frames.
+    pub(super) fn pitch_order(&self, voices: usize) -> Vec<Option<u8>> {
+        let mut votes = vec![[0u16; limits::MAX_VOICES]; self.contours.len()];
+        for frame in self
+            .frames()
+            .map(|frame| frame.take(voices))
+            .filter(|frame| frame.clone().count() == voices)
+        {
+            for (pitch, contour) in frame.clone() {
+                votes[contour.id][frame
+                    .clone()
+                    .filter(|(other, _)| other.hz() > pitch.hz())
+                    .count()] += 1;
+            }
+        }
+        votes
+            .iter()
+            .map(|votes| {
+                (0..voices)
+                    .filter(|&k| votes[k] > 0)
+                    .max_by_key(|&k| votes[k])
+                    .map(|k| k as u8)
+            })
+            .collect()
+    }
+
+    /// The contours in their voices. Where two of one voice overlap, the stronger pitch stays.
+    pub(super) fn tracks(
+        &self,
+        voice_of: impl Fn(usize) -> Option<usize>,
+        voices: usize,
+    ) -> Result<Tracks, Error> {
+        let mut tracks = Tracks::new(FrameGrid::default(), voices)?;
+        for frame in self.frames() {
+            let mut row = [None; limits::MAX_VOICES];
+            for (pitch, voice) in
+                frame.filter_map(|(pitch, contour)| Some((pitch, voice_of(contour.id)?)))
+            {
+                row[voice].get_or_insert(pitch);
+            }
+            tracks.push(&row[..voices])?;
+        }
+        Ok(tracks)
+    }
+}

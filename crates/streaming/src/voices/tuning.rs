@@ -1,0 +1,98 @@
+//! The numbers that differ between speech and music. Pitch is in semitones, time in frames, and
+//! cost in nats.
+
+use polypitch_core::Kind;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Tuning {
+    /// The confidence from which a pitch is more likely real than not.
+    pub(super) threshold: f32,
+    /// The most by which a contour may leave its predicted course in one frame.
+    pub(super) step: f32,
+    /// The most by which a contour may leave its mean.
+    pub(super) span: f32,
+    /// The frames after which a contour is cut, so that one wrong link cannot reach far.
+    pub(super) longest: usize,
+    /// Pitches this close may trade voices unnoticed, so their contours are cut.
+    pub(super) crowding: f32,
+    /// The spread of one voice's pitches, as clustering counts it.
+    pub(super) pitch_spread: f32,
+    /// The scale of the embeddings.
+    pub(super) timbre: f32,
+    /// The cost of leaving out one frame of a certain pitch.
+    pub(super) evidence: f32,
+    /// The spread of the leap to a voice's next contour: with no gap, and its growth for each frame of gap.
+    pub(super) leap: f32,
+    pub(super) leap_growth: f32,
+    /// The gap over which a voice forgets its last pitch.
+    pub(super) memory: f32,
+    /// The gain for going straight on where a contour was cut.
+    pub(super) glue: f32,
+    /// The longest gap that is bridged between two contours of a voice at one pitch.
+    pub(super) bridge: usize,
+    /// The longest time, and the widest leap, by which a voice is taken to hide in another's pitch.
+    pub(super) unison_frames: usize,
+    pub(super) unison_leap: f32,
+    /// The share of the sounding frames that must hold `n` pitches for there to be `n` voices.
+    pub(super) polyphony_share: f32,
+    /// The cost of starting one more voice.
+    pub(super) opening: f32,
+    /// Voices that never sound together are one, unless their centroids are this far apart.
+    pub(super) distinct: f32,
+}
+
+impl Tuning {
+    /// Pitches that the caller vouches for are all linked, and dear to leave out.
+    pub(super) fn for_given_pitches(self) -> Self {
+        Self {
+            threshold: 0.0,
+            evidence: 3.0 * self.evidence,
+            ..self
+        }
+    }
+
+    pub(super) fn of(kind: Kind) -> Self {
+        match kind {
+            Kind::Speech => Self {
+                threshold: 0.45,
+                step: 1.2,
+                span: 12.0,
+                longest: 100,
+                crowding: 1.0,
+                pitch_spread: 8.0,
+                timbre: 1.0,
+                evidence: 2.0,
+                leap: 0.6,
+                leap_growth: 0.12,
+                memory: 30.0,
+                glue: 1.0,
+                bridge: 0,
+                unison_frames: 25,
+                unison_leap: 1.5,
+                polyphony_share: 0.06,
+                opening: 4.0,
+                distinct: 4.0,
+            },
+            _ => Self {
+                threshold: 0.35,
+                step: 0.45,
+                span: 0.7,
+                longest: 100,
+                crowding: 0.0,
+                pitch_spread: 5.0,
+                timbre: 0.5,
+                evidence: 1.0,
+                leap: 2.5,
+                leap_growth: 0.02,
+                memory: 200.0,
+                glue: 1.5,
+                bridge: 6,
+                unison_frames: 150,
+                unison_leap: 4.5,
+                polyphony_share: 0.2,
+                opening: 4.0,
+                distinct: 2.0,
+            },
+        }
+    }
+}

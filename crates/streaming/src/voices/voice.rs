@@ -1,0 +1,156 @@
+//! What is known of one voice so far, and the cost of giving it a contour.
+
+use super::contour::{Contour, DIMENSIONS, Point};
+use super::tuning::Tuning;
+
+/// The spread, in semitones, of the leap between two unrelated contours.
+const ANY_LEAP: f32 = 6.0;
+/// How often a voice goes on from its last pitch when there is no gap.
+const CONTINUITY: f32 = 0.95;
+/// The frames of a contour's slope that still predict the pitch after its end.
+const MOMENTUM: f32 = 3.0;
+/// The confidence at which a pitch is worth nothing.
+const WORTHLESS: f32 = 0.25;
+
+/// Where a voice's last contour ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Trail {
+    end: usize,
+    pitch: f32,
+    slope: f32,
+    /// The cost of losing one frame of that contour.
+    worth: f32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct VoiceState {
+    pub(super) centroid: Point,
+    /// The sum of the precisions behind the centroid; 0 for a voice not yet heard.
+    pub(super) precision: f32,
+    pub(super) trail: Option<Trail>,
+}
+
+/// A contour with the quantities that every hypothesis asks for.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Candidate {
+    point: Point,
+    precision: f32,
+    start: usize,
+    first: f32,
+    trail: Trail,
+}
+
+impl Candidate {
+    pub(super) fn new(contour: &Contour, tuning: &Tuning) -> Self {
+        let worth =
+            tuning.evidence * (contour.confidence / contour.len() as f32 - WORTHLESS).max(0.01);
+        let trail = Trail {
+            end: contour.end,
+            pitch: contour.last,
+            slope: contour.slope,
+            worth,
+        };
+        Self {
+            point: contour.point(),
+            precision: contour.precision(),
+            start: contour.start,
+            first: contour.first,
+            trail,
+        }
+    }
+
+    fn worth(&self) -> f32 {
+        self.trail.worth * (self.trail.end - self.start) as f32
+    }
+
+    /// Writes the cost of giving the contour to each voice, and returns that of giving it to none.
+    ///
+    /// A dropped contour still pays for its nearest voice's timbre, or dropping would pay in itself.
+    pub(super) fn costs(&self, voices: &[VoiceState], tuning: &Tuning, costs: &mut [f32]) -> f32 {
+        let mut nearest = f32::INFINITY;
+        for (cost, voice) in costs.iter_mut().zip(voices) {
+            let timbre = if voice.precision > 0.0 {
+                voice.cost_of_timbre(self)
+            } else {
+                tuning.opening
+            };
+            nearest = nearest.min(timbre);
+            *cost = timbre + voice.cost_of_following(self, tuning);
+        }
+        nearest + self.worth()
+    }
+}
+
+impl VoiceState {
+    pub(super) const UNHEARD: Self = Self {
+        centroid: [0.0; DIMENSIONS],
+        precision: 0.0,
+        trail: None,
+    };
+
+    /// Rises with the voice's mean pitch, and is least for a voice not yet heard.
+    pub(super) fn height(&self) -> f32 {
+        if self.precision > 0.0 {
+            self.centroid[0]
+        } else {
+            f32::NEG_INFINITY
+        }
+    }
+
+    pub(super) fn squared_distance(&self, point: &Point) -> f32 {
+        let mut lanes = [0.0; 8];
+        for (own, other) in self
+            .centroid
+            .as_chunks::<8>()
+            .0
+            .iter()
+            .zip(point.as_chunks::<8>().0)
+        {
+            (0..8).for_each(|k| lanes[k] += (own[k] - other[k]) * (own[k] - other[k]));
+        }
+        lanes.iter().sum()
+    }
+
+    /// The rise of the weighted sum of squares about the centroid, halved: Ward's criterion.
+    fn cost_of_timbre(&self, candidate: &Candidate) -> f32 {
+        0.5 * self.squared_distance(&candidate.point)
+            / (1.0 / candidate.precision + 1.0 / self.precision)
+    }
+
+    /// The cost of following the voice's last contour: less than 0 if it goes on smoothly, and the
+    /// worth of the frames lost if the two overlap.
+    fn cost_of_following(&self, candidate: &Candidate, tuning: &Tuning) -> f32 {
+        let Some(trail) = self.trail else { return 0.0 };
+        let overlap = trail
+            .end
+            .min(candidate.trail.end)
+            .saturating_sub(candidate.start);
+        let lost = overlap as f32 * trail.worth.min(candidate.trail.worth);
+        if trail.end >= candidate.trail.end {
+            return candidate.worth() + 1.0;
+        }
+        let gap = candidate.start.saturating_sub(trail.end) as f32;
+        let leap = (candidate.first - trail.pitch - trail.slope * (gap + 1.0).min(MOMENTUM)).abs();
+        let spread = tuning.leap + tuning.leap_growth * gap;
+        let goes_on = CONTINUITY * (-gap / tuning.memory).exp();
+        let ratio =
+            (ANY_LEAP / spread).max(1.0) * (-leap * (1.0 / spread - 1.0 / ANY_LEAP).max(0.0)).exp();
+        let straight = gap <= MOMENTUM && overlap == 0 && leap < tuning.step;
+        lost - (1.0 - goes_on + goes_on * ratio).ln() - if straight { tuning.glue } else { 0.0 }
+    }
+
+    pub(super) fn take(&mut self, candidate: &Candidate) {
+        self.precision += candidate.precision;
+        let share = candidate.precision / self.precision;
+        self.centroid
+            .iter_mut()
+            .zip(candidate.point)
+            .for_each(|(mean, value)| *mean += share * (value - *mean));
+        if self
+            .trail
+            .is_none_or(|trail| trail.end < candidate.trail.end)
+        {
+            self.trail = Some(candidate.trail);
+        }
+    }
+}
