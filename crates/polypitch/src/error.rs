@@ -8,6 +8,12 @@ pub enum Error {
     /// A Gaussian mixture could not be made.
     #[error(transparent)]
     Gmm(#[from] polypitch_gmm::Error),
+    /// A hidden Markov model or a factor graph could not be solved.
+    #[error(transparent)]
+    Inference(#[from] polypitch_inference::Error),
+    /// A result could not be scored.
+    #[error(transparent)]
+    Metrics(#[from] polypitch_metrics::Error),
     /// A file could not be read or written.
     #[cfg(feature = "io")]
     #[error(transparent)]

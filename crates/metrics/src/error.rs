@@ -1,0 +1,37 @@
+/// Why a measure could not be taken.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Audio or a setting is unusable, or the call was cancelled.
+    #[error(transparent)]
+    Core(#[from] polypitch_core::Error),
+    /// The recordings do not share one sample rate.
+    #[error("the first reference is at {expected} Hz, but another recording is at {actual} Hz")]
+    SampleRates {
+        /// The rate of the first reference.
+        expected: u32,
+        /// The rate that differs.
+        actual: u32,
+    },
+    /// The references' correlations could not be factorised.
+    #[error("the references are too alike for BSS Eval to tell them apart")]
+    DependentReferences,
+}
+
+pub(crate) fn require(
+    holds: bool,
+    name: &'static str,
+    expected: &'static str,
+    value: f64,
+) -> Result<(), Error> {
+    if holds {
+        Ok(())
+    } else {
+        Err(polypitch_core::Error::Setting {
+            name,
+            expected,
+            value,
+        }
+        .into())
+    }
+}
