@@ -68,7 +68,7 @@ fn track() -> Command {
         .args(analysis())
         .args([hop(), models(), given_pitches()])
         .next_help_heading("Methods")
-        .args([method(["learned", "cluster", "fhmm"], "How pitches get their voices [default: learned; fhmm with --model]"), preset()])
+        .args([method(["learned", "cluster", "guided", "fhmm"], "How pitches get their voices [default: learned; guided with --model]"), preset()])
         .args(tracking_methods())
 }
 

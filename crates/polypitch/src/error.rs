@@ -18,6 +18,12 @@ pub enum Error {
     #[cfg(feature = "io")]
     #[error(transparent)]
     Io(#[from] polypitch_io::Error),
+    /// Known talkers could not be learned or tracked.
+    #[error(transparent)]
+    Tracking(#[from] polypitch_tracking::Error),
+    /// Likelihoods could not be computed.
+    #[error(transparent)]
+    Interaction(#[from] polypitch_interaction::Error),
     /// A spectral analysis could not be set up.
     #[error(transparent)]
     Spectral(#[from] polypitch_spectral::Error),

@@ -48,5 +48,6 @@ pub use polypitch_io::{AudioFile, load_model, read_audio, save_model};
 
 pub use polypitch_salience::PitchFinder;
 pub use polypitch_streaming::{Tracker, detect_kind};
+pub use polypitch_tracking::{TalkerModel, TalkerTracker, TalkerTrainer};
 
 pub use error::Error;

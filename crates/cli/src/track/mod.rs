@@ -15,7 +15,9 @@ pub(crate) fn run(options: &Options, console: &Console) -> Result<()> {
         .unwrap_or_else(|| implied_method(options).into());
     options.name_method(&method);
     match method.as_str() {
-        "fhmm" if live::is_wanted(options) => live::run(options, console, fhmm::live(options)?),
+        "fhmm" | "guided" if live::is_wanted(options) => {
+            live::run(options, console, fhmm::live(options, method == "guided")?)
+        }
         "learned" if live::is_wanted(options) => {
             live::run(options, console, learned::live(options)?)
         }
@@ -25,8 +27,12 @@ pub(crate) fn run(options: &Options, console: &Console) -> Result<()> {
 
 /// The method that the options select, where `--method` names none.
 pub(crate) fn implied_method(options: &Options) -> &'static str {
-    if options.has_any(&["model", "interaction", "inference"]) {
+    let has_models = options.has_any(&["model"]);
+    if options.has_any(&["interaction", "inference"]) || has_models && options.has_any(&["preset"])
+    {
         "fhmm"
+    } else if has_models {
+        "guided"
     } else if options.has_any(&["timbre", "init", "preset"]) {
         "cluster"
     } else {
@@ -36,7 +42,7 @@ pub(crate) fn implied_method(options: &Options) -> &'static str {
 
 pub(crate) fn prepare(method: &str, options: &Options) -> Result<Method<Tracks>> {
     match method {
-        "fhmm" => fhmm::prepare(options),
+        "fhmm" | "guided" => fhmm::prepare(options, method == "guided"),
         "cluster" => cluster::prepare(options),
         _ => learned::prepare(options),
     }

@@ -1,0 +1,129 @@
+//! What differs between recordings of the same talkers: the level, the noise, and each one's gain.
+
+use polypitch_core::limits::MAX_VOICES;
+use polypitch_interaction::Scale;
+
+use crate::features::{BINS, FLOOR, Features, Frame, MAX_FEATURES};
+
+/// Frames with less than this share of the mean power are pauses.
+const PAUSE: f64 = 0.05;
+/// Frames with less than this share of the power of active speech are unvoiced for certain.
+const SILENCE: f64 = 1e-6;
+/// The noise is measured in the quietest of every so many frames.
+const QUIET_ONE_IN: usize = 20;
+/// The noise in a bin is the median of this many, which keeps harmonics out of it.
+const NOISE_SMOOTHING: usize = 15;
+/// A gain stays within this of an equal share, in nepers: 17 dB.
+const GAIN_RANGE: f32 = 2.0;
+/// How far the quietest frames of a noise lie below its mean, in nepers.
+const QUIET_BIAS: f32 = 0.1;
+/// A steeper likelihood, in nats a neper, moves a gain no further.
+const STEEP_SLOPE: f32 = 2.0;
+/// The pull of a gain towards an equal share, for each neper.
+const GAIN_PRIOR: f32 = 0.1;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Conditions {
+    /// The magnitude of a typical bin in active speech.
+    pub(crate) level: f32,
+    /// The means and variances of the background, as features.
+    pub(crate) noise: [[f32; MAX_FEATURES]; 2],
+    /// Each talker's level relative to the mixture, in nepers.
+    pub(crate) gains: [f32; MAX_VOICES],
+    equal_share: f32,
+    /// How many times each gain has been moved.
+    steps: [u32; MAX_VOICES],
+}
+
+/// The root mean square of the bins of the frames that are not pauses.
+pub(crate) fn active_level<'a>(frames: impl ExactSizeIterator<Item = &'a Frame> + Clone) -> f32 {
+    let powers = frames.map(|frame| frame.power);
+    let gate = PAUSE * powers.clone().sum::<f64>() / powers.len() as f64;
+    let active = powers.filter(|&power| power > gate);
+    let (sum, count) = active.fold((0.0, 0.0), |(sum, count), p| (sum + p, count + 1.0));
+    ((sum / count).sqrt() as f32).max(f32::MIN_POSITIVE)
+}
+
+impl Conditions {
+    pub(crate) fn new(talkers: usize) -> Self {
+        // Talkers overlap for part of the time, so each is a little louder than their powers imply.
+        let equal_share = -0.3 * (talkers as f32).ln();
+        Self {
+            level: 1.0,
+            noise: [[0.0; MAX_FEATURES], [1.0; MAX_FEATURES]],
+            gains: [equal_share; MAX_VOICES],
+            equal_share,
+            steps: [0; MAX_VOICES],
+        }
+    }
+
+    pub(crate) fn is_silent(&self, frame: &Frame) -> bool {
+        frame.power <= SILENCE * f64::from(self.level).powi(2)
+    }
+
+    pub(crate) fn is_pause(&self, frame: &Frame) -> bool {
+        frame.power <= PAUSE * f64::from(self.level).powi(2)
+    }
+
+    /// Takes the background from the quietest of `frames`. `order` is working memory.
+    pub(crate) fn measure_noise(
+        &mut self,
+        frames: &[Frame],
+        features: Features,
+        order: &mut Vec<usize>,
+    ) {
+        order.clear();
+        order.extend(0..frames.len());
+        let count = frames.len().div_ceil(QUIET_ONE_IN);
+        if count < frames.len() {
+            order.select_nth_unstable_by(count, |&a, &b| {
+                frames[a].power.total_cmp(&frames[b].power)
+            });
+        }
+        let logarithmic = Features {
+            scale: Scale::Log,
+            ..features
+        };
+        let mut logs = [0.0; MAX_FEATURES];
+        for &index in &order[..count] {
+            let quiet = logarithmic.of(&frames[index], self.level);
+            (logs.iter_mut().zip(quiet)).for_each(|(mean, log)| *mean += log / count as f32);
+        }
+        for index in 0..MAX_FEATURES {
+            // A bin of noise follows Rayleigh's law; a band averages several bins.
+            let (log, deviation) = if index < BINS {
+                (median_around::<NOISE_SMOOTHING>(&logs[..BINS], index), 0.64)
+            } else {
+                (median_around::<3>(&logs[BINS..], index - BINS), 0.3)
+            };
+            let log = (log + QUIET_BIAS).clamp(FLOOR.ln(), 3.0);
+            let (mean, deviation) = match features.scale {
+                Scale::Log => (log, deviation),
+                _ => (1.18 * log.exp(), deviation * log.exp()),
+            };
+            (self.noise[0][index], self.noise[1][index]) = (mean, deviation * deviation);
+        }
+    }
+
+    /// Moves a talker's gain up the `slope` of one frame's log-likelihood. Steps shrink as they add
+    /// up, but not so far that a live talker who moves is lost.
+    pub(crate) fn move_gain(&mut self, talker: usize, slope: f32) {
+        let step = (2.0 / (self.steps[talker] as f32 + 10.0)).max(0.01);
+        self.steps[talker] = self.steps[talker].saturating_add(1);
+        let offset = self.gains[talker] - self.equal_share;
+        let pull = (slope / STEEP_SLOPE).clamp(-1.0, 1.0) - GAIN_PRIOR * offset;
+        self.gains[talker] =
+            self.equal_share + (offset + step * pull).clamp(-GAIN_RANGE, GAIN_RANGE);
+    }
+
+    /// Of the `talkers`, the one whose gain has been moved least often.
+    pub(crate) fn least_known(&self, talkers: impl Iterator<Item = usize>) -> Option<usize> {
+        talkers.min_by_key(|&talker| self.steps[talker])
+    }
+}
+
+fn median_around<const WIDTH: usize>(values: &[f32], centre: usize) -> f32 {
+    let start = centre.saturating_sub(WIDTH / 2).min(values.len() - WIDTH);
+    let mut window: [f32; WIDTH] = std::array::from_fn(|index| values[start + index]);
+    *window.select_nth_unstable_by(WIDTH / 2, f32::total_cmp).1
+}

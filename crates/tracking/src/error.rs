@@ -1,0 +1,84 @@
+/// What can go wrong in labelling, training or tracking.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The audio or a setting is unusable, or the call was cancelled.
+    #[error(transparent)]
+    Core(#[from] polypitch_core::Error),
+    /// A Gaussian mixture could not be fitted.
+    #[error(transparent)]
+    Gmm(#[from] polypitch_gmm::Error),
+    /// The likelihoods could not be computed.
+    #[error(transparent)]
+    Interaction(#[from] polypitch_interaction::Error),
+    /// The factorial HMM could not be decoded.
+    #[error(transparent)]
+    Inference(#[from] polypitch_inference::Error),
+    /// There is nothing to learn a talker's pitch from.
+    #[error("the training audio has no voiced speech in its {seconds:.2} s")]
+    NoVoicedSpeech {
+        /// The length of all the audio.
+        seconds: f64,
+    },
+    /// Two talker models describe different spectra, so they cannot be combined.
+    #[error(
+        "the models were trained with different feature settings: model 1 has {first}, but model {number} has {other}"
+    )]
+    DifferentFeatures {
+        /// The first model's settings, in words.
+        first: String,
+        /// Which model differs, counted from 1.
+        number: usize,
+        /// Its settings, in words.
+        other: String,
+    },
+    /// The interaction model is about other spectra than the models hold.
+    #[error("the interaction model needs models of {needed}, but these are of {actual}")]
+    WrongInteraction {
+        /// What the interaction model combines.
+        needed: &'static str,
+        /// What the models describe.
+        actual: &'static str,
+    },
+    /// Max-sum over a whole recording was asked for on live sound.
+    #[error("max-sum needs the whole recording; live sound takes its online schedule")]
+    NotLive,
+}
+
+impl From<polypitch_spectral::Error> for Error {
+    fn from(error: polypitch_spectral::Error) -> Self {
+        Self::Core(error.into())
+    }
+}
+
+/// Refuses a setting unless it is `valid`.
+pub(crate) fn require(
+    valid: bool,
+    name: &'static str,
+    expected: &'static str,
+    value: impl Into<f64>,
+) -> Result<(), polypitch_core::Error> {
+    if valid {
+        return Ok(());
+    }
+    Err(polypitch_core::Error::Setting {
+        name,
+        expected,
+        value: value.into(),
+    })
+}
+
+pub(crate) fn check_length(
+    what: &'static str,
+    expected: usize,
+    actual: usize,
+) -> Result<(), polypitch_core::Error> {
+    if expected == actual {
+        return Ok(());
+    }
+    Err(polypitch_core::Error::Length {
+        what,
+        expected,
+        actual,
+    })
+}

@@ -1,0 +1,192 @@
+//! What one frame says about the joint state of the talkers.
+
+use polypitch_core::limits::MAX_VOICES;
+use polypitch_core::{Pitch, PitchRange};
+use polypitch_interaction::{Kernel, Likelihoods, Observation};
+use polypitch_simd::slice;
+
+use crate::Error;
+use crate::conditions::Conditions;
+use crate::error::{check_length, require};
+use crate::features::{Features, Frame, MAX_PEAKS};
+use crate::states::UNVOICED;
+
+/// The score of a state that is ruled out. It is finite, so that messages can be normalised.
+pub(crate) const RULED_OUT: f32 = -1e6;
+/// Half the difference in gain, in nepers, over which a likelihood's slope is measured.
+const GAIN_PROBE: f32 = 0.3;
+/// The weight of the log-odds of one of the network's pitches.
+const NETWORK_WEIGHT: f32 = 1.6;
+/// The network is never believed more than this.
+const MOST_CONFIDENCE: f32 = 0.98;
+
+/// How a frame's likelihoods and the network's pitches are weighed.
+#[derive(Clone, Debug)]
+pub(crate) struct Weighting {
+    pub(crate) features: Features,
+    pub(crate) range: Option<PitchRange>,
+    /// The power to which likelihoods are raised, since neighbouring bins and frames are far from
+    /// independent.
+    pub(crate) exponent: f32,
+    /// For each talker, what is added to the score of each state in every frame.
+    pub(crate) biases: Vec<Vec<f32>>,
+    pub(crate) network: bool,
+    /// Whether gains and noise are estimated.
+    pub(crate) adaptive: bool,
+    /// Whether decoding goes beyond the papers: pitch between states, and max-sum paths chosen jointly.
+    pub(crate) refined: bool,
+    pub(crate) confidences: bool,
+}
+
+impl Weighting {
+    /// The state that one of the network's pitches stands for, if it is in range.
+    fn state_of(&self, peak: Pitch) -> Option<usize> {
+        let wanted = self.range.is_none_or(|range| range.contains(peak.hz()));
+        self.features.states.nearest(peak.hz()).filter(|_| wanted)
+    }
+
+    /// The strongest of the network's pitches that stands for a state.
+    pub(crate) fn peak_at(&self, frame: &Frame, state: usize) -> Option<Pitch> {
+        let mut peaks = frame.peaks.into_iter().flatten();
+        peaks.find(|&peak| self.state_of(peak) == Some(state))
+    }
+}
+
+/// Scores frames, on one thread.
+pub(crate) struct Scorer {
+    weighting: Weighting,
+    kernel: Box<dyn Kernel>,
+    shortlists: Vec<Vec<usize>>,
+    /// What the network adds to the score of each state in the frame at hand.
+    support: Vec<f32>,
+}
+
+impl Scorer {
+    pub(crate) fn new(weighting: Weighting, kernel: Box<dyn Kernel>) -> Self {
+        let shortlist = |_| Vec::with_capacity(MAX_PEAKS + 1);
+        Self {
+            shortlists: weighting.biases.iter().map(shortlist).collect(),
+            support: vec![0.0; weighting.features.states.count()],
+            weighting,
+            kernel,
+        }
+    }
+
+    /// Replaces `scores` by the weighted log-likelihoods of a frame, less a constant that it returns.
+    pub(crate) fn score(
+        &mut self,
+        frame: &Frame,
+        conditions: &Conditions,
+        scores: &mut Likelihoods,
+    ) -> Result<f32, Error> {
+        let talkers = self.shortlists.len();
+        let no_peaks = self.weighting.network && !self.shortlist(frame);
+        if no_peaks || conditions.is_silent(frame) {
+            scores.reset((0..talkers).map(|_| [UNVOICED])).fill(0.0);
+            return Ok(0.0);
+        }
+        let Weighting { features, .. } = self.weighting;
+        let (values, len) = (features.of(frame, conditions.level), features.len());
+        let mut observation =
+            Observation::new(&values[..len]).with_gains(&conditions.gains[..talkers]);
+        if self.weighting.adaptive {
+            let [means, variances] = &conditions.noise;
+            observation = observation.with_noise(&means[..len], &variances[..len]);
+        }
+        if self.weighting.network {
+            observation = observation.with_shortlists(&self.shortlists);
+        }
+        self.kernel.score(&observation, scores)?;
+        check_length("axes in the likelihoods", talkers, scores.source_count())?;
+        self.weigh(scores)
+    }
+
+    /// Lists the states of the network's pitches, and returns whether there are any.
+    fn shortlist(&mut self, frame: &Frame) -> bool {
+        let (list, others) = self.shortlists.split_at_mut(1);
+        list[0].clear();
+        list[0].push(UNVOICED);
+        self.support[1..].fill(RULED_OUT);
+        for peak in frame.peaks.into_iter().flatten() {
+            let state = self.weighting.state_of(peak);
+            if let Some(state) = state.filter(|state| !list[0].contains(state)) {
+                let confidence = peak.confidence().clamp(1e-3, MOST_CONFIDENCE);
+                self.support[state] = NETWORK_WEIGHT * (confidence / (1.0 - confidence)).ln();
+                list[0].push(state);
+            }
+        }
+        list[0].sort_unstable();
+        others
+            .iter_mut()
+            .for_each(|other| other.clone_from(&list[0]));
+        list[0].len() > 1
+    }
+
+    fn weigh(&self, scores: &mut Likelihoods) -> Result<f32, Error> {
+        let Weighting {
+            biases,
+            exponent,
+            network,
+            ..
+        } = &self.weighting;
+        let last = biases.len() - 1;
+        for talker in 0..=last {
+            let highest = scores
+                .states(talker)
+                .iter()
+                .max()
+                .map_or(f32::NAN, |&x| x as f32);
+            let known = highest < self.support.len() as f32;
+            require(known, "a scored state", "one of the model's", highest)?;
+        }
+        let best = slice::max(scores.values());
+        let (width, mut joint) = (scores.states(last).len(), [0; MAX_VOICES]);
+        let mut last_states = [0; 256];
+        let last_states = &mut last_states[..width.min(256)];
+        last_states.copy_from_slice(&scores.states(last)[..width.min(256)]);
+        // A pitch that two talkers share is supported only once.
+        let gain = |talker: usize, state: usize, earlier: &[usize]| {
+            let shared = *network && state != UNVOICED && earlier.contains(&state);
+            biases[talker][state] + if shared { 0.0 } else { self.support[state] }
+        };
+        for start in (0..scores.values().len()).step_by(width) {
+            scores.joint_state(start, &mut joint[..=last]);
+            let row: f32 = (0..last).map(|k| gain(k, joint[k], &joint[..k])).sum();
+            for (score, &state) in scores.values_mut()[start..].iter_mut().zip(&*last_states) {
+                *score = (exponent * (*score - best)).max(RULED_OUT)
+                    + row
+                    + gain(last, state, &joint[..last]);
+            }
+        }
+        Ok(exponent * best)
+    }
+
+    /// Improves the gain of one talker who is voiced in this frame. `scores` is working memory.
+    pub(crate) fn adapt(
+        &mut self,
+        frame: &Frame,
+        conditions: &mut Conditions,
+        scores: &mut Likelihoods,
+    ) -> Result<(), Error> {
+        if conditions.is_pause(frame) {
+            return Ok(());
+        }
+        self.score(frame, conditions, scores)?;
+        let joint = &mut [UNVOICED; MAX_VOICES][..self.shortlists.len()];
+        scores.joint_state(slice::argmax(scores.values()), joint);
+        let voiced = (0..joint.len()).filter(|&talker| joint[talker] != UNVOICED);
+        let Some(talker) = conditions.least_known(voiced) else {
+            return Ok(());
+        };
+        let mut evidence = |change: f32| {
+            let mut probe = conditions.clone();
+            probe.gains[talker] += change;
+            Ok::<_, Error>(self.score(frame, &probe, scores)? + slice::ln_sum_exp(scores.values()))
+        };
+        let rise = evidence(GAIN_PROBE)? - evidence(-GAIN_PROBE)?;
+        if rise.is_finite() {
+            conditions.move_gain(talker, rise / (2.0 * GAIN_PROBE * self.weighting.exponent));
+        }
+        Ok(())
+    }
+}
