@@ -8,7 +8,7 @@ import torch
 from . import export, scenes, train_pitch, train_voice
 
 ROOT = Path(__file__).resolve().parents[2]
-UPDATES = {"speech-pitch": 16_000, "music-pitch": 12_000, "speech-voice": 10_000, "music-voice": 5_000}
+UPDATES = {"speech-pitch": 16_000, "music-pitch": 11_000, "speech-voice": 5_000, "music-voice": 2_000}
 
 
 def main() -> None:

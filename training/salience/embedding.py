@@ -1,4 +1,4 @@
-"""The voice network and its inputs. crates/salience/src/embedding computes the same."""
+"""The voice network and its inputs. crates/salience/src/embedding.rs computes the same."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -25,7 +25,7 @@ class Shape:
     dimensions: int
 
 
-SHAPES = {"speech": Shape(768, (256, 128, 128), 31), "music": Shape(1536, (128, 128), 15)}
+SHAPES = {"speech": Shape(768, (192, 128, 64), 31), "music": Shape(1536, (128, 128), 15)}
 
 
 @cache

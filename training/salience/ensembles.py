@@ -115,7 +115,8 @@ def ensemble(rng: Rng, bank: Bank, length: int, voices: int) -> list[Part]:
     centres = registers(rng, voices)
     depths = [rng.choice([0, 0, rng.uniform(0, 0.2), rng.uniform(0, 0.6)]) for _ in centres]
     lines = compose(rng, length // HOP, centres)
-    return [perform(rng, bank, *voice, length, depth) for *voice, depth in zip(lines, centres, depths, strict=True)]
+    parts = zip(lines, centres, depths, strict=True)
+    return [perform(rng, bank, line, centre, length, depth) for line, centre, depth in parts]
 
 
 def drums(rng: Rng, bank: Bank, length: int) -> Part:

@@ -9,7 +9,7 @@ import torch
 
 from .embedding import SHAPES, Embedding, inputs
 from .features import LAYOUTS, STEP, features, power_spectra
-from .network import Salience
+from .network import Salience, linear_layers
 from .signals import RATE, Array
 
 STEPS = 24
@@ -31,7 +31,7 @@ def write_weights(net: torch.nn.Module, path: Path) -> torch.nn.Module:
     """For each layer: outputs and inputs as u32, then weights and biases as f16. Returns the net as stored."""
     stored = copy.deepcopy(net).half()
     with path.open("wb") as file:
-        for layer in stored.layers:
+        for layer in linear_layers(stored):
             file.write(struct.pack("<II", *layer.weight.shape))
             for values in (layer.weight, layer.bias):
                 file.write(values.detach().numpy().astype("<f2").tobytes())

@@ -66,6 +66,10 @@ class Layer(torch.nn.Linear):  # type: ignore[misc]
         return torch.addmm(self.bias.to(rows.dtype)[:, None], self.weight.to(rows.dtype), rows)
 
 
+def linear_layers(net: torch.nn.Module) -> list[torch.nn.Linear]:
+    return [module for module in net.modules() if isinstance(module, torch.nn.Linear)]
+
+
 class Salience(torch.nn.Module):  # type: ignore[misc]
     def __init__(self, kind: str, channels: int) -> None:
         super().__init__()
@@ -74,7 +78,7 @@ class Salience(torch.nn.Module):  # type: ignore[misc]
         for shifts in self.shifts:
             layers += [Layer(WIDTH, SQUEEZED), Layer(WIDTH + SQUEEZED * (len(shifts) + 1), WIDTH)]
         self.layers = torch.nn.ModuleList([*layers, Layer(WIDTH, 2)])
-        torch.nn.init.constant_(self.layers[-1].bias, -4)
+        torch.nn.init.constant_(linear_layers(self)[-1].bias, -4)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         """Logits as clips by frames by bins, from channels by bins by clips by steps."""

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 
+from .network import linear_layers
 from .signals import Rng
 
 CHECKPOINT_EVERY = 250
@@ -19,21 +21,21 @@ def rate(update: int, updates: int) -> float:
     return min((update + 1) / 100, 1, (updates - update) / (0.6 * updates))
 
 
-def optimise(
-    net: torch.nn.Module, loss: Loss, updates: int, peak: float, decay: float, store: Path
-) -> None:
+def optimise(net: torch.nn.Module, loss: Loss, updates: int, peak: float, decay: float, store: Path) -> None:
     """Muon for the hidden matrices, Adam for the rest. Each update's data is seeded by its number."""
-    matrices = [layer.weight for layer in net.layers[:-1]]
-    others = [layer.bias for layer in net.layers] + [net.layers[-1].weight]
+    layers = linear_layers(net)
+    matrices = [layer.weight for layer in layers[:-1]]
+    others = [layer.bias for layer in layers] + [layers[-1].weight]
     optimisers = [
         torch.optim.Muon(matrices, weight_decay=decay, adjust_lr_fn="match_rms_adamw"),
         torch.optim.AdamW(others, betas=(0.9, 0.99), weight_decay=0),
     ]
+    owners: list[Any] = [net, *optimisers]
     start, recent = 0, []
     if store.exists():
         saved = torch.load(store)
         start = saved["update"]
-        for owner, state in zip([net, *optimisers], saved["states"], strict=True):
+        for owner, state in zip(owners, saved["states"], strict=True):
             owner.load_state_dict(state)
     for update in range(start, updates):
         value = loss(np.random.default_rng(update), update)
@@ -45,7 +47,7 @@ def optimise(
             optimiser.step()
         recent.append(value.item())
         if (update + 1) % CHECKPOINT_EVERY == 0 or update + 1 == updates:
-            states = [owner.state_dict() for owner in [net, *optimisers]]
+            states = [owner.state_dict() for owner in owners]
             torch.save({"update": update + 1, "states": states}, store.with_suffix(".part"))
             store.with_suffix(".part").replace(store)
             print(f"{store.stem} {update + 1}/{updates} loss {np.mean(recent):.4f}", flush=True)

@@ -55,7 +55,7 @@ def band(rng: Rng, length: int) -> Array | float:
     hz, draw = frequencies(length), rng.random()
     if draw > 0.2:
         return 1.0
-    low, high = (300, 3_400) if draw < 0.05 else (1, rng.choice([2_000, 3_800, 3_800, 5_300]))
+    low, high = (300.0, 3_400) if draw < 0.05 else (1.0, rng.choice([2_000, 3_800, 3_800, 5_300]))
     if draw > 0.13:
         low, high = rng.uniform(50, 200), RATE
     return (1 / np.sqrt(1 + (low / (hz + 1)) ** 8) * np.clip((high * 1.04 - hz) / (0.08 * high), 0, 1)).astype("f")

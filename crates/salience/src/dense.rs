@@ -32,6 +32,7 @@ pub(crate) struct Dense {
 /// The rows of one call, and the bins from which a tile starts.
 struct Tile<'a> {
     rows: &'a [&'a [f32]],
+    constants: &'a [f32],
     bins: usize,
     first_bin: usize,
 }
@@ -59,28 +60,30 @@ impl Dense {
         self.packed.len() / (self.inputs + 1) * GROUP
     }
 
-    /// Reads `bins` values of each row, and writes `bins` values at the start of every `stride` of `output`.
-    pub(crate) fn apply(&self, rows: &[&[f32]], bins: usize, output: &mut [f32], stride: usize) {
-        let rows = &rows[..self.inputs];
-        dispatch!(level(), simd => self.apply_with(simd, rows, bins, output, stride));
-    }
-
-    #[inline(always)]
-    fn apply_with<S: Simd>(
+    /// Writes `bins` values at the start of every `stride` of `output`. The inputs are the first `bins`
+    /// values of each row, and then the `constants`, which are the same in every bin.
+    pub(crate) fn apply(
         &self,
-        simd: S,
         rows: &[&[f32]],
+        constants: &[f32],
         bins: usize,
         output: &mut [f32],
         stride: usize,
     ) {
-        let lanes = S::f32s::LEN;
-        let has_32_registers = lanes == 16 || cfg!(target_arch = "aarch64");
-        let mut tile = Tile {
-            rows,
+        let tile = Tile {
+            rows: &rows[..self.inputs - constants.len()],
+            constants,
             bins,
             first_bin: 0,
         };
+        dispatch!(level(), simd => self.apply_with(simd, tile, output, stride));
+    }
+
+    #[inline(always)]
+    fn apply_with<S: Simd>(&self, simd: S, mut tile: Tile<'_>, output: &mut [f32], stride: usize) {
+        let lanes = S::f32s::LEN;
+        let has_32_registers = lanes == 16 || cfg!(target_arch = "aarch64");
+
         while tile.first_bin < tile.bins {
             tile.first_bin += match ((tile.bins - tile.first_bin) / lanes, has_32_registers) {
                 (1, _) => self.strip::<S, 8, 1>(simd, &tile, output, stride),
@@ -107,9 +110,16 @@ impl Dense {
         for first in (0..self.outputs()).step_by(OUTPUTS) {
             let group = &self.packed[first / GROUP * (self.inputs + 1)..][..=self.inputs];
             let part = first % GROUP / OUTPUTS * OUTPUTS;
+            let mut biases = group[self.inputs];
+            for (constant, weights) in tile.constants.iter().zip(&group[tile.rows.len()..]) {
+                biases
+                    .iter_mut()
+                    .zip(weights)
+                    .for_each(|(bias, weight)| *bias += constant * weight);
+            }
             let mut sums = [[zero; VECTORS]; OUTPUTS];
             for o in 0..OUTPUTS {
-                sums[o] = [S::f32s::splat(simd, group[self.inputs][part + o]); VECTORS];
+                sums[o] = [S::f32s::splat(simd, biases[part + o]); VECTORS];
             }
             for (row, weights) in tile.rows.iter().zip(group) {
                 let values = load_all::<S, VECTORS>(simd, &row[span.clone()]);
@@ -168,12 +178,12 @@ mod tests {
             .into_iter()
             .flat_map(|level| [16, 32, 64, 144].map(|bins| (level, bins)))
         {
-            let values = noise(19 * bins, 0.1);
+            let values = [noise(18 * bins, 0.1), vec![0.3; bins]].concat();
             let rows: Vec<_> = values.chunks(bins).collect();
             for finish in [Finish::Linear, Finish::Rectified, Finish::Residual] {
                 let mut output = vec![f32::NAN; 16 * bins];
                 with_level(level, || {
-                    Dense::new(&layer, finish).apply(&rows, bins, &mut output, bins)
+                    Dense::new(&layer, finish).apply(&rows, &[0.3], bins, &mut output, bins)
                 });
                 for (at, &actual) in output.iter().enumerate() {
                     let (o, bin) = (at / bins, at % bins);

@@ -3,12 +3,13 @@
 use std::sync::OnceLock;
 
 use polypitch_core::{Error, Kind, Pitch, limits};
-use polypitch_simd::{Matrix, MatrixMut, matmul_add, slice};
-use polypitch_spectral::{Stft, StftScratch};
+use polypitch_simd::slice;
 
-use crate::features::{LEAST_ENERGY, analysis, compress, compress_all};
+use crate::features::{LEAST_ENERGY, compress, compress_all};
 use crate::layout::{Layout, RATE};
-use crate::weights::{self, Layer};
+use crate::perceptron::{Perceptron, WIDEST};
+use crate::real_fft::{RealFft, Scratch};
+use crate::weights;
 
 const HARMONICS: usize = 48;
 /// So many harmonics are given by number; all are also given by frequency, at `POINTS` points.
@@ -48,9 +49,8 @@ impl<'a> Embedding<'a> {
 
 #[derive(Debug)]
 struct Plan {
-    stft: Stft,
-    /// The weights of each layer are stored as inputs by outputs.
-    layers: Vec<Layer>,
+    fft: RealFft,
+    network: Perceptron,
     points: Vec<f32>,
     band_edges: Vec<usize>,
     bins_per_hz: f32,
@@ -64,11 +64,8 @@ impl Plan {
             let bins_per_hz = 2.0 * window as f32 / RATE as f32;
             let edges = on_mel_scale(BANDS + 1, 50.0, 7_800.0);
             Self {
-                stft: analysis(window),
-                layers: weights::voice_layers(kind)
-                    .into_iter()
-                    .map(transposed)
-                    .collect(),
+                fft: RealFft::new(window),
+                network: Perceptron::new(&weights::voice_layers(kind)),
                 points: on_mel_scale(POINTS, 100.0, 7_000.0).collect(),
                 band_edges: edges.map(|hz| (hz * bins_per_hz + 0.5) as usize).collect(),
                 bins_per_hz,
@@ -83,15 +80,6 @@ fn on_mel_scale(count: usize, low: f64, high: f64) -> impl Iterator<Item = f32> 
         .map(move |k| ((low + 700.0) * ratio.powf(k as f64 / (count - 1) as f64) - 700.0) as f32)
 }
 
-fn transposed(layer: Layer) -> Layer {
-    let columns =
-        (0..layer.inputs).flat_map(|input| layer.weights[input..].iter().step_by(layer.inputs));
-    Layer {
-        weights: columns.copied().collect(),
-        ..layer
-    }
-}
-
 /// Gives each pitch in a mixture an [`Embedding`], from the strengths of its own harmonics.
 ///
 /// It takes pitches from any estimator. [`PitchFinder::embeddings`](crate::PitchFinder::embeddings)
@@ -99,11 +87,10 @@ fn transposed(layer: Layer) -> Layer {
 #[derive(Clone, Debug)]
 pub struct Embedder {
     plan: &'static Plan,
-    scratch: StftScratch,
+    scratch: Scratch,
     /// The compressed spectrum, and one silent bin that stands for all above it.
     levels: Vec<f32>,
     rows: Vec<f32>,
-    next_rows: Vec<f32>,
 }
 
 impl Embedder {
@@ -113,30 +100,22 @@ impl Embedder {
     /// The network for speech or for music.
     pub fn new(kind: Kind) -> Self {
         let plan = Plan::of(kind);
-        let widest = plan
-            .layers
-            .iter()
-            .map(|layer| layer.inputs)
-            .fold(0, usize::max);
-        let rows = || Vec::with_capacity(2 * limits::MAX_VOICES * widest);
-        let levels = vec![compress(0.0); plan.stft.bins() + 1];
         Self {
             plan,
-            scratch: plan.stft.scratch(),
-            levels,
-            rows: rows(),
-            next_rows: rows(),
+            scratch: plan.fft.scratch(),
+            levels: vec![compress(0.0); plan.fft.window().len() + 2],
+            rows: Vec::with_capacity(limits::MAX_VOICES * plan.network.outputs()),
         }
     }
 
     /// The samples in a frame, centred on its instant.
     pub fn frame_len(&self) -> usize {
-        self.plan.stft.window_len()
+        self.plan.fft.window().len()
     }
 
     /// The length of a point.
     pub fn dimensions(&self) -> usize {
-        self.plan.layers[self.plan.layers.len() - 1].biases.len() - 1
+        self.plan.network.outputs() - 1
     }
 
     /// The embedding of each pitch of a frame, in order.
@@ -157,57 +136,53 @@ impl Embedder {
             });
         }
         limits::check_samples(frame, 0)?;
-        let dimensions = self.dimensions();
-        Ok(Embedding::rows(self.run(frame, pitches, 0.0), dimensions))
+        self.run(frame, pitches, 0.0);
+        Ok(Embedding::rows(&self.rows, self.dimensions()))
     }
 
-    /// A row of a weight and a point for each pitch. Pitches of at least `sure` confidence count as sounding.
-    pub(crate) fn run(&mut self, frame: &[f32], pitches: &[Pitch], sure: f32) -> &[f32] {
+    /// A weight and a point for each pitch of the last [`run`](Self::run).
+    pub(crate) fn rows(&self) -> &[f32] {
+        &self.rows
+    }
+
+    /// Pitches of at least `sure` confidence count as sounding when another is described.
+    pub(crate) fn run(&mut self, frame: &[f32], pitches: &[Pitch], sure: f32) {
+        self.rows.clear();
         if pitches.is_empty() {
-            return &[];
+            return;
         }
         let plan = self.plan;
-        let power = &mut self.levels[..plan.stft.bins()];
-        plan.stft.power(frame, &mut self.scratch, power);
-        compress_all(power, (slice::sum(power) + LEAST_ENERGY).recip());
+        let power = &mut self.levels[..=frame.len()];
+        plan.fft.power(frame, &mut self.scratch, power);
+        let energy = slice::sum(power);
+        // A frame too loud to square is as little use as a silent one.
+        if !energy.is_finite() {
+            power.fill(0.0);
+        }
+        compress_all(power, (energy.min(f32::MAX) + LEAST_ENERGY).recip());
         let bands: [f32; BANDS] = std::array::from_fn(|band| {
             let levels = &self.levels[plan.band_edges[band] + 1..=plan.band_edges[band + 1]];
             slice::sum(levels) / levels.len() as f32
         });
-        self.rows.clear();
         for (own, pitch) in pitches.iter().enumerate() {
             let others = pitches
                 .iter()
                 .enumerate()
                 .filter(|&(k, other)| k != own && other.confidence() >= sure);
-            self.describe(pitch.hz(), others.map(|(_, other)| other.hz()), &bands);
+            let mut values = self.describe(pitch.hz(), others.map(|(_, other)| other.hz()), &bands);
+            plan.network.apply(&mut values);
+            values[0] = 1.0 / (1.0 + (-values[0]).exp());
+            self.rows.extend(&values[..plan.network.outputs()]);
         }
-        for (depth, layer) in plan.layers.iter().enumerate() {
-            let (count, outputs) = (pitches.len(), layer.biases.len());
-            if depth > 0 {
-                self.rows
-                    .iter_mut()
-                    .for_each(|value| *value = value.max(0.0));
-            }
-            self.next_rows.clear();
-            (0..count).for_each(|_| self.next_rows.extend(&layer.biases));
-            matmul_add(
-                Matrix::new(&self.rows, count, layer.inputs),
-                Matrix::new(&layer.weights, layer.inputs, outputs),
-                MatrixMut::new(&mut self.next_rows, count, outputs),
-            );
-            std::mem::swap(&mut self.rows, &mut self.next_rows);
-        }
-        let width = self.dimensions() + 1;
-        self.rows
-            .iter_mut()
-            .step_by(width)
-            .for_each(|weight| *weight = 1.0 / (1.0 + (-*weight).exp()));
-        &self.rows
     }
 
-    /// Appends the network's inputs for the pitch `hz`.
-    fn describe(&mut self, hz: f32, rivals: impl Iterator<Item = f32>, bands: &[f32]) {
+    /// The network's inputs for the pitch `hz`.
+    fn describe(
+        &self,
+        hz: f32,
+        rivals: impl Iterator<Item = f32>,
+        bands: &[f32; BANDS],
+    ) -> [f32; WIDEST] {
         let spacing = hz * self.plan.bins_per_hz;
         let level = |multiple: f32| {
             self.levels[((spacing * multiple + 0.5) as u32 as usize).min(self.levels.len() - 1)]
@@ -231,21 +206,26 @@ impl Embedder {
                     overlap.max(2.0 - (hz * number - nearest).abs() * self.plan.bins_per_hz / 2.0);
             }
         }
-        curves
-            .iter()
-            .for_each(|curve| self.rows.extend(&curve[..NUMBERED]));
-        for curve in &curves {
-            self.rows.extend(self.plan.points.iter().map(|point| {
-                let position = (point / hz - 1.0).clamp(0.0, HARMONICS as f32);
-                let below = position as u32 as usize;
-                curve[below] + (position - below as f32) * (curve[below + 1] - curve[below])
-            }));
+        let mut inputs = [0.0; WIDEST];
+        let (numbered, rest) = inputs.split_at_mut(curves.len() * NUMBERED);
+        let (envelopes, rest) = rest.split_at_mut(curves.len() * POINTS);
+        for (row, curve) in numbered.chunks_mut(NUMBERED).zip(&curves) {
+            row.copy_from_slice(&curve[..NUMBERED]);
         }
-        self.rows.extend(bands);
-        self.rows.extend([
+        for (k, point) in self.plan.points.iter().enumerate() {
+            let position = (point / hz - 1.0).clamp(0.0, HARMONICS as f32);
+            let below = (position as u32 as usize).min(HARMONICS);
+            for (c, curve) in curves.iter().enumerate() {
+                envelopes[c * POINTS + k] =
+                    curve[below] + (position - below as f32) * (curve[below + 1] - curve[below]);
+            }
+        }
+        rest[..BANDS].copy_from_slice(bands);
+        rest[BANDS..][..3].copy_from_slice(&[
             2.0 * (hz.log2() - 200f32.log2()),
             rival_count.min(3) as f32 / 2.0,
             (200.0 / hz).min(5.0),
         ]);
+        inputs
     }
 }

@@ -2,16 +2,15 @@
 //! the cepstrum at its periods.
 
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use polypitch_core::Kind;
 use polypitch_simd::prelude::*;
 use polypitch_simd::{dispatch, level, slice, vector};
-use polypitch_spectral::{Complex32, Stft, StftScratch, Window};
-use realfft::{ComplexToReal, RealFftPlanner};
 
 use crate::layout::{BINS_PER_OCTAVE, Layout, RATE, View};
 use crate::network::{MOST_ROWS, row_list};
+use crate::real_fft::{RealFft, Scratch};
 
 /// Spectra are sampled this many times more finely than the pitch bins, to land near each harmonic.
 const FINE: usize = 3;
@@ -39,16 +38,6 @@ pub(crate) fn compress_all(powers: &mut [f32], scale: f32) {
         );
     }
     dispatch!(level(), simd => run(simd, powers, scale));
-}
-
-/// A Hann window, zero-padded to twice its length, that gives a unit sine a peak of 1.
-pub(crate) fn analysis(window: usize) -> Stft {
-    let weights: Vec<f32> = Window::Hann
-        .weights(window)
-        .iter()
-        .map(|w| w * 4.0 / window as f32)
-        .collect();
-    Stft::with_weights(&weights, 2 * window).expect("the layouts' windows are valid")
 }
 
 /// The level of one step.
@@ -86,7 +75,7 @@ impl Meter {
             .weighted
             .iter_mut()
             .zip(samples)
-            .zip(longest.stft.window())
+            .zip(longest.fft.window())
         {
             *weighted = sample * weight;
         }
@@ -126,8 +115,7 @@ impl Taps {
 
 struct ViewPlan {
     view: &'static View,
-    stft: Stft,
-    inverse: Arc<dyn ComplexToReal<f32>>,
+    fft: RealFft,
     /// The fine log-frequency axis, as `FINE` interleaved axes one after another. The values that
     /// all the candidates read at one ratio are then adjacent.
     spectrum: Taps,
@@ -160,8 +148,7 @@ impl ViewPlan {
         let half_whole_and_double_period = [2 * octave, octave, 0].map(|k| FINE * length + k);
         Self {
             view,
-            stft: analysis(view.window),
-            inverse: RealFftPlanner::new().plan_fft_inverse(2 * view.window),
+            fft: RealFft::new(view.window),
             spectrum: Taps::new(
                 hz.map(|hz| hz * 2.0 * view.window as f64 / f64::from(RATE)),
                 view.window,
@@ -207,10 +194,9 @@ impl fmt::Debug for Plan {
 /// The working memory of one view.
 #[derive(Clone, Debug)]
 struct Work {
-    stft: StftScratch,
+    fft: Scratch,
     power: Vec<f32>,
-    roots: Vec<Complex32>,
-    inverse: Vec<Complex32>,
+    roots: Vec<f32>,
     cepstrum: Vec<f32>,
     values: Vec<f32>,
 }
@@ -218,11 +204,10 @@ struct Work {
 impl Work {
     fn new(plan: &ViewPlan) -> Self {
         Self {
-            stft: plan.stft.scratch(),
+            fft: plan.fft.scratch(),
             power: vec![compress(0.0); plan.view.window + 3],
-            roots: plan.inverse.make_input_vec(),
-            inverse: plan.inverse.make_scratch_vec(),
-            cepstrum: plan.inverse.make_output_vec(),
+            roots: vec![0.0; plan.view.window + 1],
+            cepstrum: vec![0.0; plan.view.window + 3],
             values: vec![0.0; plan.spectrum.0.len() + plan.lags.0.len()],
         }
     }
@@ -230,13 +215,11 @@ impl Work {
     fn analyse(&mut self, plan: &ViewPlan, samples: &[f32], energy: f32) {
         let (window, scale) = (plan.view.window, energy.recip());
         let power = &mut self.power[..=window];
-        plan.stft.power(samples, &mut self.stft, power);
+        plan.fft.power(samples, &mut self.fft, power);
         dispatch!(level(), _simd => fourth_roots(power, scale, &mut self.roots));
         compress_all(power, scale);
-        plan.inverse
-            .process_with_scratch(&mut self.roots, &mut self.cepstrum, &mut self.inverse)
-            .expect("the buffers were made for this plan, and the spectrum is real");
-        self.cepstrum[window + 1..window + 3].fill(0.0);
+        plan.fft
+            .cosine(&self.roots, &mut self.fft, &mut self.cepstrum[..=window]);
         let (spectral, cepstral) = self.values.split_at_mut(plan.spectrum.0.len());
         plan.spectrum.read(&self.power, 1.0, spectral);
         plan.lags.read(
@@ -248,9 +231,9 @@ impl Work {
 }
 
 #[inline(always)]
-fn fourth_roots(powers: &[f32], scale: f32, roots: &mut [Complex32]) {
+fn fourth_roots(powers: &[f32], scale: f32, roots: &mut [f32]) {
     for (root, power) in roots.iter_mut().zip(powers) {
-        *root = Complex32::new((power * scale).sqrt().sqrt(), 0.0);
+        *root = (power * scale).sqrt().sqrt();
     }
 }
 

@@ -65,7 +65,8 @@ impl PitchFinder {
 
     /// Keeps only the pitches of at least this confidence, above 0 and at most 1.
     ///
-    /// The default is 0.45, or 0.3 for music once the number of [`voices`](Self::voices) is given.
+    /// The default is 0.5 for speech and 0.4 for music, or 0.3 for music once the number of
+    /// [`voices`](Self::voices) is given.
     #[must_use]
     pub fn threshold(self, threshold: f32) -> Self {
         Self {
@@ -151,10 +152,12 @@ impl PitchFinder {
     pub(crate) fn settings(&self) -> Result<Settings, Error> {
         let most = self.voices.unwrap_or(limits::MAX_VOICES);
         limits::check_voices(most)?;
-        let counted_music = self.kind == Kind::Music && self.voices.is_some();
-        let threshold = self
-            .threshold
-            .unwrap_or(if counted_music { 0.3 } else { 0.45 });
+        let usual = match (self.kind, self.voices) {
+            (Kind::Speech, _) => 0.5,
+            (_, None) => 0.4,
+            (_, Some(_)) => 0.3,
+        };
+        let threshold = self.threshold.unwrap_or(usual);
         if !(threshold > 0.0 && threshold <= 1.0) {
             return Err(Error::Setting {
                 name: "the threshold",

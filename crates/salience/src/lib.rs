@@ -42,6 +42,8 @@ mod network;
 #[cfg(test)]
 mod parity;
 mod peaks;
+mod perceptron;
+mod real_fft;
 mod weights;
 
 pub use embedding::{Embedder, Embedding};

@@ -87,8 +87,8 @@ struct Block {
     ahead: isize,
     input: Ring,
     squeezed: Ring,
-    /// Each squeezed channel's maximum over the bins, repeated along a row.
-    maxima: Ring,
+    /// Each squeezed channel's maximum over the bins.
+    maxima: Vec<f32>,
 }
 
 impl Block {
@@ -103,7 +103,7 @@ impl Block {
                 ahead + back + 1,
                 layers[0].outputs() * (bins + MARGIN) + MARGIN,
             ),
-            maxima: Ring::new(1, layers[0].outputs() * bins),
+            maxima: vec![0.0; layers[0].outputs()],
         }
     }
 
@@ -114,6 +114,7 @@ impl Block {
         let rows = row_list(self.input.at(newest).chunks(bins));
         squeeze.apply(
             &rows,
+            &[],
             bins,
             &mut self.squeezed.at_mut(newest)[MARGIN..],
             stride,
@@ -128,16 +129,12 @@ impl Block {
                 .chunks(stride)
                 .take(squeeze.outputs())
         };
-        for (maximum, row) in self.maxima.at_mut(0).chunks_mut(bins).zip(shifted(&(0, 0))) {
-            maximum.fill(slice::max(&row[..bins]));
+        for (maximum, row) in self.maxima.iter_mut().zip(shifted(&(0, 0))) {
+            *maximum = slice::max(&row[..bins]);
         }
-        let context = self
-            .shifts
-            .iter()
-            .flat_map(shifted)
-            .chain(self.maxima.at(0).chunks(bins));
+        let context = self.shifts.iter().flat_map(shifted);
         let rows = row_list(self.input.at(step).chunks(bins).chain(context));
-        mix.apply(&rows, bins, output.at_mut(step), bins);
+        mix.apply(&rows, &self.maxima, bins, output.at_mut(step), bins);
     }
 }
 
@@ -182,7 +179,7 @@ impl Network {
         self.steps += 1;
         self.weights
             .input
-            .apply(features, bins, self.blocks[0].input.at_mut(step), bins);
+            .apply(features, &[], bins, self.blocks[0].input.at_mut(step), bins);
         let mut blocks = &mut self.blocks[..];
         while let [block, rest @ ..] = blocks {
             block.advance(
@@ -200,6 +197,7 @@ impl Network {
         let logits = self.logits.at_mut(0);
         self.weights.output.apply(
             &row_list(self.last_hidden.at(0).chunks(bins)),
+            &[],
             bins,
             logits,
             bins,

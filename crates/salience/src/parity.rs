@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use polypitch_core::{Kind, Pitch};
-use polypitch_simd::{levels, with_level};
+use polypitch_simd::{Level, levels, with_level};
 
 use crate::Embedder;
 use crate::features::{Features, Meter};
@@ -29,6 +29,12 @@ pub(crate) fn signal() -> Vec<f32> {
         .collect()
 }
 
+fn kinds_and_levels() -> impl Iterator<Item = (Kind, Level)> {
+    levels()
+        .into_iter()
+        .flat_map(|level| [(Kind::Speech, level), (Kind::Music, level)])
+}
+
 fn assert_agrees(actual: &[f32], name: &str) {
     let bytes = std::fs::read(format!(
         "{}/weights/expected/{name}.bin",
@@ -51,10 +57,7 @@ fn assert_agrees(actual: &[f32], name: &str) {
 
 #[test]
 fn the_salience_logits_are_the_trainers_at_every_simd_level() {
-    for (kind, level) in levels()
-        .into_iter()
-        .flat_map(|level| [(Kind::Speech, level), (Kind::Music, level)])
-    {
+    for (kind, level) in kinds_and_levels() {
         let layout = Layout::of(kind);
         let padded = [
             vec![0.0; layout.before()],
@@ -81,15 +84,17 @@ fn the_salience_logits_are_the_trainers_at_every_simd_level() {
 }
 
 #[test]
-fn the_embeddings_are_the_trainers() {
-    for kind in [Kind::Speech, Kind::Music] {
+fn the_embeddings_are_the_trainers_at_every_simd_level() {
+    for (kind, level) in kinds_and_levels() {
         let (mut embedder, signal) = (Embedder::new(kind), signal());
         let frame = &signal[2_000 - embedder.frame_len() / 2..][..embedder.frame_len()];
         let pitches = PITCHES.map(|hz| Pitch::new(hz as f32).unwrap());
-        let rows = embedder
-            .embed(frame, &pitches)
-            .unwrap()
-            .map(|e| [&[e.weight()], e.point()].concat());
-        assert_agrees(&rows.collect::<Vec<_>>().concat(), &format!("{kind}-voice"));
+        let rows: Vec<_> = with_level(level, || {
+            let embeddings = embedder.embed(frame, &pitches).unwrap();
+            embeddings
+                .map(|e| [&[e.weight()], e.point()].concat())
+                .collect()
+        });
+        assert_agrees(&rows.concat(), &format!("{kind}-voice"));
     }
 }

@@ -28,9 +28,6 @@ use tuning::Tuning;
 use crate::Error;
 use crate::error::require;
 
-/// The share of the threshold down to which a pitch may still mend a gap.
-const FAINT: f32 = 0.4;
-
 /// Gives one pitch track for each voice in a recording, with no training.
 ///
 /// Voices are ordered from the highest to the lowest. The settings are checked when it runs.
@@ -131,7 +128,7 @@ impl Tracker {
         let kind = self.kind.map_or_else(|| detect_kind(&mut source), Ok)?;
         let tuning = self.tuning(kind)?;
         let mut survey = Survey::new(tuning);
-        self.finder(kind, FAINT * tuning.threshold)
+        self.finder(kind, tuning.faint * tuning.threshold)
             .for_each_frame(source, |frame| {
                 survey.push(
                     frame.pitches(),

@@ -7,6 +7,8 @@ use polypitch_core::Kind;
 pub(super) struct Tuning {
     /// The confidence from which a pitch is more likely real than not.
     pub(super) threshold: f32,
+    /// The share of the threshold down to which a pitch may still mend a gap.
+    pub(super) faint: f32,
     /// The most by which a contour may leave its predicted course in one frame.
     pub(super) step: f32,
     /// The most by which a contour may leave its mean.
@@ -55,6 +57,7 @@ impl Tuning {
         match kind {
             Kind::Speech => Self {
                 threshold: 0.45,
+                faint: 1.0,
                 step: 1.2,
                 span: 12.0,
                 longest: 100,
@@ -75,6 +78,7 @@ impl Tuning {
             },
             _ => Self {
                 threshold: 0.35,
+                faint: 0.4,
                 step: 0.45,
                 span: 0.7,
                 longest: 100,

@@ -1,0 +1,164 @@
+//! The two real transforms that the networks need, as complex ones of half the length.
+//!
+//! A general real FFT spends half its time unpacking the result. Here that step is vectorised, and
+//! goes straight to the one real number that is wanted of each bin.
+
+use std::f64::consts::PI;
+use std::fmt;
+use std::sync::Arc;
+
+use polypitch_simd::{dispatch, level};
+use polypitch_spectral::{Complex32, Window};
+use rustfft::{Fft, FftPlanner};
+
+/// Transforms of `2 × half` real values.
+#[derive(Clone)]
+pub(crate) struct RealFft {
+    fft: Arc<dyn Fft<f32>>,
+    /// A Hann window of `half` samples that gives a unit sine a peak of 1.
+    window: Vec<f32>,
+    cosines: Vec<f32>,
+    sines: Vec<f32>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Scratch {
+    input: Vec<Complex32>,
+    /// The result, and its first value again.
+    output: Vec<Complex32>,
+    fft: Vec<Complex32>,
+}
+
+impl RealFft {
+    pub(crate) fn new(half: usize) -> Self {
+        let angles = (0..=half).map(|k| PI * k as f64 / half as f64);
+        Self {
+            fft: FftPlanner::new().plan_fft_forward(half),
+            window: Window::Hann
+                .weights(half)
+                .iter()
+                .map(|weight| weight * 4.0 / half as f32)
+                .collect(),
+            cosines: angles.clone().map(|angle| angle.cos() as f32).collect(),
+            sines: angles.map(|angle| angle.sin() as f32).collect(),
+        }
+    }
+
+    pub(crate) fn window(&self) -> &[f32] {
+        &self.window
+    }
+
+    pub(crate) fn scratch(&self) -> Scratch {
+        let zeros = |count| vec![Complex32::ZERO; count];
+        let half = self.window.len();
+        Scratch {
+            input: zeros(half),
+            output: zeros(half + 1),
+            fft: zeros(self.fft.get_outofplace_scratch_len()),
+        }
+    }
+
+    /// The `half + 1` powers of `half` samples, windowed and followed by as many zeros.
+    pub(crate) fn power(&self, samples: &[f32], scratch: &mut Scratch, powers: &mut [f32]) {
+        let (used, padding) = scratch.input.split_at_mut(self.window.len() / 2);
+        dispatch!(level(), _simd => pack_windowed(samples, &self.window, used));
+        padding.fill(Complex32::ZERO);
+        self.transform(scratch);
+        dispatch!(level(), _simd => self.unpack(&scratch.output, powers, #[inline(always)] |re, im| re * re + im * im));
+    }
+
+    /// The first values of the transform of the even sequence that starts with the `half + 1` `values`.
+    pub(crate) fn cosine(&self, values: &[f32], scratch: &mut Scratch, output: &mut [f32]) {
+        dispatch!(level(), _simd => pack_mirrored(values, &mut scratch.input));
+        self.transform(scratch);
+        dispatch!(level(), _simd => self.unpack(&scratch.output, output, #[inline(always)] |re, _| re));
+    }
+
+    fn transform(&self, scratch: &mut Scratch) {
+        let half = self.window.len();
+        self.fft.process_outofplace_with_scratch(
+            &mut scratch.input,
+            &mut scratch.output[..half],
+            &mut scratch.fft,
+        );
+        scratch.output[half] = scratch.output[0];
+    }
+
+    /// Joins the transforms of the even and of the odd samples, which `packed` holds as one.
+    #[inline(always)]
+    fn unpack(&self, packed: &[Complex32], output: &mut [f32], of_bin: impl Fn(f32, f32) -> f32) {
+        let pairs = packed.iter().zip(packed.iter().rev());
+        let twiddles = self.cosines.iter().zip(&self.sines);
+        for (value, ((bin, mirror), (cosine, sine))) in output.iter_mut().zip(pairs.zip(twiddles)) {
+            let (odd_re, odd_im) = (bin.im + mirror.im, mirror.re - bin.re);
+            let re = bin.re + mirror.re + cosine * odd_re + sine * odd_im;
+            let im = bin.im - mirror.im + cosine * odd_im - sine * odd_re;
+            *value = of_bin(0.5 * re, 0.5 * im);
+        }
+    }
+}
+
+#[inline(always)]
+fn pack_windowed(samples: &[f32], window: &[f32], packed: &mut [Complex32]) {
+    let pairs = samples.as_chunks().0.iter().zip(window.as_chunks().0);
+    for (value, ([even, odd], [even_weight, odd_weight])) in packed.iter_mut().zip(pairs) {
+        *value = Complex32::new(even * even_weight, odd * odd_weight);
+    }
+}
+
+#[inline(always)]
+fn pack_mirrored(values: &[f32], packed: &mut [Complex32]) {
+    let (rising, falling) = packed.split_at_mut(values.len() / 2);
+    for (value, &[even, odd]) in rising.iter_mut().zip(values.as_chunks().0) {
+        *value = Complex32::new(even, odd);
+    }
+    for (value, &[odd, even]) in falling
+        .iter_mut()
+        .zip(values[1..].as_chunks().0.iter().rev())
+    {
+        *value = Complex32::new(even, odd);
+    }
+}
+
+impl fmt::Debug for RealFft {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "RealFft({})", 2 * self.window.len())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Bin `k` of the transform of length 24, by its definition.
+    fn plain(values: &[f32], k: usize) -> Complex32 {
+        let term = |(n, &value): (usize, &f32)| {
+            Complex32::from_polar(value, -PI as f32 * (n * k % 24) as f32 / 12.0)
+        };
+        values.iter().enumerate().map(term).sum()
+    }
+
+    #[test]
+    fn both_transforms_equal_the_definition() {
+        let fft = RealFft::new(12);
+        let values: Vec<f32> = (0..13)
+            .map(|n| (0.7 * (n * n) as f32 + 1.0).sin())
+            .collect();
+        let (mut scratch, mut cosines, mut powers) = (fft.scratch(), [0.0; 13], [0.0; 13]);
+        fft.cosine(&values, &mut scratch, &mut cosines);
+        fft.power(&values[..12], &mut scratch, &mut powers);
+        let even: Vec<f32> = (0..24).map(|n: usize| values[n.min(24 - n)]).collect();
+        let windowed: Vec<f32> = values
+            .iter()
+            .zip(fft.window())
+            .map(|(value, weight)| value * weight)
+            .collect();
+        for k in 0..13 {
+            assert!((cosines[k] - plain(&even, k)).norm() < 1e-5, "cosine {k}");
+            assert!(
+                (powers[k] - plain(&windowed, k).norm_sqr()).abs() < 1e-6,
+                "power {k}"
+            );
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The default tracker on the signals that a user tries first.
+
+mod live;
+mod signals;
+mod whole;
