@@ -4,6 +4,7 @@ use polypitch::{AudioFile, Kind};
 
 use crate::Result;
 use crate::job::Job;
+use crate::live::Opening;
 
 /// The settings of a method for whichever kind a recording turns out to be.
 pub(crate) struct ByKind<T> {
@@ -38,6 +39,15 @@ impl<T> ByKind<T> {
             job.note(format_args!("chose --kind {kind}"));
         }
         job.record("kind", kind);
+        self.of(kind)
+    }
+
+    /// The settings for a live stream.
+    pub(crate) fn choose_live(&self, opening: &mut Opening) -> Result<&T> {
+        self.of(self.given.map_or_else(|| opening.kind(), Ok)?)
+    }
+
+    fn of(&self, kind: Kind) -> Result<&T> {
         let made = if kind == Kind::Speech {
             &self.speech
         } else {

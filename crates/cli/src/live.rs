@@ -1,15 +1,17 @@
 //! A WAV stream on standard input, answered row by row.
 
-use std::io::{self, BufWriter, StdoutLock};
+use std::io::{self, BufWriter, Stdin, StdoutLock};
 
 use polypitch::io::{Error, RowWriter, WavStream};
-use polypitch::{AudioSource, FrameGrid, Pitch};
+use polypitch::{AudioSource, FrameGrid, Kind, Pitch, SliceSource};
 
-use crate::job::Job;
 use crate::{Console, Options, Result};
 
 /// The most samples handled between two flushes.
 const CHUNK: usize = 2048;
+/// Tenths of a second of sound that tell speech from music, and the most that are waited for.
+const TENTHS_HEARD: usize = 30;
+const TENTHS_WAITED: usize = 300;
 
 type Rows = RowWriter<BufWriter<StdoutLock<'static>>>;
 
@@ -22,7 +24,39 @@ pub(crate) trait Live<Cell> {
 }
 
 /// Starts a live method at a sample rate.
-pub(crate) type LiveMethod<Cell> = Box<dyn FnOnce(u32, &Job) -> Result<Box<dyn Live<Cell>>>>;
+pub(crate) type LiveMethod<Cell> =
+    Box<dyn FnOnce(u32, &mut Opening) -> Result<Box<dyn Live<Cell>>>>;
+
+/// The start of the stream, which a method may listen to before it begins.
+pub(crate) struct Opening<'a> {
+    stream: &'a mut WavStream<Stdin>,
+    console: &'a Console,
+    heard: Vec<f32>,
+}
+
+impl Opening<'_> {
+    /// Waits for the first seconds that are not silent, and tells the user what they hold.
+    pub(crate) fn kind(&mut self) -> Result<Kind> {
+        let rate = self.stream.sample_rate();
+        let (mut tenth, mut sounding) = (vec![0.0; rate as usize / 10], 0);
+        for _ in 0..TENTHS_WAITED {
+            let mut filled = 0;
+            while filled < tenth.len()
+                && let count @ 1.. = self.stream.read(&mut tenth[filled..])?
+            {
+                filled += count;
+            }
+            self.heard.extend(&tenth[..filled]);
+            sounding += usize::from(tenth.iter().any(|sample| *sample != tenth[0]));
+            if filled < tenth.len() || sounding == TENTHS_HEARD {
+                break;
+            }
+        }
+        let kind = polypitch::detect_kind(SliceSource::new(&self.heard, rate))?;
+        self.console.note(format_args!("chose --kind {kind}"));
+        Ok(kind)
+    }
+}
 
 /// What a row holds.
 pub(crate) trait Row: Sized {
@@ -61,9 +95,15 @@ pub(crate) fn run<Cell: Row>(
     if let Some(channel) = channel {
         stream = stream.channel(channel)?;
     }
-    // The job's progress bar goes with it: rows are the progress here.
-    let mut method = start(stream.sample_rate(), &Job::new(console, String::new()))?;
+    let rate = stream.sample_rate();
+    let mut opening = Opening {
+        stream: &mut stream,
+        console,
+        heard: Vec::new(),
+    };
+    let mut method = start(rate, &mut opening)?;
     let mut rows = RowWriter::new(BufWriter::new(io::stdout().lock()), FrameGrid::default());
+    print(&mut rows, |on_frame| method.push(&opening.heard, on_frame))?;
     let mut samples = [0.0; CHUNK];
     while let count @ 1.. = stream.read(&mut samples)? {
         print(&mut rows, |on_frame| {

@@ -31,8 +31,10 @@ pub(super) fn prepare(options: &Options) -> Result<Method<FramePitches>> {
 }
 
 pub(super) fn live(options: &Options) -> Result<LiveMethod<Pitch>> {
-    let finder = finder(options, options.kind().unwrap_or(Kind::Music))?;
-    Ok(Box::new(move |rate, _| Ok(Box::new(finder.live(rate)?))))
+    let finders = ByKind::new(options.kind(), |kind| finder(options, kind))?;
+    Ok(Box::new(move |rate, opening| {
+        Ok(Box::new(finders.choose_live(opening)?.clone().live(rate)?))
+    }))
 }
 
 impl Live<Pitch> for LivePitchFinder {

@@ -44,8 +44,10 @@ pub(super) fn prepare(options: &Options) -> Result<Method<Tracks>> {
 }
 
 pub(super) fn live(options: &Options) -> Result<LiveMethod<Option<Pitch>>> {
-    let tracker = tracker(options, options.kind().unwrap_or(Kind::Speech))?;
-    Ok(Box::new(move |rate, _| Ok(Box::new(tracker.live(rate)?))))
+    let trackers = ByKind::new(options.kind(), |kind| tracker(options, kind))?;
+    Ok(Box::new(move |rate, opening| {
+        Ok(Box::new(trackers.choose_live(opening)?.clone().live(rate)?))
+    }))
 }
 
 impl Live<Option<Pitch>> for LiveTracker {
