@@ -1,6 +1,6 @@
 //! Register-tiled matrix products, over the ordinary and the max-plus semiring.
 //!
-//! A panel of the right matrix is copied to where it is aligned, padded and in the first-level
+//! A panel of the right matrix is copied to where it is aligned, padded and close in the
 //! cache. Each tile of the result then stays in registers while the left matrix streams past.
 
 use std::cell::RefCell;
@@ -11,14 +11,16 @@ use fearless_simd::{dispatch, prelude::*};
 use crate::vector::{load, load_padded, store};
 use crate::{Matrix, MatrixMut, level};
 
-const TILE_ROWS: usize = 6;
-const PANEL_LEN: usize = 8192;
+const MOST_ROWS: usize = 6;
+const TILE_LEN: usize = MOST_ROWS * 64;
+const PANEL_LEN: usize = 12_288;
 
+/// Room for a panel and one spare tile.
 #[repr(align(64))]
-struct Panel([f32; PANEL_LEN]);
+struct Panel([f32; PANEL_LEN + TILE_LEN]);
 
 thread_local! {
-    static PANEL: RefCell<Panel> = const { RefCell::new(Panel([0.0; PANEL_LEN])) };
+    static PANEL: RefCell<Panel> = const { RefCell::new(Panel([0.0; PANEL_LEN + TILE_LEN])) };
 }
 
 /// `c = a × b`.
@@ -61,13 +63,22 @@ pub fn max_plus(a: Matrix<'_>, b: Matrix<'_>, c: MatrixMut<'_>) {
 
 trait Semiring {
     const ZERO: f32;
+    /// The rows in a tile: as many as leave registers for a step's temporaries.
+    const ROWS: usize;
     fn step<S: Simd>(sum: S::f32s, a: S::f32s, b: S::f32s) -> S::f32s;
+
+    /// The same step with as much as possible on the multipliers.
+    #[inline(always)]
+    fn fused_step<S: Simd>(sum: S::f32s, a: S::f32s, b: S::f32s, _one: S::f32s) -> S::f32s {
+        Self::step::<S>(sum, a, b)
+    }
 }
 
 struct SumProduct;
 
 impl Semiring for SumProduct {
     const ZERO: f32 = 0.0;
+    const ROWS: usize = 6;
     #[inline(always)]
     fn step<S: Simd>(sum: S::f32s, a: S::f32s, b: S::f32s) -> S::f32s {
         a.mul_add(b, sum)
@@ -78,10 +89,28 @@ struct MaxPlus;
 
 impl Semiring for MaxPlus {
     const ZERO: f32 = f32::NEG_INFINITY;
+    const ROWS: usize = 5;
     #[inline(always)]
     fn step<S: Simd>(sum: S::f32s, a: S::f32s, b: S::f32s) -> S::f32s {
         sum.max(a + b)
     }
+
+    /// On AMD's cores additions and maxima queue for the same units while the multipliers idle.
+    /// `a × 1 + b` has the same bits as `a + b`, and runs on the multipliers.
+    #[inline(always)]
+    fn fused_step<S: Simd>(sum: S::f32s, a: S::f32s, b: S::f32s, one: S::f32s) -> S::f32s {
+        sum.max(if S::f32s::LEN >= 8 {
+            a.mul_add(one, b)
+        } else {
+            a + b
+        })
+    }
+}
+
+/// A vector of ones that the compiler cannot simplify away.
+#[inline(always)]
+fn opaque_one<S: Simd>(simd: S) -> S::f32s {
+    S::f32s::splat(simd, std::hint::black_box(1.0))
 }
 
 fn product<R: Semiring>(a: Matrix<'_>, b: Matrix<'_>, mut c: MatrixMut<'_>, add: bool) {
@@ -147,25 +176,49 @@ fn strip<S: Simd, R: Semiring, const VECTORS: usize>(
     let lanes = S::f32s::LEN;
     let width = VECTORS * lanes;
     let columns = first..b.columns.min(first + width);
+    let (panel, spare) = panel.split_at_mut(PANEL_LEN);
     let depth = b.rows.div_ceil(b.rows.div_ceil(PANEL_LEN / width));
     for start in (0..b.rows).step_by(depth) {
         let panel = &mut panel[..depth.min(b.rows - start) * width];
         pack::<S, VECTORS>(simd, b, start, columns.clone(), panel);
-        for top in (0..a.rows).step_by(TILE_ROWS) {
-            // A tile past the last row repeats that row.
-            let rows: [usize; TILE_ROWS] = std::array::from_fn(
-                #[inline(always)]
-                |row| (top + row).min(a.rows - 1),
-            );
-            let mut sums = [[S::f32s::splat(simd, R::ZERO); VECTORS]; TILE_ROWS];
-            if add || start > 0 {
-                for row in 0..TILE_ROWS {
-                    sums[row] = load_row(simd, &c.row(rows[row])[columns.clone()]);
-                }
+        let resume = add || start > 0;
+        for top in (0..a.rows).step_by(R::ROWS) {
+            let rows = R::ROWS.min(a.rows - top);
+            let left = Matrix {
+                values: &a.values[top * a.row_stride + start * a.column_stride..],
+                rows,
+                ..a
+            };
+            if rows == R::ROWS && columns.len() == width {
+                tile::<S, R, VECTORS>(
+                    simd,
+                    &left,
+                    panel,
+                    &mut c.values[top * c.stride + first..],
+                    c.stride,
+                    resume,
+                );
+                continue;
             }
-            let sums = tile::<S, R, VECTORS>(simd, a, rows, start, panel, sums);
-            for row in 0..TILE_ROWS {
-                store_row(simd, sums[row], &mut c.row(rows[row])[columns.clone()]);
+            // A tile that overhangs the result is computed beside it.
+            for (row, spare) in spare
+                .chunks_exact_mut(width)
+                .take(if resume { rows } else { 0 })
+                .enumerate()
+            {
+                store_row::<S, VECTORS>(
+                    simd,
+                    load_row(simd, &c.row(top + row)[columns.clone()]),
+                    spare,
+                );
+            }
+            tile::<S, R, VECTORS>(simd, &left, panel, spare, width, resume);
+            for (row, spare) in spare.chunks_exact(width).take(rows).enumerate() {
+                store_row::<S, VECTORS>(
+                    simd,
+                    load_row(simd, spare),
+                    &mut c.row(top + row)[columns.clone()],
+                );
             }
         }
     }
@@ -216,34 +269,49 @@ fn pack<S: Simd, const VECTORS: usize>(
     }
 }
 
-#[inline(always)]
+/// Multiplies the first rows of `a` by a panel, into a whole tile at the start of `c`.
+///
+/// It is a function of its own so that the inner loop has all the registers.
+#[inline(never)]
 fn tile<S: Simd, R: Semiring, const VECTORS: usize>(
     simd: S,
-    a: Matrix<'_>,
-    rows: [usize; TILE_ROWS],
-    start: usize,
+    a: &Matrix<'_>,
     panel: &[f32],
-    mut sums: [[S::f32s; VECTORS]; TILE_ROWS],
-) -> [[S::f32s; VECTORS]; TILE_ROWS] {
-    let panel = panel.chunks_exact(VECTORS * S::f32s::LEN);
-    // Rows of one length share one bounds check.
-    let span = (panel.len() - 1) * a.column_stride + 1;
-    let mut left: [&[f32]; TILE_ROWS] = [&[]; TILE_ROWS];
-    for (left, row) in left.iter_mut().zip(rows) {
-        *left = &a.values[row * a.row_stride + start * a.column_stride..][..span];
-    }
-    let mut at = 0;
-    for packed in panel {
-        let right = load_row::<S, VECTORS>(simd, packed);
-        for row in 0..TILE_ROWS {
-            let left = S::f32s::splat(simd, left[row][at]);
-            for (sum, right) in sums[row].iter_mut().zip(right) {
-                *sum = R::step::<S>(*sum, left, right);
+    c: &mut [f32],
+    stride: usize,
+    resume: bool,
+) {
+    simd.vectorize(
+        #[inline(always)]
+        move || {
+            let (width, step, one) = (VECTORS * S::f32s::LEN, a.column_stride, opaque_one(simd));
+            let panel = panel.chunks_exact(width);
+            // Rows of one length share one bounds check. Past the last row, that row is repeated.
+            let span = (panel.len() - 1) * step + 1;
+            let mut left: [&[f32]; MOST_ROWS] = [&[]; MOST_ROWS];
+            let mut sums = [[S::f32s::splat(simd, R::ZERO); VECTORS]; MOST_ROWS];
+            for row in 0..R::ROWS {
+                left[row] = &a.values[row.min(a.rows - 1) * a.row_stride..][..span];
+                if resume {
+                    sums[row] = load_row(simd, &c[row * stride..][..width]);
+                }
             }
-        }
-        at += a.column_stride;
-    }
-    sums
+            let mut at = 0;
+            for packed in panel {
+                let right = load_row::<S, VECTORS>(simd, packed);
+                for row in 0..R::ROWS {
+                    let left = S::f32s::splat(simd, left[row][at]);
+                    for (sum, right) in sums[row].iter_mut().zip(right) {
+                        *sum = R::fused_step::<S>(*sum, left, right, one);
+                    }
+                }
+                at += step;
+            }
+            for row in 0..R::ROWS {
+                store_row(simd, sums[row], &mut c[row * stride..][..width]);
+            }
+        },
+    );
 }
 
 /// The product for so few rows that copying `b` would cost more than using it.
@@ -285,18 +353,35 @@ fn row_strip<S: Simd, R: Semiring, const VECTORS: usize>(
     if add {
         sums = load_row(simd, result);
     }
-    for inner in 0..b.rows {
-        let left = S::f32s::splat(simd, a.values[row * a.row_stride + inner * a.column_stride]);
-        // Spare lanes read on into the next row where there is one. They are never stored.
-        let values = &b.values[inner * b.row_stride + first..];
-        let right = match values.get(..width) {
-            Some(whole) => load_row::<S, VECTORS>(simd, whole),
-            None => load_row::<S, VECTORS>(simd, values),
-        };
-        for (sum, right) in sums.iter_mut().zip(right) {
-            *sum = R::step::<S>(*sum, left, right);
-        }
+    // Spare lanes read on into the next row where there is one. They are never stored.
+    let (left, right) = (&a.values[row * a.row_stride..], &b.values[first..]);
+    let mut inner = 0;
+    while inner < b.rows
+        && let Some(whole) = right.get(inner * b.row_stride..inner * b.row_stride + width)
+    {
+        row_step::<S, R, VECTORS>(simd, &mut sums, left[inner * a.column_stride], whole);
+        inner += 1;
+    }
+    for inner in inner..b.rows {
+        row_step::<S, R, VECTORS>(
+            simd,
+            &mut sums,
+            left[inner * a.column_stride],
+            &right[inner * b.row_stride..][..result.len()],
+        );
     }
     store_row(simd, sums, result);
     width
+}
+
+#[inline(always)]
+fn row_step<S: Simd, R: Semiring, const VECTORS: usize>(
+    simd: S,
+    sums: &mut [S::f32s; VECTORS],
+    left: f32,
+    right: &[f32],
+) {
+    for (sum, right) in sums.iter_mut().zip(load_row::<S, VECTORS>(simd, right)) {
+        *sum = R::step::<S>(*sum, S::f32s::splat(simd, left), right);
+    }
 }
