@@ -18,7 +18,10 @@ impl<T> Window<T> {
 
     /// An item with stale contents, to fill and push onto `held`.
     pub(crate) fn take(&mut self, make: impl FnOnce() -> T) -> T {
-        self.spare.pop().unwrap_or_else(make)
+        self.spare.pop().unwrap_or_else(|| {
+            self.spare.reserve(self.held.len() + 1);
+            make()
+        })
     }
 
     pub(crate) fn keep_newest(&mut self, count: usize) {

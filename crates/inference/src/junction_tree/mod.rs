@@ -1,6 +1,7 @@
 //! The exact decoder of Fig. 3.
 
 mod trellis;
+mod viterbi;
 
 use ndarray::{ArrayView, Dimension};
 
@@ -90,6 +91,12 @@ impl JunctionTree {
         model: &Fhmm,
         log_likelihoods: ArrayView<'_, f32, D>,
     ) -> Result<Path, Error> {
+        if let ([chain], None, false) = (model.chains(), self.max_lag, self.posteriors)
+            && let Some(frames) = model.frames(&log_likelihoods)?.as_slice()
+            && let Some(path) = viterbi::decode(chain, frames, self.memory_limit)
+        {
+            return Ok(path);
+        }
         Decoder::decode(model, log_likelihoods, |frames| {
             self.start_for(model, frames)
         })

@@ -169,3 +169,30 @@ fn a_bad_frame_is_named_and_the_decoder_can_be_used_again() {
     assert!(Chain::new(array![0.0].view(), array![[f32::NAN]].view()).is_err());
     assert!(Chain::from_probabilities(array![-1.0].view(), array![[1.0]].view()).is_err());
 }
+
+#[test]
+fn one_chain_gives_the_same_path_whole_and_frame_by_frame() {
+    for states in [1, 3, 16, 17, 64, 65] {
+        let mut problem = Problem::random(&[states], 300, 0.3, states as u64);
+        let mut decoder = JunctionTree::new().start(&problem.model).unwrap();
+        let mut streamed = Vec::new();
+        for frame in problem.frames.rows() {
+            decoder
+                .push(frame.as_slice().unwrap(), |d| streamed.push(d.states()[0]))
+                .unwrap();
+        }
+        decoder.finish(|d| streamed.push(d.states()[0])).unwrap();
+        for level in levels() {
+            let whole = with_level(level, || {
+                JunctionTree::new().decode(&problem.model, problem.frames.view())
+            })
+            .unwrap();
+            assert_eq!(whole.states().column(0).to_vec(), streamed);
+        }
+        problem.frames.row_mut(9).fill(f32::NEG_INFINITY);
+        assert_eq!(
+            JunctionTree::new().decode(&problem.model, problem.frames.view()),
+            Err(Error::Impossible { frame: 9 })
+        );
+    }
+}
