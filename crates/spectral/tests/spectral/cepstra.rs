@@ -1,10 +1,10 @@
 use std::f32::consts::{SQRT_2, TAU};
 
 use polypitch_spectral::{
-    MelBands, discrete_cepstrum, ordinary_cepstrum, uniform_discrete_cepstrum,
+    MelBands, Mfcc, Stft, Window, discrete_cepstrum, ordinary_cepstrum, uniform_discrete_cepstrum,
 };
 
-use crate::largest_difference;
+use crate::{broadband, largest_difference, tone};
 
 const CEPSTRUM: [f32; 5] = [3.0, -1.5, 0.7, 0.0, 0.2];
 
@@ -53,6 +53,33 @@ fn the_uniform_discrete_cepstrum_is_the_ordinary_one_of_a_sparse_spectrum() {
     ordinary_cepstrum(&sparse, &mut ordinary);
     uniform_discrete_cepstrum(&bins.map(|bin| bin as f32 / 128.0), &levels, &mut uniform).unwrap();
     assert!(largest_difference(&uniform.map(|value| value / 64.0), &ordinary) < 1e-5);
+}
+
+/// From librosa 0.11: `mfcc(S=power_to_db(melspectrogram(y, sr=16000, n_fft=512, center=False, n_mels=40),
+/// top_db=None), n_mfcc=21)`.
+#[test]
+fn the_mfccs_equal_those_of_librosa() {
+    let expected = [
+        -127.454, 18.486, 20.126, 9.41, -3.549, -16.666, -28.226, -37.009, -28.695, -12.692,
+        -1.586, -2.051, -0.058, 14.55, 14.014, 8.439, 12.205, 13.746, -6.368, -7.001, -1.443,
+    ];
+    let frame: Vec<f32> = broadband(512)
+        .iter()
+        .zip(tone(440.0, 16_000, 512))
+        .map(|(a, b)| 0.05 * a + b)
+        .collect();
+    let stft = Stft::new(Window::Hann, 512, 512).unwrap();
+    let (mut power, mut coefficients) = ([0.0; 257], [0.0; 21]);
+    stft.power(&frame, &mut stft.scratch(), &mut power);
+    Mfcc::new(MelBands::new(40, 0.0..8_000.0, 16_000, 512).unwrap()).compute(
+        &power,
+        1e-10,
+        &mut coefficients,
+    );
+    assert!(
+        largest_difference(&coefficients, &expected) < 2e-3,
+        "{coefficients:?}"
+    );
 }
 
 #[test]
