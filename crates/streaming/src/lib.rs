@@ -1,10 +1,38 @@
 //! Constrained clustering by swap sets, and the streaming of pitches into voices, after Duan, Han and
 //! Pardo, "Multi-pitch Streaming of Harmonic Sound Mixtures" (2014).
+//!
+//! [`Streamer`] takes a recording and the pitches of any [`PitchEstimator`](polypitch_core::PitchEstimator),
+//! and returns one track for each voice. [`Clusterer`] is the algorithm beneath it, for any points and links.
+//!
+//! ```
+//! use polypitch_core::{Audio, FrameGrid, FramePitches, Pitch};
+//! use polypitch_streaming::Streamer;
+//!
+//! // A pure voice and a reedy one change places after half a second.
+//! let notes = |time: f32| if time < 0.5 { [440.0, 262.0] } else { [294.0, 392.0] };
+//! let sample = |time: f32| {
+//!     let [pure, reedy] = notes(time).map(|hz| std::f32::consts::TAU * hz * time);
+//!     pure.sin() + (1..12).map(|n| 0.3 * (n as f32 * reedy).sin()).sum::<f32>()
+//! };
+//! let audio = Audio::new((0..22_050).map(|n| sample(n as f32 / 22_050.0)).collect::<Vec<_>>(), 22_050)?;
+//! let mut pitches = FramePitches::new(FrameGrid::default());
+//! for frame in 0..=100 {
+//!     let [a, b] = notes(frame as f32 / 100.0);
+//!     pitches.push([Pitch::new(a)?, Pitch::new(b)?]);
+//! }
+//!
+//! let tracks = Streamer::music().voices(2).stream(&audio, &pitches)?;
+//! let voice_of = |frame, hz| (0..2).find(|&voice| tracks.get(frame, voice).map(Pitch::hz) == Some(hz));
+//! assert_eq!(voice_of(25, 440.0), voice_of(75, 294.0));
+//! # Ok::<(), polypitch_streaming::Error>(())
+//! ```
 
 mod cluster;
+mod duan;
 mod error;
 mod voices;
 
 pub use cluster::{Clusterer, Links, Partition};
+pub use duan::{Cues, Init, Streamer, Timbre};
 pub use error::Error;
 pub use voices::{LiveTracker, Tracker, detect_kind};
