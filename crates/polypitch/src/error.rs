@@ -14,6 +14,9 @@ pub enum Error {
     /// A result could not be scored.
     #[error(transparent)]
     Metrics(#[from] polypitch_metrics::Error),
+    /// Harmonic pitch detection could not run.
+    #[error(transparent)]
+    Harmonic(#[from] polypitch_harmonic::Error),
     /// A file could not be read or written.
     #[cfg(feature = "io")]
     #[error(transparent)]

@@ -50,4 +50,7 @@ pub use polypitch_salience::PitchFinder;
 pub use polypitch_streaming::{Tracker, detect_kind};
 pub use polypitch_tracking::{TalkerModel, TalkerTracker, TalkerTrainer};
 
+pub use polypitch_harmonic::HarmonicEstimator;
+pub use polypitch_streaming::Streamer;
+
 pub use error::Error;

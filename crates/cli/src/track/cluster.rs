@@ -1,9 +1,71 @@
 //! `track --method cluster`: constrained clustering by timbre.
 
-use polypitch::Tracks;
+use polypitch::streaming::{Init, Timbre};
+use polypitch::{Kind, PitchFinder, Streamer, Tracks, io};
 
 use crate::job::Method;
-use crate::{Options, Result};
-pub(super) fn prepare(_options: &Options) -> Result<Method<Tracks>> {
-    Err("this method is not built yet".into())
+use crate::kind::ByKind;
+use crate::{Options, Result, arguments};
+
+pub(super) fn prepare(options: &Options) -> Result<Method<Tracks>> {
+    let given = options.pitches().map(io::read_frame_pitches).transpose()?;
+    let methods = ByKind::new(options.kind(), |kind| {
+        Ok((streamer(options, kind), finder(options, kind)?))
+    })?;
+    let counts = options.voices().is_none();
+    Ok(Box::new(move |audio, job| {
+        let (streamer, finder) = methods.choose(audio, job)?;
+        let streamer = streamer.clone().monitor(job.monitor());
+        let tracks = match &given {
+            Some(pitches) => streamer.stream(audio, pitches)?,
+            None => streamer.track(audio, finder)?,
+        };
+        if counts {
+            job.note(format_args!("chose --voices {}", tracks.voice_count()));
+            job.record("voices", tracks.voice_count());
+        }
+        Ok(tracks)
+    }))
+}
+
+fn streamer(options: &Options, kind: Kind) -> Streamer {
+    let mut streamer = if options.paper() {
+        Streamer::paper(kind)
+    } else {
+        Streamer::new(kind)
+    };
+    if let Some(voices) = options.voices() {
+        streamer = streamer.voices(voices);
+    }
+    if let Some(timbre) = options.timbre() {
+        streamer = streamer.timbre(match timbre {
+            arguments::Timbre::Udc => Timbre::Udc,
+            arguments::Timbre::Mfcc => Timbre::Mfcc,
+            arguments::Timbre::Harmonic => Timbre::Harmonic,
+            arguments::Timbre::Learned => Timbre::Learned,
+        });
+    }
+    if options.init() == Some(arguments::Init::Random) {
+        streamer = streamer
+            .init(Init::Random)
+            .seed(options.seed().unwrap_or_default());
+    }
+    streamer
+}
+
+fn finder(options: &Options, kind: Kind) -> Result<PitchFinder> {
+    let mut finder = PitchFinder::new(kind);
+    if options.has_any(&["pitches"]) {
+        return Ok(finder);
+    }
+    if let Some(voices) = options.voices() {
+        finder = finder.voices(voices);
+    }
+    if let Some(range) = options.range(kind.pitch_range())? {
+        finder = finder.range(range);
+    }
+    if let Some(threshold) = options.threshold() {
+        finder = finder.threshold(threshold);
+    }
+    Ok(finder)
 }
