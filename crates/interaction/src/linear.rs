@@ -5,7 +5,7 @@ use std::f32::consts::TAU;
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
 
-use crate::fast::{Algebra, DEFAULT_BUDGET, FastKernel, Product, ROWS, Terms, Tile, Wide};
+use crate::fast::{Algebra, DEFAULT_BUDGET, Factor, FastKernel, Product, ROWS, Terms, Tile, Wide};
 use crate::interaction::log_normal;
 use crate::source::Component;
 use crate::{Error, Interaction, Kernel, Marginal, Scale, SourceModel};
@@ -77,7 +77,6 @@ impl Algebra for Moments {
         component: Component<'_>,
         gain: f32,
         terms: &mut [f32],
-        _: Option<&mut [f32]>,
     ) -> f32 {
         let factor = gain.exp();
         let (means, variances) = terms.split_at_mut(features.len());
@@ -123,11 +122,17 @@ impl Algebra for Moments {
     /// Takes two bins at a time over a common denominator, which is also their part of the
     /// determinant.
     #[inline(always)]
-    fn tile<S: Simd>(simd: S, features: &[f32], rows: [&[f32]; ROWS], panel: &[f32]) -> Tile<S> {
+    fn tile<S: Simd, const RISKY: bool>(
+        simd: S,
+        features: &[f32],
+        rows: [&[f32]; ROWS],
+        factors: [Factor; ROWS],
+        panel: &[f32],
+    ) -> Tile<S> {
         let (lanes, stride) = (S::f32s::LEN, features.len());
         let (means, variances) = panel.split_at(panel.len() / 2);
         let mut values = [[Wide::zero(simd); 2]; ROWS];
-        for (row, values) in rows.into_iter().zip(&mut values) {
+        for ((row, factor), values) in rows.into_iter().zip(factors).zip(&mut values) {
             let mut distances = [S::f32s::splat(simd, stride as f32 * TAU.ln()); 2];
             let mut determinants = [Product::new(simd); 2];
             let (pairs, _) = row.as_chunks::<2>();
@@ -149,7 +154,8 @@ impl Algebra for Moments {
             }
             for half in 0..2 {
                 values[half] =
-                    Wide::exp(simd, (distances[half] + determinants[half].ln(simd)) * -0.5);
+                    Wide::exp(simd, (distances[half] + determinants[half].ln(simd)) * -0.5)
+                        .times(factor);
             }
         }
         let least = [[S::f32s::splat(simd, f32::MAX); 2]; ROWS];

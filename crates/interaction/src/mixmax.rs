@@ -9,7 +9,7 @@ use std::f32::consts::LN_2;
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::{self, Normal, load};
 
-use crate::fast::{Algebra, DEFAULT_BUDGET, FastKernel, Product, ROWS, Terms, Tile, Wide};
+use crate::fast::{Algebra, DEFAULT_BUDGET, Factor, FastKernel, Product, ROWS, Terms, Tile, Wide};
 use crate::interaction::log_add;
 use crate::source::Component;
 use crate::{Error, Interaction, Kernel, Marginal, Scale, SourceModel};
@@ -72,16 +72,18 @@ impl Interaction for MixMax {
     }
 }
 
-/// Bins multiplied together before the exponent is moved out.
-const RUN: usize = 8;
-/// The least sum of ratios in a pruned kernel. Five such factors stay inside `f32`.
+/// Bins multiplied together before the exponent is moved out, and half as many for risky ratios.
+const RUN: usize = 16;
+/// The least sum of ratios in a pruned kernel.
 const OUTLIER_RATIO: f32 = 1e-7;
 /// The ratio of an unknown other source, about that of a Gaussian one deviation below the bin.
 const VAGUE_RATIO: f32 = 0.3;
-/// 2⁻¹⁰⁵: next to a ratio above this, one that underflowed to 0 does not matter.
+/// 2⁻¹⁰⁵: next to a ratio above this, one that was raised to the least normal number does not matter.
 const DEEP: f32 = f32::from_bits((127 - 105) << 23);
 /// A run's product starts at 2¹²⁶ and, since ratios are scaled below 1, only falls.
 const START_EXPONENT: i32 = 253;
+/// So it may be halved this often and stay a normal number.
+const SAFE_HALVINGS: u32 = 248;
 
 /// A component's terms are its ratios `r`, its tails `ln r`, and its offset `ln α + Σ ln Φ`.
 struct Ratios;
@@ -99,29 +101,42 @@ impl Algebra for Ratios {
         component: Component<'_>,
         gain: f32,
         terms: &mut [f32],
-        tails: Option<&mut [f32]>,
     ) -> f32 {
         let lanes = S::f32s::LEN;
         let mut log_cdf = S::f32s::splat(simd, 0.0);
         let mut cdf_factors = Product::new(simd);
-        let mut tails = tails.map(|tails| tails.chunks_exact_mut(lanes));
         let gaussians = (component.means.chunks_exact(lanes))
             .zip(component.inverse_deviations.chunks_exact(lanes));
         let bins = (features.chunks_exact(lanes)).zip(terms.chunks_exact_mut(lanes));
         for ((features, terms), (means, inverses)) in bins.zip(gaussians) {
             let inverse = load(simd, inverses);
-            let normal = Normal::new(
-                simd,
-                (load(simd, features) - gain - load(simd, means)) * inverse,
-            );
+            let z = (load(simd, features) - gain - load(simd, means)) * inverse;
+            let normal = Normal::new(simd, z);
             log_cdf += normal.cdf_exponent();
             cdf_factors.multiply(normal.cdf_factor());
             (normal.ratio() * inverse).store_slice(terms);
-            if let Some(tails) = tails.as_mut().and_then(Iterator::next) {
-                (normal.ln_ratio() + vector::ln_positive(simd, inverse)).store_slice(tails);
-            }
         }
         component.log_weight + (log_cdf + cdf_factors.ln(simd)).reduce_sum()
+    }
+
+    #[inline(always)]
+    fn tails<S: Simd>(
+        simd: S,
+        features: &[f32],
+        component: Component<'_>,
+        gain: f32,
+        tails: &mut [f32],
+    ) {
+        for bin in (0..features.len()).step_by(S::f32s::LEN) {
+            let inverse = load(simd, &component.inverse_deviations[bin..]);
+            let error = load(simd, &features[bin..]) - gain - load(simd, &component.means[bin..]);
+            let log_ratio = Normal::new(simd, error * inverse).ln_ratio();
+            vector::store(
+                simd,
+                log_ratio + vector::ln_positive(simd, inverse),
+                &mut tails[bin..],
+            );
+        }
     }
 
     fn complete_background(background: &mut Terms, dimensions: usize, pruned: bool) {
@@ -157,54 +172,103 @@ impl Algebra for Ratios {
                 simd,
                 ratios,
                 #[inline(always)]
-                |r| r.simd_lt(least).select(S::f32s::splat(simd, 0.0), r) * factor,
+                |r| r.max(least) * factor,
             );
         }
         stride as f32 * halvings * LN_2
     }
 
+    /// A sum of ratios is at least each of its parts, so one side alone can rule out underflow.
     #[inline(always)]
-    fn least_trusted(ratios: &[f32]) -> f32 {
-        let deep = ratios.iter().fold(false, |deep, &r| deep | (r < DEEP));
-        if deep { DEEP * f32::MAX } else { 1e-36 }
+    fn least_trusted<S: Simd>(simd: S, ratios: &[f32]) -> f32 {
+        let (mut deep, mut least_sum) = (S::mask32s::splat(simd, false), u32::MAX);
+        for run in ratios.as_chunks::<RUN>().0 {
+            let mut exponents = S::u32s::splat(simd, 0);
+            for ratios in run.chunks_exact(S::f32s::LEN) {
+                deep |= load(simd, ratios).simd_lt(DEEP);
+                exponents += load(simd, ratios).to_bits() >> 23;
+            }
+            least_sum = least_sum.min(exponents.reduce_sum());
+        }
+        if deep.any_true() {
+            DEEP * f32::MAX
+        } else if least_sum < 127 * RUN as u32 - SAFE_HALVINGS {
+            1e-36
+        } else {
+            0.0
+        }
     }
 
     #[inline(always)]
-    fn tile<S: Simd>(simd: S, _: &[f32], rows: [&[f32]; ROWS], panel: &[f32]) -> Tile<S> {
-        let lanes = S::f32s::LEN;
-        let start = S::i32s::splat(simd, START_EXPONENT << 23);
-        let mut products: [[S::f32s; 2]; ROWS] = [[start.bitcast(); 2]; ROWS];
-        let mut least = products;
-        let runs = rows[0].len() / RUN;
-        let mut exponents = [[S::i32s::splat(simd, -START_EXPONENT * runs as i32); 2]; ROWS];
-        let [a, b, c, d] = rows;
-        let runs = (a.as_chunks::<RUN>().0.iter().zip(b.as_chunks::<RUN>().0))
-            .zip(c.as_chunks::<RUN>().0.iter().zip(d.as_chunks::<RUN>().0));
-        for (((a, b), (c, d)), panel) in runs.zip(panel.chunks_exact(RUN * 2 * lanes)) {
-            for bin in 0..RUN {
+    fn tile<S: Simd, const RISKY: bool>(
+        simd: S,
+        _: &[f32],
+        rows: [&[f32]; ROWS],
+        factors: [Factor; ROWS],
+        panel: &[f32],
+    ) -> Tile<S> {
+        match RISKY {
+            true => multiply::<S, { RUN / 2 }>(simd, rows, factors, panel),
+            false => multiply::<S, RUN>(simd, rows, factors, panel),
+        }
+    }
+}
+
+/// `Π (r₁ + r₂)` for a tile, moving the exponent out after every `BINS`.
+#[inline(always)]
+fn multiply<S: Simd, const BINS: usize>(
+    simd: S,
+    rows: [&[f32]; ROWS],
+    factors: [Factor; ROWS],
+    panel: &[f32],
+) -> Tile<S> {
+    let lanes = S::f32s::LEN;
+    let start = S::i32s::splat(simd, START_EXPONENT << 23);
+    let mut products: [[S::f32s; 2]; ROWS] = [[start.bitcast(); 2]; ROWS];
+    let mut least = products;
+    let mut exponents = [[start; 2]; ROWS];
+    let bias = START_EXPONENT * (rows[0].len() / BINS) as i32;
+    for (row, factor) in factors.into_iter().enumerate() {
+        products[row] = [S::f32s::splat(simd, factor.mantissa / f32::MIN_POSITIVE); 2];
+        exponents[row] = [S::i32s::splat(simd, factor.exponent - bias); 2];
+    }
+    let [a, b, c, d] = rows;
+    let runs = (a.as_chunks::<BINS>().0.iter().zip(b.as_chunks::<BINS>().0))
+        .zip(c.as_chunks::<BINS>().0.iter().zip(d.as_chunks::<BINS>().0));
+    for (((a, b), (c, d)), panel) in runs.zip(panel.chunks_exact(BINS * 2 * lanes)) {
+        // Eight bins are few enough for the compiler to unroll.
+        for (part, panel) in panel.chunks_exact(16 * lanes).enumerate() {
+            let part = 8 * part..8 * part + 8;
+            let rows = [
+                &a[part.clone()],
+                &b[part.clone()],
+                &c[part.clone()],
+                &d[part],
+            ];
+            for bin in 0..8 {
                 let left = load(simd, &panel[2 * bin * lanes..]);
                 let right = load(simd, &panel[(2 * bin + 1) * lanes..]);
-                for (products, row) in products.iter_mut().zip([a, b, c, d]) {
-                    products[0] *= left + row[bin];
-                    products[1] *= right + row[bin];
-                }
-            }
-            for row in 0..ROWS {
-                for half in 0..2 {
-                    let bits: S::i32s = products[row][half].bitcast();
-                    least[row][half] = least[row][half].min(products[row][half]);
-                    exponents[row][half] += bits >> 23;
-                    products[row][half] = ((bits & 0x7f_ffff) | start).bitcast();
+                for row in 0..ROWS {
+                    products[row][0] *= left + rows[row][bin];
+                    products[row][1] *= right + rows[row][bin];
                 }
             }
         }
-        let mut values = [[Wide::zero(simd); 2]; ROWS];
         for row in 0..ROWS {
             for half in 0..2 {
-                let mantissa = products[row][half] * f32::MIN_POSITIVE;
-                values[row][half] = Wide::new(mantissa, exponents[row][half]);
+                let bits: S::i32s = products[row][half].bitcast();
+                least[row][half] = least[row][half].min(products[row][half]);
+                exponents[row][half] += bits >> 23;
+                products[row][half] = ((bits & 0x7f_ffff) | start).bitcast();
             }
         }
-        Tile { values, least }
     }
+    let mut values = [[Wide::zero(simd); 2]; ROWS];
+    for row in 0..ROWS {
+        for half in 0..2 {
+            let mantissa = products[row][half] * f32::MIN_POSITIVE;
+            values[row][half] = Wide::new(mantissa, exponents[row][half]);
+        }
+    }
+    Tile { values, least }
 }

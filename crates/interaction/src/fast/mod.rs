@@ -9,6 +9,7 @@
 
 mod prune;
 mod table;
+mod tails;
 mod wide;
 
 use std::marker::PhantomData;
@@ -21,7 +22,7 @@ use crate::source::{Component, check_sources};
 use crate::{Error, Kernel, Likelihoods, Observation, SourceModel};
 use prune::Pruner;
 use table::Tabulator;
-pub(crate) use wide::{Product, Wide};
+pub(crate) use wide::{Factor, Product, Wide};
 
 /// Combinations of components that a pruned kernel scores: 180 components each for two sources.
 pub(crate) const DEFAULT_BUDGET: usize = 32_400;
@@ -30,7 +31,7 @@ const MAX_ROWS: usize = 1 << 17;
 /// A tile is this many rows by two vectors of columns.
 pub(crate) const ROWS: usize = 4;
 
-/// The densities of one tile of combinations, without their offsets.
+/// The densities of one tile of combinations, without their columns' offsets.
 pub(crate) struct Tile<S: Simd> {
     pub(crate) values: [[Wide<S>; 2]; ROWS],
     /// The smallest intermediate result, to compare with [`Algebra::least_trusted`].
@@ -46,15 +47,18 @@ pub(crate) trait Algebra: Send + Sync + 'static {
     /// The feature in a padding bin.
     const PADDING: f32;
 
-    /// Fills in a component's terms, and their logarithms if asked, and returns its offset.
+    /// Fills in a component's terms, and returns its offset.
     fn prepare<S: Simd>(
         simd: S,
         features: &[f32],
         component: Component<'_>,
         gain: f32,
         terms: &mut [f32],
-        tails: Option<&mut [f32]>,
     ) -> f32;
+
+    /// Fills in the logarithms of a component's terms, if the algebra [has tails](Self::HAS_TAILS).
+    #[inline(always)]
+    fn tails<S: Simd>(_: S, _features: &[f32], _: Component<'_>, _gain: f32, _tails: &mut [f32]) {}
 
     /// Adjusts the terms that are in every combination, so that padding has no effect.
     fn complete_background(background: &mut Terms, dimensions: usize, pruned: bool);
@@ -73,14 +77,21 @@ pub(crate) trait Algebra: Send + Sync + 'static {
     }
 
     /// A combination is worked out again from its tails if its smallest intermediate result is
-    /// below this value for both its row and its column.
+    /// below this value for both its row and its column. Terms with a value above 0 are *risky*.
     #[inline(always)]
-    fn least_trusted(_terms: &[f32]) -> f32 {
+    fn least_trusted<S: Simd>(_: S, _terms: &[f32]) -> f32 {
         0.0
     }
 
-    /// Combines each row with each column of `panel`, which holds two vectors for each term.
-    fn tile<S: Simd>(simd: S, features: &[f32], rows: [&[f32]; ROWS], panel: &[f32]) -> Tile<S>;
+    /// Combines each row with each column of `panel`, which holds two vectors for each term, and
+    /// multiplies in the row's factor. `RISKY` is false if all rows, or all columns, are safe.
+    fn tile<S: Simd, const RISKY: bool>(
+        simd: S,
+        features: &[f32],
+        rows: [&[f32]; ROWS],
+        factors: [Factor; ROWS],
+        panel: &[f32],
+    ) -> Tile<S>;
 }
 
 /// Prepared components, one row each.
@@ -111,9 +122,8 @@ impl Terms {
         component: Component<'_>,
         gain: f32,
     ) {
-        let range = row * self.width..(row + 1) * self.width;
-        let (values, tails) = (&mut self.values[range.clone()], self.tails.get_mut(range));
-        self.offsets[row] = A::prepare(simd, features, component, gain, values, tails);
+        let values = &mut self.values[row * self.width..][..self.width];
+        self.offsets[row] = A::prepare(simd, features, component, gain, values);
     }
 
     #[inline(always)]
@@ -128,6 +138,9 @@ struct Source {
     terms: Terms,
     /// The state that each row of `terms` belongs to, in rising order.
     states: Vec<usize>,
+    /// The component of the model in each row, until the row's tails have been filled in.
+    awaiting_tails: Vec<Option<usize>>,
+    gain: f32,
     /// The rows to combine, in rising order.
     chosen: Vec<usize>,
 }
@@ -167,6 +180,8 @@ impl<A: Algebra> FastKernel<A> {
             model: model.clone(),
             terms: Terms::new(model.component_count(), width, tails),
             states: Vec::with_capacity(model.component_count()),
+            awaiting_tails: vec![None; model.component_count()],
+            gain: 0.0,
             chosen: Vec::with_capacity(model.component_count()),
         };
         let column_states = states(&models[0]);
@@ -187,9 +202,11 @@ impl<A: Algebra> FastKernel<A> {
         self.features[..dimensions].copy_from_slice(observation.features());
         for (index, source) in self.sources.iter_mut().enumerate() {
             let gain = observation.gain(index);
+            source.gain = gain;
             source.states.clear();
             for state in observation.states(index, source.model.state_count()) {
                 for component in source.model.components_of(state) {
+                    source.awaiting_tails[source.states.len()] = Some(component);
                     let (row, component) = (source.states.len(), source.model.component(component));
                     (source.terms).prepare::<S, A>(simd, row, &self.features, component, gain);
                     source.states.push(state);
@@ -212,6 +229,9 @@ impl<A: Algebra> FastKernel<A> {
                 inverse_deviations: &self.noise[2],
             };
             (self.background).prepare::<S, A>(simd, 0, &self.features, noise, 0.0);
+            if !self.background.tails.is_empty() {
+                A::tails(simd, &self.features, noise, 0.0, &mut self.background.tails);
+            }
         } else {
             self.background.offsets[0] = 0.0;
             self.background.values.fill(0.0);

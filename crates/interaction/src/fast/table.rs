@@ -9,22 +9,25 @@ use std::mem::swap;
 
 use polypitch_core::limits::MAX_VOICES;
 use polypitch_simd::prelude::*;
-use polypitch_simd::vector::{self, load, store};
+use polypitch_simd::vector::{load, store};
 
+use super::tails::FromTails;
 use super::wide::{Factor, transpose};
-use super::{Algebra, ROWS, Source, Terms, Wide};
+use super::{Algebra, ROWS, Source, Terms, Tile, Wide};
 
 /// The lanes of the widest vector.
-const LANES: usize = 16;
+pub(super) const LANES: usize = 16;
 
 #[derive(Clone, Copy, Default)]
-struct Row {
-    group: usize,
+pub(super) struct Row {
+    /// Where its terms start.
+    start: usize,
+    pub(super) group: usize,
     offset: f32,
-    factor: Factor,
-    least_trusted: f32,
+    pub(super) factor: Factor,
+    pub(super) least_trusted: f32,
     /// For each source, the row of its terms that is in this combination.
-    members: [u32; MAX_VOICES],
+    pub(super) members: [u32; MAX_VOICES],
 }
 
 struct Rows {
@@ -53,7 +56,7 @@ impl Tabulator {
     pub(super) fn new(rows: usize, groups: usize, column_states: usize, width: usize) -> Self {
         let space = || Rows {
             rows: Vec::with_capacity(rows + ROWS),
-            terms: vec![0.0; (rows + ROWS) * width],
+            terms: vec![0.0; rows * width],
         };
         let groups = (groups + 1).next_multiple_of(LANES);
         Self {
@@ -117,77 +120,67 @@ impl Tabulator {
         let column_terms = &mut sources[0].terms.values[..sources[0].states.len() * width];
         let row_terms = &mut terms[..rows.len() * width];
         let rescaling = A::rescale(simd, row_terms, column_terms, features.len());
-        let checked = !background.tails.is_empty();
-        for (row, terms) in rows.iter_mut().zip(terms.chunks_exact(width)) {
+        for (index, (row, terms)) in rows.iter_mut().zip(terms.chunks_exact(width)).enumerate() {
+            row.start = index * width;
             row.factor = Factor::exp(row.offset + rescaling);
-            row.least_trusted = if checked {
-                A::least_trusted(terms)
-            } else {
-                0.0
-            };
+            row.least_trusted = A::least_trusted(simd, terms);
         }
+        let safe_rows = order_for_tiles(rows, &mut self.spare.rows);
         // Whole tiles: the rows that fill the last one go to a group that is never read.
-        while rows.len() % ROWS != 0 {
-            terms.copy_within(..width, rows.len() * width);
-            rows.push(Row {
-                group: groups,
-                ..rows[0]
-            });
-        }
+        let filler = Row {
+            group: groups,
+            ..rows[0]
+        };
+        rows.resize(rows.len().next_multiple_of(ROWS), filler);
 
-        let first = &sources[0];
         let padded = (groups + 1).next_multiple_of(lanes);
         let panel = aligned(&mut self.panel, 2 * lanes * width);
         let sums = aligned(&mut self.sums, 4 * lanes * padded);
         let totals = aligned(&mut self.totals, 2 * padded * (table.len() / groups));
         Wide::clear(simd, totals);
-        let (mut slot, mut state) = (0, first.states[first.chosen[0]]);
-        for columns in first.chosen.chunks(2 * lanes) {
+        let (mut slot, mut state) = (0, sources[0].states[sources[0].chosen[0]]);
+        for start in (0..sources[0].chosen.len()).step_by(2 * lanes) {
+            let first = &sources[0];
+            let columns = &first.chosen[start..first.chosen.len().min(start + 2 * lanes)];
             pack(simd, &first.terms, columns, panel);
-            let mut least_trusted = [0.0; 2 * LANES];
+            let (count, mut least_trusted) = (columns.len(), [0.0; 2 * LANES]);
             let mut targets = [(0, Factor::default()); 2 * LANES];
             for (lane, &column) in columns.iter().enumerate() {
                 slot += usize::from(first.states[column] != state);
                 state = first.states[column];
                 targets[lane] = (slot * 2 * padded, Factor::exp(first.terms.offsets[column]));
-                if checked {
-                    least_trusted[lane] = A::least_trusted(first.terms.row(column));
+                if safe_rows < rows.len() {
+                    least_trusted[lane] = A::least_trusted(simd, first.terms.row(column));
                 }
             }
 
             Wide::clear(simd, sums);
-            for (rows, terms) in (rows.as_chunks::<ROWS>().0.iter()).zip(terms.chunks(ROWS * width))
-            {
-                let [a, b, c, d] = [0, width, 2 * width, 3 * width];
-                let terms = [&terms[a..b], &terms[b..c], &terms[c..d], &terms[d..]];
-                let mut tile = A::tile(simd, features, terms, panel);
-                let mut doubts = [[S::mask32s::splat(simd, false); 2]; ROWS];
-                let mut any = S::mask32s::splat(simd, false);
-                for index in 0..if checked { 2 * ROWS } else { 0 } {
-                    let (row, half) = (index / 2, index % 2);
-                    let trusted = load(simd, &least_trusted[half * lanes..]);
-                    doubts[row][half] =
-                        tile.least[row][half].simd_lt(trusted.min(rows[row].least_trusted));
-                    any |= doubts[row][half];
-                }
-                if any.any_true() {
-                    let mut values = tile.values;
-                    let exact = FromTails {
+            let tiles = rows.as_chunks::<ROWS>().0;
+            let all_safe = !A::HAS_TAILS || least_trusted == [0.0; 2 * LANES];
+            let (safe, risky) = tiles.split_at(if all_safe {
+                tiles.len()
+            } else {
+                safe_rows / ROWS
+            });
+            for rows in safe {
+                let tile = tile::<S, A, false>(simd, features, rows, terms, panel);
+                add_rows(simd, rows, tile.values, sums);
+            }
+            for rows in if A::HAS_TAILS { risky } else { &[] } {
+                let mut tile = tile::<S, A, true>(simd, features, rows, terms, panel);
+                if !background.tails.is_empty() {
+                    let mut exact = FromTails {
+                        features,
                         background,
                         sources,
-                        columns,
+                        first_column: start,
                         rescaling,
                     };
-                    exact.mend(simd, rows, doubts, &mut values);
-                    tile.values = values;
+                    exact.mend::<S, A>(simd, rows, &least_trusted, sums, &mut tile);
                 }
-                for (row, [left, right]) in rows.iter().zip(tile.values) {
-                    let sums = &mut sums[row.group * 4 * lanes..][..4 * lanes];
-                    left.times(row.factor).add_to(simd, sums);
-                    right.times(row.factor).add_to(simd, &mut sums[2 * lanes..]);
-                }
+                add_rows(simd, rows, tile.values, sums);
             }
-            add_columns(simd, sums, &targets[..columns.len()], totals);
+            add_columns(simd, sums, &targets[..count], totals);
         }
 
         for (values, totals) in table.chunks_mut(groups).zip(totals.chunks(2 * padded)) {
@@ -195,6 +188,54 @@ impl Tabulator {
                 store(simd, Wide::load(simd, total).ln(simd), values);
             }
         }
+    }
+}
+
+/// Puts the safe rows first, and returns how many they are. They are dealt out so that those of one
+/// tile belong to different groups, whose sums need not wait for each other.
+fn order_for_tiles(rows: &mut Vec<Row>, spare: &mut Vec<Row>) -> usize {
+    spare.clear();
+    spare.extend(rows.iter().filter(|row| row.least_trusted == 0.0));
+    let (safe, tiles) = (spare.len(), spare.len() / ROWS);
+    spare.extend(rows.iter().filter(|row| row.least_trusted != 0.0));
+    rows.clear();
+    rows.extend((0..tiles * ROWS).map(|index| spare[index / ROWS + index % ROWS * tiles]));
+    rows.extend(&spare[tiles * ROWS..]);
+    safe
+}
+
+#[inline(always)]
+fn tile<S: Simd, A: Algebra, const RISKY: bool>(
+    simd: S,
+    features: &[f32],
+    [a, b, c, d]: &[Row; ROWS],
+    terms: &[f32],
+    panel: &[f32],
+) -> Tile<S> {
+    let width = A::PLANES * features.len();
+    let rows = [
+        &terms[a.start..][..width],
+        &terms[b.start..][..width],
+        &terms[c.start..][..width],
+        &terms[d.start..][..width],
+    ];
+    A::tile::<S, RISKY>(
+        simd,
+        features,
+        rows,
+        [a.factor, b.factor, c.factor, d.factor],
+        panel,
+    )
+}
+
+/// Adds each row of a tile to the sums of its group.
+#[inline(always)]
+fn add_rows<S: Simd>(simd: S, rows: &[Row; ROWS], values: [[Wide<S>; 2]; ROWS], sums: &mut [f32]) {
+    let lanes = S::f32s::LEN;
+    for index in 0..ROWS {
+        let sums = &mut sums[rows[index].group * 4 * lanes..][..4 * lanes];
+        values[index][0].add_to(simd, sums);
+        values[index][1].add_to(simd, &mut sums[2 * lanes..]);
     }
 }
 
@@ -234,63 +275,5 @@ fn add_columns<S: Simd>(simd: S, sums: &[f32], targets: &[(usize, Factor)], tota
                 (column.times(factor)).add_to(simd, &mut totals[position + 2 * block * lanes..]);
             }
         }
-    }
-}
-
-/// The slow way for the combinations in which a tile underflowed: sums of terms are taken in the
-/// log domain.
-struct FromTails<'a> {
-    background: &'a Terms,
-    sources: &'a [Source],
-    columns: &'a [usize],
-    rescaling: f32,
-}
-
-impl FromTails<'_> {
-    #[inline(always)]
-    fn mend<S: Simd>(
-        &self,
-        simd: S,
-        rows: &[Row; ROWS],
-        doubts: [[S::mask32s; 2]; ROWS],
-        values: &mut [[Wide<S>; 2]; ROWS],
-    ) {
-        for index in 0..2 * ROWS {
-            let (row, half) = (index / 2, index % 2);
-            let mut lanes = doubts[row][half].to_bitmask();
-            if lanes == 0 {
-                continue;
-            }
-            let (mut logs, mut members) = ([0.0; LANES], rows[row].members);
-            while lanes != 0 {
-                let lane = lanes.trailing_zeros() as usize;
-                members[0] = self.columns[half * S::f32s::LEN + lane] as u32;
-                logs[lane] = self.log_density(simd, &members) - self.rescaling;
-                lanes &= lanes - 1;
-            }
-            let exact = Wide::exp(simd, load(simd, &logs));
-            values[row][half] = values[row][half].replace(doubts[row][half], exact);
-        }
-    }
-
-    #[inline(always)]
-    fn log_density<S: Simd>(&self, simd: S, members: &[u32]) -> f32 {
-        let width = self.background.width;
-        let mut logs = S::f32s::splat(simd, 0.0);
-        let mut product = super::Product::new(simd);
-        for bin in (0..width).step_by(S::f32s::LEN) {
-            // The sum so far is `exp(largest) × sum`.
-            let mut largest = load(simd, &self.background.tails[bin..]);
-            let mut sum = S::f32s::splat(simd, 1.0);
-            for (source, &member) in self.sources.iter().zip(members) {
-                let tail = load(simd, &source.terms.tails[member as usize * width + bin..]);
-                let ratio = vector::exp(simd, -(tail - largest).abs());
-                sum = (tail.simd_gt(largest)).select(sum.mul_add(ratio, 1.0), sum + ratio);
-                largest = largest.max(tail);
-            }
-            logs += largest;
-            product.multiply(sum);
-        }
-        (logs + product.ln(simd)).reduce_sum()
     }
 }

@@ -16,15 +16,21 @@ pub(crate) struct Wide<S: Simd> {
     exponent: S::i32s,
 }
 
-/// One such number, as its mantissa and its exponent.
+/// One such number.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Factor(f32, i32);
+pub(crate) struct Factor {
+    pub(crate) mantissa: f32,
+    pub(crate) exponent: i32,
+}
 
 impl Factor {
     #[inline(always)]
     pub(super) fn exp(log: f32) -> Self {
         let power = (log * LOG2_E).clamp(-MAX_EXPONENT, MAX_EXPONENT);
-        Self((power - power.floor()).exp2(), power.floor() as i32)
+        Self {
+            mantissa: (power - power.floor()).exp2(),
+            exponent: power.floor() as i32,
+        }
     }
 }
 
@@ -56,8 +62,11 @@ impl<S: Simd> Wide<S> {
     }
 
     #[inline(always)]
-    pub(super) fn times(self, factor: Factor) -> Self {
-        Self::new(self.mantissa * factor.0, self.exponent + factor.1)
+    pub(crate) fn times(self, factor: Factor) -> Self {
+        Self::new(
+            self.mantissa * factor.mantissa,
+            self.exponent + factor.exponent,
+        )
     }
 
     #[inline(always)]
@@ -70,6 +79,12 @@ impl<S: Simd> Wide<S> {
             self.mantissa.mul_add(own, other.mantissa * others),
             exponent,
         )
+    }
+
+    /// The lanes in which `self`, with a mantissa below 2, is more than a billionth of `sum`.
+    #[inline(always)]
+    pub(super) fn matters_beside(self, sum: Self) -> S::mask32s {
+        (self.exponent + 31).simd_gt(sum.exponent)
     }
 
     /// `other` in the lanes of `mask`, and `self` in the rest.

@@ -1,0 +1,109 @@
+//! The slow way for the few combinations whose product underflows: terms are summed in the log domain.
+
+use polypitch_simd::prelude::*;
+use polypitch_simd::vector::{self, load};
+
+use super::table::{LANES, Row};
+use super::{Algebra, Product, ROWS, Source, Terms, Tile, Wide};
+
+pub(super) struct FromTails<'a> {
+    pub(super) features: &'a [f32],
+    pub(super) background: &'a Terms,
+    pub(super) sources: &'a mut [Source],
+    /// Where the panel starts among the first source's chosen rows.
+    pub(super) first_column: usize,
+    pub(super) rescaling: f32,
+}
+
+impl FromTails<'_> {
+    /// Replaces the values of a tile that neither their row nor their column can vouch for.
+    ///
+    /// A value that underflowed comes out too large, so it can stay if even that is lost in the
+    /// `sums` that it joins.
+    #[inline(always)]
+    pub(super) fn mend<S: Simd, A: Algebra>(
+        &mut self,
+        simd: S,
+        rows: &[Row; ROWS],
+        least_trusted: &[f32; 2 * LANES],
+        sums: &[f32],
+        tile: &mut Tile<S>,
+    ) {
+        for index in 0..2 * ROWS {
+            let (row, half) = (&rows[index / 2], index % 2);
+            let trusted = load(simd, &least_trusted[half * S::f32s::LEN..]).min(row.least_trusted);
+            let sum = Wide::load(simd, &sums[(4 * row.group + 2 * half) * S::f32s::LEN..]);
+            let doubts = tile.least[index / 2][half].simd_lt(trusted)
+                & tile.values[index / 2][half].matters_beside(sum);
+            if doubts.any_true() {
+                let logs = self.redo::<S, A>(simd, row, half * S::f32s::LEN, doubts.to_bitmask());
+                let exact = Wide::exp(simd, load(simd, &logs)).times(row.factor);
+                let value = &mut tile.values[index / 2][half];
+                *value = value.replace(doubts, exact);
+            }
+        }
+    }
+
+    /// The log-densities of a row with the columns from `first` whose bits are set in `lanes`.
+    #[inline(never)]
+    fn redo<S: Simd, A: Algebra>(
+        &mut self,
+        simd: S,
+        row: &Row,
+        first: usize,
+        mut lanes: u64,
+    ) -> [f32; LANES] {
+        simd.vectorize(
+            #[inline(always)]
+            || {
+                let (mut logs, mut members) = ([0.0; LANES], row.members);
+                while lanes != 0 {
+                    let lane = lanes.trailing_zeros() as usize;
+                    members[0] = self.sources[0].chosen[self.first_column + first + lane] as u32;
+                    self.fill_tails::<S, A>(simd, &members);
+                    logs[lane] = self.log_density(simd, &members) - self.rescaling;
+                    lanes &= lanes - 1;
+                }
+                logs
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn fill_tails<S: Simd, A: Algebra>(&mut self, simd: S, members: &[u32]) {
+        let width = self.background.width;
+        for (source, &member) in self.sources.iter_mut().zip(members) {
+            if let Some(component) = source.awaiting_tails[member as usize].take() {
+                let tails = &mut source.terms.tails[member as usize * width..][..width];
+                A::tails(
+                    simd,
+                    self.features,
+                    source.model.component(component),
+                    source.gain,
+                    tails,
+                );
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn log_density<S: Simd>(&self, simd: S, members: &[u32]) -> f32 {
+        let width = self.background.width;
+        let mut logs = S::f32s::splat(simd, 0.0);
+        let mut product = Product::new(simd);
+        for bin in (0..width).step_by(S::f32s::LEN) {
+            // The sum so far is `exp(largest) × sum`.
+            let mut largest = load(simd, &self.background.tails[bin..]);
+            let mut sum = S::f32s::splat(simd, 1.0);
+            for (source, &member) in self.sources.iter().zip(members) {
+                let tail = load(simd, &source.terms.tails[member as usize * width + bin..]);
+                let ratio = vector::exp(simd, -(tail - largest).abs());
+                sum = (tail.simd_gt(largest)).select(sum.mul_add(ratio, 1.0), sum + ratio);
+                largest = largest.max(tail);
+            }
+            logs += largest;
+            product.multiply(sum);
+        }
+        (logs + product.ln(simd)).reduce_sum()
+    }
+}
