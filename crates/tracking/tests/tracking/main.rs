@@ -1,5 +1,6 @@
 //! Labelling, training and tracking on synthetic talkers whose pitch is known.
 
+mod files;
 mod labeller;
 mod live;
 mod tracker;
