@@ -9,6 +9,7 @@ from . import export, scenes, train_pitch, train_voice
 
 ROOT = Path(__file__).resolve().parents[2]
 UPDATES = {"speech-pitch": 16_000, "music-pitch": 11_000, "speech-voice": 5_000, "music-voice": 2_000}
+SECOND_ROUND = {"speech": 8_000, "music": 6_000}
 
 
 def main() -> None:
@@ -23,13 +24,13 @@ def main() -> None:
     crate = ROOT / "crates" / "salience"
     for name in [args.only] if args.only else UPDATES:
         kind, job = name.split("-")
-        store = args.cache / f"{name}.pt"
         if job == "pitch":
-            make = (scenes.speech if kind == "speech" else scenes.music)(args.corpus, args.cache)
-            export.export_pitch(kind, train_pitch.train(kind, make, UPDATES[name], store), crate)
+            first = (scenes.speech if kind == "speech" else scenes.music)(args.corpus, args.cache)
+            rounds = [(first, UPDATES[name]), (scenes.widened(kind, args.corpus, args.cache), SECOND_ROUND[kind])]
+            export.export_pitch(kind, train_pitch.train(kind, rounds, args.cache), crate)
         else:
             cast = (train_voice.speech_cast if kind == "speech" else train_voice.music_cast)(args.corpus, args.cache)
-            export.export_voice(kind, train_voice.train(kind, cast, UPDATES[name], store), crate)
+            export.export_voice(kind, train_voice.train(kind, cast, UPDATES[name], args.cache / f"{name}.pt"), crate)
 
 
 main()

@@ -8,12 +8,11 @@ import numpy as np
 import torch
 
 from .network import linear_layers
-from .signals import Rng
 
 CHECKPOINT_EVERY = 250
 
-Loss = Callable[[Rng, int], torch.Tensor]
-"""The loss of one update, from a generator seeded by its number, and that number."""
+Loss = Callable[[int], torch.Tensor]
+"""The loss of one update, from its number, which seeds its data."""
 
 
 def rate(update: int, updates: int) -> float:
@@ -22,7 +21,7 @@ def rate(update: int, updates: int) -> float:
 
 
 def optimise(net: torch.nn.Module, loss: Loss, updates: int, peak: float, decay: float, store: Path) -> None:
-    """Muon for the hidden matrices, Adam for the rest. Each update's data is seeded by its number."""
+    """Muon for the hidden matrices, Adam for the rest."""
     layers = linear_layers(net)
     matrices = [layer.weight for layer in layers[:-1]]
     others = [layer.bias for layer in layers] + [layers[-1].weight]
@@ -38,7 +37,7 @@ def optimise(net: torch.nn.Module, loss: Loss, updates: int, peak: float, decay:
         for owner, state in zip(owners, saved["states"], strict=True):
             owner.load_state_dict(state)
     for update in range(start, updates):
-        value = loss(np.random.default_rng(update), update)
+        value = loss(update)
         net.zero_grad()
         value.backward()
         torch.nn.utils.clip_grad_norm_(net.parameters(), 1.0)

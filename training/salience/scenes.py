@@ -26,8 +26,8 @@ def labelled(parts: list[Part], samples: Array) -> Scene:
     return Scene(samples, np.concatenate([np.zeros((0, len(samples) // HOP)), *(part.pitch for part in parts)]))
 
 
-def speech(corpus: Path, cache: Path, held_out: bool = False) -> Maker:
-    pool = talkers.split(talkers.prepare(corpus, cache), held_out)
+def speech(corpus: Path, cache: Path) -> Maker:
+    pool = talkers.split(talkers.prepare(corpus, cache), held_out=False)
     weights = np.sqrt([len(talker.pitch) for talker in pool])
 
     def voice(rng: Rng, length: int) -> Part:
@@ -55,5 +55,36 @@ def music(corpus: Path, cache: Path) -> Maker:
         if rng.random() < 0.08:
             parts.append(ensembles.drums(rng, bank, length))
         return labelled(parts, studio.mix(rng, parts, length, spread=2.5, longest_room=1.4, rooms=0.45))
+
+    return make
+
+
+def plain_tones(rng: Rng, length: int, low: float, high: float) -> Scene:
+    """What a signal generator gives: one to three tones, often steady sines, often with no noise at all."""
+    count = rng.choice([1, 1, 1, 2, 2, 3])
+    sines = rng.random() < 0.55
+    parts = [tones.glides(rng, length, low, high, tones.SINE if sines else None) for _ in range(count)]
+    if rng.random() < 0.4:
+        return labelled(parts, studio.mix(rng, parts, length, spread=2.5, longest_room=0.3, rooms=0))
+    return labelled(parts, np.sum([part.samples for part in parts], axis=0))
+
+
+def widened(kind: str, corpus: Path, cache: Path) -> Maker:
+    """The scenes of the second round: those of the first, and more of what they seldom hold."""
+    if kind == "speech":
+        usual = speech(corpus, cache)
+        return lambda rng, length: plain_tones(rng, length, 46, 660) if rng.random() < 0.07 else usual(rng, length)
+    usual, bank = music(corpus, cache), notes.prepare(corpus, cache)
+    consorts = [i for i in bank.rendered if i.struck or i.name in notes.CHOIRS]
+
+    def make(rng: Rng, length: int) -> Scene:
+        draw = rng.random()
+        if draw < 0.1:
+            return plain_tones(rng, length, 37, 2_400)
+        if draw < 0.2:
+            one = [consorts[rng.integers(len(consorts))]]
+            parts = ensembles.ensemble(rng, notes.Bank(one, one, []), length, int(rng.integers(1, 6)))
+            return labelled(parts, studio.mix(rng, parts, length, spread=2.5, longest_room=1.4, rooms=0.45))
+        return usual(rng, length)
 
     return make

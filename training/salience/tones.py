@@ -6,6 +6,7 @@ from .signals import HOP, RATE, Array, Part, Rng, wander
 
 TABLE = 2048
 HARMONICS = 40
+SINE = np.eye(HARMONICS)[0]
 
 
 def random_timbre(rng: Rng) -> Array:
@@ -14,7 +15,7 @@ def random_timbre(rng: Rng) -> Array:
     amplitudes = number ** -rng.uniform(0.2, 2.2) * np.exp(rng.uniform(0, 0.9) * rng.standard_normal(HARMONICS))
     style = rng.random()
     if style < 0.15:
-        return (number == 1).astype(float)
+        return np.array(SINE)
     if style < 0.27:
         amplitudes[1::2] *= rng.uniform(0, 0.2)
     elif style < 0.45:
@@ -38,7 +39,7 @@ def tone(rng: Rng, timbre: Array, hz: Array) -> Array:
     return (table[whole] + (position - whole) * (table[whole + 1] - table[whole])).astype(np.float32)
 
 
-def glides(rng: Rng, length: int, low: float, high: float) -> Part:
+def glides(rng: Rng, length: int, low: float, high: float, timbre: Array | None = None) -> Part:
     """A tone that holds or glides between `low` and `high` Hz, with pauses."""
     frames = length // HOP
     octaves = rng.uniform(np.log2(low), np.log2(high)) + rng.choice([0, 0.05, 0.2]) * wander(rng, frames, 40)
@@ -46,4 +47,5 @@ def glides(rng: Rng, length: int, low: float, high: float) -> Part:
     sounding = wander(rng, frames, 30) > -0.7
     at = np.arange(length) / HOP
     hz, gate = (np.interp(at, np.arange(frames), curve) for curve in (pitch, sounding))
-    return Part(tone(rng, random_timbre(rng), hz) * gate.astype(np.float32), (pitch * sounding)[None])
+    amplitudes = random_timbre(rng) if timbre is None else timbre
+    return Part(tone(rng, amplitudes, hz) * gate.astype(np.float32), (pitch * sounding)[None])

@@ -1,6 +1,7 @@
 """Trains the salience network to draw a small bump at every labelled pitch."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,11 @@ from .features import BINS_PER_OCTAVE, LAYOUTS, STEP, Layout, features
 from .network import Salience
 from .optimise import optimise
 from .scenes import Maker
-from .signals import Array, Rng
+from .signals import Array
 
 BUMP = 0.8
 """The standard deviation of a bump, in bins."""
+PEAK_RATES = (8e-3, 2e-3)
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,14 @@ def target(layout: Layout, pitch: Array) -> Array:
     return bumps
 
 
-def train(kind: str, make: Maker, updates: int, store: Path) -> Salience:
+def train(kind: str, rounds: list[tuple[Maker, int]], cache: Path) -> Salience:
+    """Each round is a source of scenes and a number of updates, and goes on from the one before."""
     layout, batch = LAYOUTS[kind], BATCHES[kind]
     torch.manual_seed(0)
     net = Salience(kind, layout.channels)
 
-    def loss(rng: Rng, _: int) -> torch.Tensor:
+    def loss(make: Maker, number: int, update: int) -> torch.Tensor:
+        rng = np.random.default_rng([update, number])
         scenes = [make(rng, batch.made * STEP) for _ in range(batch.clips)]
         samples = torch.tensor(np.stack([scene.samples[-batch.kept * STEP :] for scene in scenes]))
         wanted = torch.tensor(np.stack([target(layout, scene.pitch[:, -2 * batch.kept :]) for scene in scenes]))
@@ -49,5 +53,7 @@ def train(kind: str, make: Maker, updates: int, store: Path) -> Salience:
         logits = net(features(layout, samples, batch.kept, warm).bfloat16())
         return torch.nn.functional.binary_cross_entropy_with_logits(logits, wanted) * layout.bins
 
-    optimise(net, loss, updates, peak=8e-3, decay=0.02, store=store)
+    for number, (make, updates) in enumerate(rounds):
+        store = cache / f"{kind}-pitch-{number + 1}.pt"
+        optimise(net, partial(loss, make, number), updates, peak=PEAK_RATES[number], decay=0.02, store=store)
     return net

@@ -125,7 +125,8 @@ def train(kind: str, casting: Casting, updates: int, store: Path) -> Embedding:
     net = Embedding(SHAPES[kind])
     casts: dict[int, Cast] = {}
 
-    def loss(rng: Rng, update: int) -> torch.Tensor:
+    def loss(update: int) -> torch.Tensor:
+        rng = np.random.default_rng(update)
         turn = update // REUSE[kind]
         if turn not in casts:
             casts.clear()

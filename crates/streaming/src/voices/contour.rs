@@ -42,7 +42,7 @@ impl Sighting {
         point[1..]
             .iter_mut()
             .zip(values)
-            .for_each(|(slot, value)| *slot = value * tuning.timbre);
+            .for_each(|(slot, value)| *slot = *value);
         Self {
             pitch,
             semitones,

@@ -15,6 +15,10 @@ const TRUST: f32 = 10.0;
 /// Two voices take turns if they sound together in under this share of the lesser one's frames.
 const TURN_TAKING: f32 = 0.05;
 
+/// The frames of a turn past which its length says no more, and the power with which it counts.
+const LONG_TURN: f32 = 400.0;
+const TURN_POWER: f32 = 0.33;
+
 type Labels = Vec<Option<u8>>;
 
 #[derive(Clone, Debug)]
@@ -60,12 +64,16 @@ impl<'a> Search<'a> {
             .tracks(|contour| place(labels[contour]?), voices)?;
         states = order.iter().map(|&k| states[k]).collect();
         let mut pairs = (0..voices).flat_map(|a| (0..a).map(move |b| (a, b)));
-        let alike = |a: usize, b: usize| {
-            states[a].precision == 0.0
-                || states[a].squared_distance(&states[b].centroid).sqrt()
+        let is_split = |(a, b): (usize, usize)| {
+            let distance = states[a].squared_distance(&states[b].centroid).sqrt();
+            // One voice split by vowel or register changes sides often; two voices take long turns.
+            let is_alike = |turn: f32| {
+                distance * (turn.min(LONG_TURN) / 100.0).powf(TURN_POWER)
                     < self.survey.tuning.distinct
+            };
+            states[a].precision == 0.0 || mean_turn(&tracks, a, b).is_some_and(is_alike)
         };
-        if pairs.any(|(a, b)| alike(a, b) && take_turns(&tracks, a, b)) {
+        if pairs.any(is_split) {
             return self.tracks(voices - 1);
         }
         Ok(tracks)
@@ -144,12 +152,19 @@ impl<'a> Search<'a> {
     }
 }
 
-fn take_turns(tracks: &Tracks, a: usize, b: usize) -> bool {
-    let frames = |voices: &[usize]| {
-        tracks
-            .frames()
-            .filter(|row| voices.iter().all(|&k| row[k].is_some()))
-            .count() as f32
-    };
-    frames(&[a, b]) <= TURN_TAKING * frames(&[a]).min(frames(&[b]))
+/// The mean number of frames with a pitch in one turn, if two voices take turns.
+fn mean_turn(tracks: &Tracks, a: usize, b: usize) -> Option<f32> {
+    let (mut alone, mut together, mut turns, mut last) = ([0.0f32; 2], 0.0, 0.0f32, None);
+    for row in tracks.frames() {
+        match (row[a].is_some(), row[b].is_some()) {
+            (true, true) => together += 1.0,
+            (false, false) => {}
+            (is_a, _) => {
+                alone[usize::from(is_a)] += 1.0;
+                turns += f32::from(last.replace(is_a) != Some(is_a));
+            }
+        }
+    }
+    (together <= TURN_TAKING * alone[0].min(alone[1]))
+        .then(|| (alone[0] + alone[1]) / turns.max(1.0))
 }

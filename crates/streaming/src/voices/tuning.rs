@@ -19,8 +19,7 @@ pub(super) struct Tuning {
     pub(super) crowding: f32,
     /// The spread of one voice's pitches, as clustering counts it.
     pub(super) pitch_spread: f32,
-    /// The scale of the embeddings.
-    pub(super) timbre: f32,
+
     /// The cost of leaving out one frame of a certain pitch.
     pub(super) evidence: f32,
     /// The spread of the leap to a voice's next contour: with no gap, and its growth for each frame of gap.
@@ -39,7 +38,8 @@ pub(super) struct Tuning {
     pub(super) polyphony_share: f32,
     /// The cost of starting one more voice.
     pub(super) opening: f32,
-    /// Voices that never sound together are one, unless their centroids are this far apart.
+    /// Voices that never sound together are one, unless their centroids are this far apart
+    /// for turns of a second.
     pub(super) distinct: f32,
 }
 
@@ -56,46 +56,46 @@ impl Tuning {
     pub(super) fn of(kind: Kind) -> Self {
         match kind {
             Kind::Speech => Self {
-                threshold: 0.45,
+                threshold: 0.5,
                 faint: 1.0,
-                step: 1.2,
+                step: 0.9,
                 span: 12.0,
-                longest: 100,
-                crowding: 1.0,
-                pitch_spread: 8.0,
-                timbre: 1.0,
-                evidence: 2.0,
+                longest: 20,
+                crowding: 2.0,
+                pitch_spread: 16.0,
+
+                evidence: 1.2,
                 leap: 0.6,
                 leap_growth: 0.12,
-                memory: 30.0,
-                glue: 1.0,
+                memory: 60.0,
+                glue: 0.5,
                 bridge: 0,
                 unison_frames: 25,
                 unison_leap: 1.5,
-                polyphony_share: 0.06,
-                opening: 4.0,
+                polyphony_share: 0.012,
+                opening: 6.0,
                 distinct: 4.0,
             },
             _ => Self {
-                threshold: 0.35,
+                threshold: 0.4,
                 faint: 0.4,
                 step: 0.45,
                 span: 0.7,
-                longest: 100,
+                longest: 35,
                 crowding: 0.0,
-                pitch_spread: 5.0,
-                timbre: 0.5,
-                evidence: 1.0,
+                pitch_spread: 8.0,
+
+                evidence: 0.6,
                 leap: 2.5,
                 leap_growth: 0.02,
                 memory: 200.0,
                 glue: 1.5,
-                bridge: 6,
+                bridge: 8,
                 unison_frames: 150,
                 unison_leap: 4.5,
-                polyphony_share: 0.2,
+                polyphony_share: 0.15,
                 opening: 4.0,
-                distinct: 2.0,
+                distinct: 4.0,
             },
         }
     }

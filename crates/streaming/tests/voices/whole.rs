@@ -106,7 +106,7 @@ fn a_solo_stays_in_one_column_however_many_are_offered() {
 #[test]
 fn a_rest_is_not_mended() {
     let resting = Voice {
-        pitch: |t| (t % 0.8 < 0.55).then_some(330.0),
+        pitch: |t| (t % 0.8 < 0.55).then_some(349.2),
         timbre: hollow,
     };
     let tracks = Tracker::music()
