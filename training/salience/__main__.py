@@ -9,7 +9,7 @@ from . import export, scenes, train_pitch, train_voice
 
 ROOT = Path(__file__).resolve().parents[2]
 UPDATES = {"speech-pitch": 16_000, "music-pitch": 11_000, "speech-voice": 5_000, "music-voice": 2_000}
-SECOND_ROUND = {"speech": 8_000, "music": 6_000}
+SECOND_ROUND = {"speech": 5_000, "music": 6_000}
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 //! One step of everything: features, the salience network, peaks and embeddings.
 
-use polypitch_core::{Kind, Pitch, limits};
+use polypitch_core::{Kind, Pitch};
 use polypitch_simd::prelude::*;
 use polypitch_simd::{dispatch, level, vector};
 
@@ -9,12 +9,8 @@ use crate::layout::{HOP, Layout};
 use crate::network::Network;
 use crate::peaks::Selection;
 
-use crate::{Embedder, Frame};
-
-/// The confidence from which a pitch counts as sounding when another is embedded.
-const SURE: f32 = 0.4;
-/// The largest frequency ratio at which the second frame of a step goes on from the first.
-const GOES_ON: f32 = 1.06;
+use crate::Frame;
+use crate::voices::Voices;
 
 /// A [`PitchFinder`](crate::PitchFinder)'s settings, checked.
 #[derive(Clone, Copy, Debug)]
@@ -71,7 +67,7 @@ impl Analyser {
                 .pick(self.layout, salience, &mut self.pitches);
             let samples = &context[half * HOP..][..self.layout.voice_window];
             let embeddings = self.voices.as_mut().map_or(&[][..], |voices| {
-                voices.of_frame(samples, &self.pitches, half == 1)
+                voices.of_frame(self.next_frame, samples, &self.pitches)
             });
             on_frame(Frame {
                 index: self.next_frame,
@@ -81,54 +77,6 @@ impl Analyser {
             });
             self.next_frame += 1;
         }
-    }
-}
-
-/// Embeds frame after frame. A voice changes little in 10 ms, so the second frame of a step takes over
-/// the first's embeddings if all its pitches go on from there.
-#[derive(Clone, Debug)]
-struct Voices {
-    embedder: Embedder,
-    embedded: Vec<Pitch>,
-    taken_over: Vec<f32>,
-}
-
-impl Voices {
-    fn new(kind: Kind) -> Self {
-        let embedder = Embedder::new(kind);
-        let taken_over = Vec::with_capacity(limits::MAX_VOICES * (embedder.dimensions() + 1));
-        Self {
-            embedder,
-            embedded: Vec::with_capacity(limits::MAX_VOICES),
-            taken_over,
-        }
-    }
-
-    fn of_frame(&mut self, samples: &[f32], pitches: &[Pitch], is_second: bool) -> &[f32] {
-        let source = |pitch: &Pitch| {
-            let ratios = self
-                .embedded
-                .iter()
-                .map(|old| (pitch.hz() / old.hz()).max(old.hz() / pitch.hz()));
-            let (k, ratio) = ratios.enumerate().min_by(|a, b| a.1.total_cmp(&b.1))?;
-            (ratio < GOES_ON).then_some(k)
-        };
-        if is_second
-            && pitches.len() <= self.embedded.len()
-            && pitches.iter().all(|pitch| source(pitch).is_some())
-        {
-            let width = self.embedder.dimensions() + 1;
-            self.taken_over.clear();
-            for k in pitches.iter().filter_map(source) {
-                self.taken_over
-                    .extend(&self.embedder.rows()[k * width..][..width]);
-            }
-            return &self.taken_over;
-        }
-        self.embedded.clear();
-        self.embedded.extend(pitches);
-        self.embedder.run(samples, pitches, SURE);
-        self.embedder.rows()
     }
 }
 

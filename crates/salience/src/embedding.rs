@@ -90,6 +90,7 @@ pub struct Embedder {
     scratch: Scratch,
     /// The compressed spectrum, and one silent bin that stands for all above it.
     levels: Vec<f32>,
+    bands: [f32; BANDS],
     rows: Vec<f32>,
 }
 
@@ -104,7 +105,8 @@ impl Embedder {
             plan,
             scratch: plan.fft.scratch(),
             levels: vec![compress(0.0); plan.fft.window().len() + 2],
-            rows: Vec::with_capacity(limits::MAX_VOICES * plan.network.outputs()),
+            bands: [0.0; BANDS],
+            rows: Vec::new(),
         }
     }
 
@@ -136,21 +138,16 @@ impl Embedder {
             });
         }
         limits::check_samples(frame, 0)?;
-        self.run(frame, pitches, 0.0);
+        self.listen(frame);
+        let mut rows = std::mem::take(&mut self.rows);
+        rows.clear();
+        (0..pitches.len()).for_each(|own| self.append_row(pitches, own, 0.0, &mut rows));
+        self.rows = rows;
         Ok(Embedding::rows(&self.rows, self.dimensions()))
     }
 
-    /// A weight and a point for each pitch of the last [`run`](Self::run).
-    pub(crate) fn rows(&self) -> &[f32] {
-        &self.rows
-    }
-
-    /// Pitches of at least `sure` confidence count as sounding when another is described.
-    pub(crate) fn run(&mut self, frame: &[f32], pitches: &[Pitch], sure: f32) {
-        self.rows.clear();
-        if pitches.is_empty() {
-            return;
-        }
+    /// Takes the spectrum of a frame.
+    pub(crate) fn listen(&mut self, frame: &[f32]) {
         let plan = self.plan;
         let power = &mut self.levels[..=frame.len()];
         plan.fft.power(frame, &mut self.scratch, power);
@@ -160,29 +157,27 @@ impl Embedder {
             power.fill(0.0);
         }
         compress_all(power, (energy.min(f32::MAX) + LEAST_ENERGY).recip());
-        let bands: [f32; BANDS] = std::array::from_fn(|band| {
+        self.bands = std::array::from_fn(|band| {
             let levels = &self.levels[plan.band_edges[band] + 1..=plan.band_edges[band + 1]];
             slice::sum(levels) / levels.len() as f32
         });
-        for (own, pitch) in pitches.iter().enumerate() {
-            let others = pitches
-                .iter()
-                .enumerate()
-                .filter(|&(k, other)| k != own && other.confidence() >= sure);
-            let mut values = self.describe(pitch.hz(), others.map(|(_, other)| other.hz()), &bands);
-            plan.network.apply(&mut values);
-            values[0] = 1.0 / (1.0 + (-values[0]).exp());
-            self.rows.extend(&values[..plan.network.outputs()]);
-        }
+    }
+
+    /// Appends the weight and the point of one pitch of the frame last heard. Others of at least `sure`
+    /// confidence count as sounding.
+    pub(crate) fn append_row(&self, pitches: &[Pitch], own: usize, sure: f32, rows: &mut Vec<f32>) {
+        let others = pitches
+            .iter()
+            .enumerate()
+            .filter(|&(k, other)| k != own && other.confidence() >= sure);
+        let mut values = self.describe(pitches[own].hz(), others.map(|(_, other)| other.hz()));
+        self.plan.network.apply(&mut values);
+        values[0] = 1.0 / (1.0 + (-values[0]).exp());
+        rows.extend(&values[..self.plan.network.outputs()]);
     }
 
     /// The network's inputs for the pitch `hz`.
-    fn describe(
-        &self,
-        hz: f32,
-        rivals: impl Iterator<Item = f32>,
-        bands: &[f32; BANDS],
-    ) -> [f32; WIDEST] {
+    fn describe(&self, hz: f32, rivals: impl Iterator<Item = f32>) -> [f32; WIDEST] {
         let spacing = hz * self.plan.bins_per_hz;
         let level = |multiple: f32| {
             self.levels[((spacing * multiple + 0.5) as u32 as usize).min(self.levels.len() - 1)]
@@ -220,7 +215,7 @@ impl Embedder {
                     curve[below] + (position - below as f32) * (curve[below + 1] - curve[below]);
             }
         }
-        rest[..BANDS].copy_from_slice(bands);
+        rest[..BANDS].copy_from_slice(&self.bands);
         rest[BANDS..][..3].copy_from_slice(&[
             2.0 * (hz.log2() - 200f32.log2()),
             rival_count.min(3) as f32 / 2.0,

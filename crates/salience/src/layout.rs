@@ -34,6 +34,9 @@ pub(crate) struct Layout {
     pub(crate) blocks: [Shifts; 4],
     /// The window of the voice network, in samples.
     pub(crate) voice_window: usize,
+    /// An embedding serves until the next multiple of this many frames, while its pitch stays within this ratio.
+    pub(crate) voice_period: usize,
+    pub(crate) voice_drift: f32,
 }
 
 const FEW: &[f64] = &[0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 6.0, 7.0, 8.0];
@@ -61,6 +64,8 @@ static SPEECH: Layout = Layout {
         [(0, -1), (0, 1), (0, -36), (0, 36), (-1, 0), (-5, 0)],
     ],
     voice_window: 768,
+    voice_period: 4,
+    voice_drift: 1.06,
 };
 
 #[rustfmt::skip]
@@ -78,6 +83,8 @@ static MUSIC: Layout = Layout {
         [(0, -1), (0, 1), (0, -36), (0, 36), (-3, 0), (-9, 0)],
     ],
     voice_window: 1536,
+    voice_period: 10,
+    voice_drift: 1.03,
 };
 
 /// The steps that a block looks ahead (`direction` 1) or back (`direction` -1).
@@ -107,9 +114,14 @@ impl Layout {
         self.blocks.iter().map(|shifts| reach(shifts, 1)).sum()
     }
 
-    /// The earlier steps on which a step's output depends.
+    /// The earlier steps on which a step's output and its embeddings depend.
     pub(crate) fn steps_back(&self) -> usize {
-        self.blocks.iter().map(|shifts| reach(shifts, -1)).sum()
+        self.blocks
+            .iter()
+            .map(|shifts| reach(shifts, -1))
+            .sum::<usize>()
+            + self.voice_period / 2
+            - 1
     }
 
     /// The samples of a step's context that precede its first frame. They reach back to the frames

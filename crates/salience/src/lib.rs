@@ -44,6 +44,7 @@ mod parity;
 mod peaks;
 mod perceptron;
 mod real_fft;
+mod voices;
 mod weights;
 
 pub use embedding::{Embedder, Embedding};

@@ -7,11 +7,11 @@
 use polypitch_core::limits::MAX_VOICES;
 
 use super::tuning::Tuning;
-use super::voice::{Candidate, VoiceState};
+use super::voice::{Candidate, Memo, VoiceState};
 
-pub(super) const WIDTH: usize = 32;
+pub(super) const WIDTH: usize = 24;
 /// Hypotheses this much dearer than the best are dropped.
-const MARGIN: f32 = 25.0;
+const MARGIN: f32 = 14.0;
 /// The last contours whose labels a hypothesis knows. Those that agree on all of them are merged.
 pub(super) const RECENT: usize = 16;
 const DROPPED: u64 = 15;
@@ -39,6 +39,7 @@ impl Hypothesis {
 pub(super) struct Beam {
     tuning: Tuning,
     voices: usize,
+    memo: Memo,
     /// The best first.
     hypotheses: Vec<Hypothesis>,
     children: Vec<Hypothesis>,
@@ -53,6 +54,7 @@ impl Beam {
         let mut beam = Self {
             tuning,
             voices,
+            memo: Memo::default(),
             hypotheses: Vec::with_capacity(WIDTH),
             children: Vec::with_capacity(WIDTH * (voices + 1)),
             states: Vec::with_capacity(WIDTH * voices),
@@ -95,7 +97,7 @@ impl Beam {
             let mut costs = [0.0; MAX_VOICES];
             self.children.push(child(
                 DROPPED,
-                candidate.costs(voices, &self.tuning, &mut costs),
+                candidate.costs(voices, &self.tuning, &mut self.memo, &mut costs),
             ));
             // Voices not yet heard are all alike, so only the first is tried.
             let unheard = voices.iter().position(|voice| voice.precision == 0.0);
@@ -123,11 +125,16 @@ impl Beam {
             .iter()
             .map(|child| child.cost)
             .fold(f32::INFINITY, f32::min);
+        self.children.retain_mut(|child| {
+            child.cost -= least;
+            child.cost <= MARGIN
+        });
+        // Floats that are not negative are in the order of their bits.
         self.children
-            .sort_unstable_by(|a, b| a.cost.total_cmp(&b.cost));
+            .sort_unstable_by_key(|child| child.cost.to_bits());
         self.hypotheses.clear();
         for child in &self.children {
-            if self.hypotheses.len() == WIDTH || child.cost - least > MARGIN {
+            if self.hypotheses.len() == WIDTH {
                 break;
             }
             if self
@@ -135,10 +142,7 @@ impl Beam {
                 .iter()
                 .all(|kept| kept.recent != child.recent)
             {
-                self.hypotheses.push(Hypothesis {
-                    cost: child.cost - least,
-                    ..*child
-                });
+                self.hypotheses.push(*child);
             }
         }
     }

@@ -6,10 +6,10 @@ use polypitch_core::{Error, Monitor, Tracks, parallel};
 
 use super::beam::{Beam, WIDTH};
 use super::survey::Survey;
-use super::voice::{Candidate, VoiceState};
+use super::voice::{Candidate, Memo, VoiceState};
 
 /// The most passes from each start.
-const PASSES: usize = 3;
+const PASSES: usize = 2;
 /// The most precision that a pass gives to the centroids that it starts from.
 const TRUST: f32 = 10.0;
 /// Two voices take turns if they sound together in under this share of the lesser one's frames.
@@ -112,9 +112,10 @@ impl<'a> Search<'a> {
 
     fn scored(&self, labels: Labels, voices: usize) -> Assignment {
         let (mut voices, mut cost) = (vec![VoiceState::UNHEARD; voices], 0.0);
+        let mut memo = Memo::default();
         for (candidate, label) in self.candidates.iter().zip(&labels) {
             let mut costs = [0.0; MAX_VOICES];
-            let dropping = candidate.costs(&voices, &self.survey.tuning, &mut costs);
+            let dropping = candidate.costs(&voices, &self.survey.tuning, &mut memo, &mut costs);
             cost += f64::from(label.map_or(dropping, |voice| costs[usize::from(voice)]));
             if let &Some(voice) = label {
                 voices[usize::from(voice)].take(candidate);

@@ -15,11 +15,35 @@ const WORTHLESS: f32 = 0.25;
 /// Where a voice's last contour ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Trail {
+    id: usize,
     end: usize,
     pitch: f32,
     slope: f32,
     /// The cost of losing one frame of that contour.
     worth: f32,
+}
+
+impl Trail {
+    /// The cost of following this contour in one voice: less than 0 if it goes on smoothly, and the
+    /// worth of the frames lost if the two overlap.
+    fn cost_of_following(&self, candidate: &Candidate, tuning: &Tuning) -> f32 {
+        let overlap = self
+            .end
+            .min(candidate.trail.end)
+            .saturating_sub(candidate.start);
+        let lost = overlap as f32 * self.worth.min(candidate.trail.worth);
+        if self.end >= candidate.trail.end {
+            return candidate.worth() + 1.0;
+        }
+        let gap = candidate.start.saturating_sub(self.end) as f32;
+        let leap = (candidate.first - self.pitch - self.slope * (gap + 1.0).min(MOMENTUM)).abs();
+        let spread = tuning.leap + tuning.leap_growth * gap;
+        let goes_on = CONTINUITY * (-gap / tuning.memory).exp();
+        let ratio =
+            (ANY_LEAP / spread).max(1.0) * (-leap * (1.0 / spread - 1.0 / ANY_LEAP).max(0.0)).exp();
+        let straight = gap <= MOMENTUM && overlap == 0 && leap < tuning.step;
+        lost - (1.0 - goes_on + goes_on * ratio).ln() - if straight { tuning.glue } else { 0.0 }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -40,11 +64,24 @@ pub(super) struct Candidate {
     trail: Trail,
 }
 
+/// The costs of following, by the ids of the two contours. Most hypotheses ask for the same few.
+#[derive(Clone, Debug)]
+pub(super) struct Memo([((usize, usize), f32); MEMO]);
+
+const MEMO: usize = 32;
+
+impl Default for Memo {
+    fn default() -> Self {
+        Self([((usize::MAX, usize::MAX), 0.0); MEMO])
+    }
+}
+
 impl Candidate {
     pub(super) fn new(contour: &Contour, tuning: &Tuning) -> Self {
         let worth =
             tuning.evidence * (contour.confidence / contour.len() as f32 - WORTHLESS).max(0.01);
         let trail = Trail {
+            id: contour.id,
             end: contour.end,
             pitch: contour.last,
             slope: contour.slope,
@@ -66,7 +103,13 @@ impl Candidate {
     /// Writes the cost of giving the contour to each voice, and returns that of giving it to none.
     ///
     /// A dropped contour still pays for its nearest voice's timbre, or dropping would pay in itself.
-    pub(super) fn costs(&self, voices: &[VoiceState], tuning: &Tuning, costs: &mut [f32]) -> f32 {
+    pub(super) fn costs(
+        &self,
+        voices: &[VoiceState],
+        tuning: &Tuning,
+        memo: &mut Memo,
+        costs: &mut [f32],
+    ) -> f32 {
         let mut nearest = f32::INFINITY;
         for (cost, voice) in costs.iter_mut().zip(voices) {
             let timbre = if voice.precision > 0.0 {
@@ -75,7 +118,17 @@ impl Candidate {
                 tuning.opening
             };
             nearest = nearest.min(timbre);
-            *cost = timbre + voice.cost_of_following(self, tuning);
+            *cost = timbre
+                + voice.trail.map_or(0.0, |trail| {
+                    let slot = &mut memo.0[trail.id % MEMO];
+                    if slot.0 != (trail.id, self.trail.id) {
+                        *slot = (
+                            (trail.id, self.trail.id),
+                            trail.cost_of_following(self, tuning),
+                        );
+                    }
+                    slot.1
+                });
         }
         nearest + self.worth()
     }
@@ -115,28 +168,6 @@ impl VoiceState {
     fn cost_of_timbre(&self, candidate: &Candidate) -> f32 {
         0.5 * self.squared_distance(&candidate.point)
             / (1.0 / candidate.precision + 1.0 / self.precision)
-    }
-
-    /// The cost of following the voice's last contour: less than 0 if it goes on smoothly, and the
-    /// worth of the frames lost if the two overlap.
-    fn cost_of_following(&self, candidate: &Candidate, tuning: &Tuning) -> f32 {
-        let Some(trail) = self.trail else { return 0.0 };
-        let overlap = trail
-            .end
-            .min(candidate.trail.end)
-            .saturating_sub(candidate.start);
-        let lost = overlap as f32 * trail.worth.min(candidate.trail.worth);
-        if trail.end >= candidate.trail.end {
-            return candidate.worth() + 1.0;
-        }
-        let gap = candidate.start.saturating_sub(trail.end) as f32;
-        let leap = (candidate.first - trail.pitch - trail.slope * (gap + 1.0).min(MOMENTUM)).abs();
-        let spread = tuning.leap + tuning.leap_growth * gap;
-        let goes_on = CONTINUITY * (-gap / tuning.memory).exp();
-        let ratio =
-            (ANY_LEAP / spread).max(1.0) * (-leap * (1.0 / spread - 1.0 / ANY_LEAP).max(0.0)).exp();
-        let straight = gap <= MOMENTUM && overlap == 0 && leap < tuning.step;
-        lost - (1.0 - goes_on + goes_on * ratio).ln() - if straight { tuning.glue } else { 0.0 }
     }
 
     pub(super) fn take(&mut self, candidate: &Candidate) {
