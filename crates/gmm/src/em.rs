@@ -1,12 +1,13 @@
-//! The two steps of EM, and their hard counterpart for k-means.
+//! The two steps of EM, and their hard counterpart for the start.
 
 use std::ops::Range;
 
+use ndarray::Zip;
 use polypitch_simd::{Simd, dispatch, level};
 
 use crate::Gmm;
 use crate::kernel::{self, Scorer};
-use crate::samples::{Column, Samples};
+use crate::samples::{CHUNK, Column, Samples};
 
 /// Chunks whose moments are summed in single precision, while they are in the cache.
 const GROUP: usize = 8;
@@ -89,6 +90,21 @@ fn gather<S: Simd>(
             }
         }
         let moments = &mut statistics.moments;
+        if let Some(rows) = samples.rows() {
+            let dimensions = samples.dimensions;
+            let rows = &rows[start * CHUNK * dimensions.div_ceil(CHUNK)..];
+            let each = means
+                .chunks_exact(dimensions)
+                .zip(moments.chunks_exact_mut(dimensions));
+            for (component, (mean, moments)) in each.enumerate() {
+                let shares = shares[component..]
+                    .iter()
+                    .step_by(components)
+                    .take(group.len());
+                kernel::add_sparse_moments(simd, rows, shares, mean, moments);
+            }
+            continue;
+        }
         for first in (0..components).step_by(2) {
             if first + 1 < components {
                 kernel::add_moments::<S, 2>(
@@ -156,5 +172,24 @@ impl Statistics {
                     ((square / count - step * step) as f32).max(floor);
             }
         }
+    }
+}
+
+/// The mixture `stride` times as far from `model` as `update` is. Weights and variances move by
+/// ratios, so they stay positive.
+pub(crate) fn overrelaxed(model: &Gmm, update: &Gmm, stride: f32, floors: &[f32]) -> Gmm {
+    let beyond = |old: f32, new: f32| new * (new / old).clamp(0.5, 2.0).powf(stride - 1.0);
+    let weights = Zip::from(&model.weights)
+        .and(&update.weights)
+        .map_collect(|&old, &new| beyond(old, new));
+    Gmm {
+        weights: &weights / weights.sum(),
+        means: Zip::from(&model.means)
+            .and(&update.means)
+            .map_collect(|old, new| old + stride * (new - old)),
+        variances: Zip::from(&model.variances)
+            .and(&update.variances)
+            .and_broadcast(floors)
+            .map_collect(|&old, &new, &floor| beyond(old, new).max(floor)),
     }
 }

@@ -7,13 +7,13 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use polypitch_simd::prelude::*;
-use polypitch_simd::vector::{exp, ln_positive, load};
+use polypitch_simd::vector::{exp, ln_positive, load, load_padded};
 
 use crate::Gmm;
 use crate::samples::{CHUNK, Column, Samples};
 
-/// Responsibilities below this are dropped, which keeps subnormal numbers out of the sums.
-const NEGLIGIBLE: f32 = 1e-12;
+/// Responsibilities below this are dropped, as single precision would drop them from their sum.
+const NEGLIGIBLE: f32 = 1e-7;
 
 /// A mixture in the form `ln α N(x) = constant - Σ (x × scale + shift)²`.
 #[derive(Clone, Debug)]
@@ -207,6 +207,59 @@ pub(crate) fn add_moments<S: Simd, const N: usize>(
             let [sum, square] = &mut moments[(first + index) * dimensions + dimension];
             *sum += f64::from((sums[index][0] + sums[index][1]).reduce_sum());
             *square += f64::from((squares[index][0] + squares[index][1]).reduce_sum());
+        }
+    }
+}
+
+/// [`add_moments`] for one component, from [`Samples::rows`] that start at the first chunk. A vector
+/// holds many dimensions of one sample, so the samples without a share cost nothing.
+#[inline(always)]
+pub(crate) fn add_sparse_moments<'a, S: Simd>(
+    simd: S,
+    rows: &[Column],
+    responsibilities: impl Iterator<Item = &'a Column> + Clone,
+    mean: &[f32],
+    moments: &mut [[f64; 2]],
+) {
+    let (lanes, parts) = (S::f32s::LEN, mean.len().div_ceil(CHUNK));
+    let zero = S::f32s::splat(simd, 0.0);
+    for (index, (mean, moments)) in mean
+        .chunks(4 * lanes)
+        .zip(moments.chunks_mut(4 * lanes))
+        .enumerate()
+    {
+        let (part, start) = (index * 4 * lanes / CHUNK, index * 4 * lanes % CHUNK);
+        let (mut centres, mut sums, mut squares) = ([zero; 4], [zero; 4], [zero; 4]);
+        for (vector, centre) in centres.iter_mut().enumerate() {
+            *centre = load_padded(simd, mean.get(vector * lanes..).unwrap_or_default(), 0.0);
+        }
+        for (chunk, shares) in responsibilities.clone().enumerate() {
+            let mut members = 0;
+            for (vector, shares) in shares.0.chunks_exact(lanes).enumerate() {
+                members |= load(simd, shares).simd_gt(0.0).to_bitmask() << (vector * lanes);
+            }
+            while members != 0 {
+                let member = u64::trailing_zeros(members) as usize;
+                members &= members - 1;
+                let row = &rows[(chunk * CHUNK + member) * parts + part].0[start..][..4 * lanes];
+                for vector in 0..4 {
+                    let deviation = load(simd, &row[vector * lanes..]) - centres[vector];
+                    let weighted = deviation * shares.0[member];
+                    sums[vector] += weighted;
+                    squares[vector] = weighted.mul_add(deviation, squares[vector]);
+                }
+            }
+        }
+        let mut totals = [Column::ZERO; 2];
+        for vector in 0..4 {
+            sums[vector].store_slice(&mut totals[0].0[vector * lanes..][..lanes]);
+            squares[vector].store_slice(&mut totals[1].0[vector * lanes..][..lanes]);
+        }
+        for (([sum, square], &first), &second) in
+            moments.iter_mut().zip(&totals[0].0).zip(&totals[1].0)
+        {
+            *sum += f64::from(first);
+            *square += f64::from(second);
         }
     }
 }

@@ -29,6 +29,7 @@ mod em;
 mod error;
 mod fit;
 mod kernel;
+mod merging;
 mod model;
 mod samples;
 mod seeding;

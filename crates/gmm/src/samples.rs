@@ -1,13 +1,17 @@
 //! Samples laid out so that one vector holds one dimension of many samples.
 
 use ndarray::{ArrayView2, Axis};
+use rand::Rng;
 
 use crate::Error;
 
 /// The samples in one chunk.
 pub(crate) const CHUNK: usize = 64;
 
-/// One value for each sample of a chunk.
+/// From this many dimensions, few components share a sample, and the M-step visits only those.
+const WIDE: usize = 32;
+
+/// One value for each sample of a chunk, or 64 dimensions of one sample.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
 pub(crate) struct Column(pub(crate) [f32; CHUNK]);
@@ -19,6 +23,8 @@ impl Column {
 /// Chunk after chunk, each one column for every dimension. The last chunk is padded with zeros.
 pub(crate) struct Samples {
     columns: Vec<Column>,
+    /// Of wide samples only: the same again, sample after sample, each padded with zeros.
+    rows: Vec<Column>,
     pub(crate) len: usize,
     pub(crate) dimensions: usize,
 }
@@ -39,9 +45,60 @@ impl Samples {
         }
         Self {
             columns,
+            rows: Vec::new(),
             len,
             dimensions,
         }
+    }
+
+    /// Adds the layout that the M-step uses for wide samples.
+    fn with_rows(mut self) -> Self {
+        if self.dimensions >= WIDE {
+            let mut rows = Vec::with_capacity(self.len * self.dimensions.div_ceil(CHUNK));
+            for index in 0..self.len {
+                for columns in self.chunk(index / CHUNK).chunks(CHUNK) {
+                    let mut part = Column::ZERO;
+                    part.0
+                        .iter_mut()
+                        .zip(columns)
+                        .for_each(|(cell, column)| *cell = column.0[index % CHUNK]);
+                    rows.push(part);
+                }
+            }
+            self.rows = rows;
+        }
+        self
+    }
+
+    /// Each sample as `dimensions / 64` parts, rounded up; `None` unless the samples are wide.
+    pub(crate) fn rows(&self) -> Option<&[Column]> {
+        (!self.rows.is_empty()).then_some(&self.rows)
+    }
+
+    /// One random sample from each of `count` stretches; `None` if there are no more than that.
+    pub(crate) fn subset(&self, count: usize, random: &mut impl Rng) -> Option<Self> {
+        if count >= self.len {
+            return None;
+        }
+        let (dimensions, parts) = (self.dimensions, self.rows.len() / self.len);
+        let edge = |place: usize| (place as u64 * self.len as u64 / count as u64) as usize;
+        let mut columns = vec![Column::ZERO; count.div_ceil(CHUNK) * dimensions];
+        let mut rows = Vec::with_capacity(count * parts);
+        for place in 0..count {
+            let index = random.random_range(edge(place)..edge(place + 1));
+            let chunk = &mut columns[place / CHUNK * dimensions..];
+            chunk
+                .iter_mut()
+                .zip(self.sample(index))
+                .for_each(|(column, value)| column.0[place % CHUNK] = value);
+            rows.extend_from_slice(&self.rows[index * parts..][..parts]);
+        }
+        Some(Self {
+            columns,
+            rows,
+            len: count,
+            dimensions,
+        })
     }
 
     pub(crate) fn chunk_count(&self) -> usize {
@@ -111,5 +168,6 @@ impl Scale {
         Samples::new(rows, |dimension, value| {
             ((f64::from(value) - self.means[dimension]) * factors[dimension]) as f32
         })
+        .with_rows()
     }
 }

@@ -1,4 +1,8 @@
-//! Where EM starts: greedy k-means++ (Arthur and Vassilvitskii 2007), then k-means.
+//! Where EM starts: greedy k-means++ (Arthur and Vassilvitskii 2007) with twice the components
+//! that are wanted, which are then merged.
+//!
+//! Seeds alone often put two components in one cluster and one across two, and EM cannot undo that.
+//! With seeds to spare every cluster gets one, and merging removes those that matter least.
 
 use ndarray::{Array1, Array2};
 use polypitch_simd::{Simd, dispatch, level};
@@ -7,19 +11,58 @@ use rand::Rng;
 use crate::Gmm;
 use crate::em::{Assignment, expect};
 use crate::kernel::{self, Scorer};
+use crate::merging::merge_down;
 use crate::samples::{CHUNK, Column, Samples};
 
-const K_MEANS_STEPS: usize = 20;
-/// k-means stops once a step takes less than this share off the squared distances.
-const K_MEANS_TOLERANCE: f64 = 1e-3;
+/// The candidates of which the most likely becomes the start.
+const CANDIDATES: usize = 3;
+/// A candidate is fitted to at most this many samples for each component.
+const SAMPLES_PER_COMPONENT: usize = 200;
+/// EM steps before merging, and after.
+const STEPS: [usize; 2] = [2, 4];
+/// The samples that are drawn for each seed.
+const DRAWS: usize = 2;
 
-/// A mixture with one component for each k-means cluster of the standardised samples.
+/// A start for EM on standardised samples.
 pub(crate) fn initial_model(
     samples: &Samples,
     components: usize,
     floors: &[f32],
     random: &mut impl Rng,
 ) -> Gmm {
+    if components == 1 {
+        return seeded(samples, 1, floors, random);
+    }
+    let mut candidate = || {
+        let subset = samples.subset(SAMPLES_PER_COMPONENT * components, random);
+        let subset = subset.as_ref().unwrap_or(samples);
+        let improve = |mut model: Gmm, steps| {
+            for _ in 0..steps {
+                expect(subset, &model, Assignment::Soft).maximise(&mut model, floors);
+            }
+            model
+        };
+        let generous = improve(
+            seeded(subset, subset.len.min(2 * components), floors, random),
+            STEPS[0],
+        );
+        let mut model = improve(merge_down(generous, components), STEPS[1]);
+        let statistics = expect(samples, &model, Assignment::Soft);
+        statistics.maximise(&mut model, floors);
+        (statistics.objective, model)
+    };
+    let first = candidate();
+    let others = (1..CANDIDATES).map(|_| candidate());
+    others
+        .fold(
+            first,
+            |best, other| if other.0 > best.0 { other } else { best },
+        )
+        .1
+}
+
+/// One component for the samples nearest to each seed.
+fn seeded(samples: &Samples, components: usize, floors: &[f32], random: &mut impl Rng) -> Gmm {
     let shape = (components, samples.dimensions);
     let mut model = Gmm {
         weights: Array1::from_elem(components, 1.0 / components as f32),
@@ -36,15 +79,7 @@ pub(crate) fn initial_model(
             .zip(samples.sample(seed))
             .for_each(|(mean, value)| *mean = value);
     }
-    let mut last = f64::NEG_INFINITY;
-    for _ in 0..K_MEANS_STEPS {
-        let statistics = expect(samples, &model, Assignment::Nearest);
-        statistics.maximise(&mut model, floors);
-        if statistics.objective - last <= -K_MEANS_TOLERANCE * statistics.objective {
-            break;
-        }
-        last = statistics.objective;
-    }
+    expect(samples, &model, Assignment::Nearest).maximise(&mut model, floors);
     model
 }
 
@@ -71,7 +106,7 @@ fn spread_seeds(samples: &Samples, count: usize, random: &mut impl Rng) -> Vec<u
             .unwrap_or(0);
         seeds.push(candidates[best]);
         nearest = distances[best..].iter().step_by(width).copied().collect();
-        candidates = (0..2 + (count as f64).ln() as usize)
+        candidates = (0..DRAWS)
             .map(|_| {
                 let mut rest = random.random::<f64>() * potential(best);
                 let chunk = locate(totals_of(best), &mut rest);

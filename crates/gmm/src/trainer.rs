@@ -1,8 +1,8 @@
-use ndarray::{ArrayView2, Axis};
+use ndarray::ArrayView2;
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
-use crate::em::{Assignment, expect};
+use crate::em::{Assignment, expect, overrelaxed};
 use crate::error::require;
 use crate::samples::{Samples, Scale, check_finite};
 use crate::seeding::initial_model;
@@ -12,6 +12,10 @@ use crate::{Error, Fit, Gmm};
 const LONE: f32 = 1.5;
 /// In standardised units, single precision cannot resolve a variance much below this.
 const LEAST_RELATIVE_FLOOR: f32 = 1e-10;
+
+/// How far past EM's own update a step may go, and how fast that grows.
+const MAX_STRIDE: f32 = 3.0;
+const STRIDE_GROWTH: f32 = 1.3;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Order {
@@ -49,7 +53,7 @@ impl GmmTrainer {
             variance_floor: 0.0,
             relative_variance_floor: 1e-6,
             max_iterations: 100,
-            tolerance: 1e-3,
+            tolerance: 2e-4,
             seed: 0,
         }
     }
@@ -115,7 +119,7 @@ impl GmmTrainer {
         }
     }
 
-    /// EM has converged once an iteration gains less than this many nats a sample (default 0.001).
+    /// EM has converged once an iteration gains less than this many nats a sample (default 0.0002).
     pub fn tolerance(self, nats: f64) -> Self {
         Self {
             tolerance: nats,
@@ -243,7 +247,7 @@ impl Problem<'_> {
             let mut kept: Vec<usize> = (0..weights.len()).collect();
             kept.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
             kept.pop();
-            let fit = self.without_lone_components(self.refit(&best.model, &kept));
+            let fit = self.without_lone_components(self.run_em(best.model.select(&kept)));
             if fit.description_length() >= best.description_length() {
                 break;
             }
@@ -261,18 +265,8 @@ impl Problem<'_> {
             if kept.len() == weights.len() {
                 return fit;
             }
-            fit = self.refit(&fit.model, &kept);
+            fit = self.run_em(fit.model.select(&kept));
         }
-    }
-
-    /// Runs EM from some of a model's components.
-    fn refit(&self, model: &Gmm, kept: &[usize]) -> Fit {
-        let weights = model.weights.select(Axis(0), kept);
-        self.run_em(Gmm {
-            weights: &weights / weights.sum(),
-            means: model.means.select(Axis(0), kept),
-            variances: model.variances.select(Axis(0), kept),
-        })
     }
 
     fn fit_order(&self, components: usize) -> Fit {
@@ -295,24 +289,37 @@ impl Problem<'_> {
         best
     }
 
+    /// EM, over-relaxed as by Salakhutdinov and Roweis (2003): while the likelihood rises, each
+    /// update goes further in its direction. One that overshoots gives way to the plain update.
     fn run_em(&self, mut model: Gmm) -> Fit {
         let least_gain = self.settings.tolerance * self.samples.len as f64;
-        let mut history = Vec::new();
-        loop {
-            let statistics = expect(&self.samples, &model, Assignment::Soft);
-            let converged = history
-                .last()
-                .is_some_and(|last| f64::abs(statistics.objective - last) < least_gain);
+        let mut statistics = expect(&self.samples, &model, Assignment::Soft);
+        let mut history = vec![statistics.objective];
+        let (mut stride, mut converged) = (1.0, false);
+        while !converged && history.len() <= self.settings.max_iterations {
+            let last = statistics.objective;
+            let mut update = model.clone();
+            statistics.maximise(&mut update, &self.floors);
+            let bold = (stride > 1.0).then(|| overrelaxed(&model, &update, stride, &self.floors));
+            let bold = bold.map(|bold| (expect(&self.samples, &bold, Assignment::Soft), bold));
+            (statistics, model, stride) = match bold {
+                Some((statistics, bold)) if statistics.objective >= last + least_gain => {
+                    (statistics, bold, MAX_STRIDE.min(stride * STRIDE_GROWTH))
+                }
+                _ => (
+                    expect(&self.samples, &update, Assignment::Soft),
+                    update,
+                    STRIDE_GROWTH,
+                ),
+            };
             history.push(statistics.objective);
-            if converged || history.len() > self.settings.max_iterations {
-                return Fit {
-                    model,
-                    samples: self.samples.len,
-                    history,
-                    converged,
-                };
-            }
-            statistics.maximise(&mut model, &self.floors);
+            converged = (statistics.objective - last).abs() < least_gain;
+        }
+        Fit {
+            model,
+            samples: self.samples.len,
+            history,
+            converged,
         }
     }
 }

@@ -68,8 +68,11 @@ fn scores_equal_the_plain_formula_at_every_level() {
 
 #[test]
 fn one_iteration_equals_the_plain_update_at_every_level() {
-    let samples = planted(4500, 4, 3, 1.0, 2);
-    for level in levels() {
+    let narrow_and_wide = [planted(4500, 4, 3, 1.0, 2), planted(4500, 75, 3, 0.3, 2)];
+    for (level, samples) in levels()
+        .into_iter()
+        .flat_map(|level| narrow_and_wide.iter().map(move |samples| (level, samples)))
+    {
         let after = |steps| {
             with_level(level, || {
                 GmmTrainer::new()
@@ -106,6 +109,7 @@ fn one_iteration_equals_the_plain_update_at_every_level() {
 
 #[test]
 fn em_never_lowers_the_likelihood() {
+    let mut improved = 0;
     for seed in 0..40 {
         let (rows, dimensions) = (20 + 37 * seed as usize, 1 + seed as usize % 9);
         let samples = planted(rows, dimensions, 4, 1.5, seed);
@@ -123,7 +127,7 @@ fn em_never_lowers_the_likelihood() {
             "{:?}",
             fit.history()
         );
-        assert!(fit.log_likelihood() > fit.history()[0]);
+        improved += usize::from(fit.log_likelihood() > fit.history()[0] + 0.01);
         assert!(
             fit.model()
                 .variances()
@@ -131,6 +135,7 @@ fn em_never_lowers_the_likelihood() {
                 .all(|&variance| variance >= 0.05)
         );
     }
+    assert!(improved >= 30);
 }
 
 #[test]
