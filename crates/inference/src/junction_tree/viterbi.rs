@@ -1,13 +1,14 @@
 //! A whole sequence of one small chain, where the general recursion would spend its time between
-//! the steps and not in them.
+//! the steps and not in them. Here the back-pointers are stored, one byte each.
 
 use ndarray::Array2;
 use polypitch_simd::prelude::*;
+use polypitch_simd::slice::argmax;
 use polypitch_simd::vector::{load, load_padded};
 use polypitch_simd::{dispatch, level};
 
 use crate::model::Direction;
-use crate::table::{IMPOSSIBLE, best_sum_index, find_invalid};
+use crate::table::{IMPOSSIBLE, find_invalid};
 use crate::{Chain, Path, Report};
 
 const MOST_STATES: usize = 64;
@@ -18,7 +19,7 @@ pub(super) fn decode(chain: &Chain, log_likelihoods: &[f32], memory_limit: usize
     let (states, frames) = (chain.states(), log_likelihoods.len() / chain.states());
     let padded = chain.row(Direction::Forward, 0).len();
     if states > MOST_STATES
-        || frames * padded * size_of::<f32>() > memory_limit
+        || frames * padded > memory_limit
         || find_invalid(log_likelihoods).is_some()
     {
         return None;
@@ -42,36 +43,45 @@ fn run<S: Simd>(simd: S, chain: &Chain, log_likelihoods: &[f32], path: &mut [usi
         .collect();
     let impossible = S::f32s::splat(simd, IMPOSSIBLE);
 
-    let mut table = vec![0.0; path.len() * width];
-    let (mut before, mut best): (&[f32], f32) = (&[], 0.0);
-    for (frame, scores) in table.chunks_exact_mut(width).enumerate() {
+    let mut pointers = vec![0u8; path.len() * width];
+    let mut tables = [[IMPOSSIBLE; MOST_STATES]; 2];
+    let [mut before, mut scores] = tables.each_mut();
+    let mut best = 0.0;
+    for (frame, pointers) in pointers.chunks_exact_mut(width).enumerate() {
         let mut bests = impossible;
-        for (part, scores) in scores.chunks_exact_mut(lanes).enumerate() {
+        for (part, pointers) in pointers.chunks_exact_mut(lanes).enumerate() {
             let at = part * lanes;
-            // Even and odd states have their own maximum, so that neither waits for the other.
-            let mut reach = [impossible; 2];
-            if frame == 0 {
-                reach[0] = load_padded(simd, &chain.prior()[at..], IMPOSSIBLE);
+            let mut reach = if frame == 0 {
+                load_padded(simd, &chain.prior()[at..], IMPOSSIBLE)
+            } else {
+                impossible
+            };
+            let mut from = S::u32s::splat(simd, 0);
+            for (state, (row, &score)) in (0..).zip(rows.iter().zip(&*before)) {
+                let sum = load(simd, &row[at..]) + score;
+                from = sum.simd_gt(reach).select(S::u32s::splat(simd, state), from);
+                reach = reach.max(sum);
             }
-            for (row, &score) in rows.iter().zip(before) {
-                reach = [reach[1], reach[0].max(load(simd, &row[at..]) + score)];
-            }
+            pointers
+                .iter_mut()
+                .zip(from.as_slice())
+                .for_each(|(pointer, &state)| *pointer = state as u8);
             // Spare lanes read on into the next frame, but their scores stay at -∞.
-            let likelihoods = load_padded(simd, &log_likelihoods[frame * states + at..], 0.0);
-            let sum = reach[0].max(reach[1]) - best + likelihoods;
-            sum.store_slice(scores);
+            let sum =
+                reach - best + load_padded(simd, &log_likelihoods[frame * states + at..], 0.0);
+            sum.store_slice(&mut scores[at..][..lanes]);
             bests = bests.max(sum);
         }
-        (before, best) = (scores, bests.reduce_max());
+        (before, scores, best) = (scores, before, bests.reduce_max());
         if !best.is_finite() {
             return None;
         }
     }
 
-    let mut steps = &[0.0; MOST_STATES][..];
-    for (state, scores) in path.iter_mut().zip(table.chunks_exact(width)).rev() {
-        *state = best_sum_index(simd, scores, steps);
-        steps = chain.row(Direction::Backward, *state);
+    let mut current = argmax(before);
+    for (state, pointers) in path.iter_mut().zip(pointers.chunks_exact(width)).rev() {
+        *state = current;
+        current = pointers[current].into();
     }
     Some(())
 }
