@@ -2,9 +2,11 @@
 
 #![no_main]
 
+mod targets;
+
 use std::sync::LazyLock;
 
-use polypitch_tests::fuzz::{TARGETS, Target};
+use targets::{TARGETS, Target};
 
 static TARGET: LazyLock<Target> = LazyLock::new(|| {
     let name = std::env::var("FUZZ_TARGET").unwrap_or_default();

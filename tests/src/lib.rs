@@ -1,3 +1,1 @@
-//! Tests of polypitch as a whole, and its fuzz targets.
-
-pub mod fuzz;
+//! Tests of polypitch as a whole are in `tests/library`, and its fuzz targets in `fuzz`.

@@ -104,3 +104,31 @@ fn model_arrays_are_checked_when_read() {
         );
     }
 }
+
+#[cfg(feature = "serde")]
+#[test]
+fn serde_keeps_values_and_refuses_what_a_constructor_would() {
+    use polypitch_core::{Kind, Note};
+    use serde_json::{from_str, to_string};
+
+    let mut tracks = Tracks::new(FrameGrid::new(0.0625).unwrap(), 2).unwrap();
+    tracks
+        .push(&[None, Some(Pitch::new(220.5).unwrap().with_confidence(0.5))])
+        .unwrap();
+    let all = (
+        tracks.to_frame_pitches(),
+        tracks.voice(1).notes()[0],
+        Kind::Music,
+        tracks,
+    );
+    assert_eq!(
+        from_str::<(FramePitches, Note, Kind, Tracks)>(&to_string(&all).unwrap()).unwrap(),
+        all
+    );
+
+    assert!(from_str::<Pitch>(r#"{"hz": 0, "confidence": 1}"#).is_err());
+    assert!(
+        from_str::<Tracks>(r#"{"grid": {"hop": 0.01}, "voices": 2, "frames": [[null]]}"#).is_err()
+    );
+    assert!(from_str::<FrameGrid>(r#"{"hop": 0}"#).is_err());
+}

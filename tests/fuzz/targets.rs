@@ -6,7 +6,8 @@ use polypitch::core::ModelData;
 use polypitch::io::{
     ModelFile, WavStream, parse_frame_pitches, parse_tracks, write_midi, write_tracks,
 };
-use polypitch::{Audio, Model};
+use polypitch::tracking::PairModel;
+use polypitch::{Audio, Model, TalkerModel};
 use safetensors::SafeTensors;
 
 // The parser is private, and through `AudioFile` the fuzzer would spend its time in symphonia.
@@ -14,14 +15,14 @@ use safetensors::SafeTensors;
 mod mp4;
 
 /// Takes any bytes, and tells whether they were accepted.
-pub type Target = fn(&[u8]) -> bool;
+pub(crate) type Target = fn(&[u8]) -> bool;
 
 /// Every target, by name.
-pub const TARGETS: [(&str, Target); 4] =
+pub(crate) const TARGETS: [(&str, Target); 4] =
     [("text", text), ("wav", wav), ("mp4", mp4), ("model", model)];
 
 /// Tracks and frame pitches. What is read can be written, and read again.
-pub fn text(bytes: &[u8]) -> bool {
+fn text(bytes: &[u8]) -> bool {
     let Ok(pitches) = parse_frame_pitches(bytes) else {
         return false;
     };
@@ -39,7 +40,7 @@ pub fn text(bytes: &[u8]) -> bool {
 }
 
 /// The WAV header, the sample formats and the downmix.
-pub fn wav(bytes: &[u8]) -> bool {
+fn wav(bytes: &[u8]) -> bool {
     let audio = WavStream::new(bytes)
         .ok()
         .and_then(|stream| Audio::from_source(stream).ok());
@@ -49,25 +50,24 @@ pub fn wav(bytes: &[u8]) -> bool {
 }
 
 /// The boxes of an MP4 file that state its encoder delay.
-pub fn mp4(bytes: &[u8]) -> bool {
+fn mp4(bytes: &[u8]) -> bool {
     let outline = mp4::outline(&mut Cursor::new(bytes)).expect("memory can be read");
     assert!(outline.index.len() <= bytes.len());
     mp4::trim(&outline.index, 1, 48_000) != mp4::Trim::default() && !outline.truncated
 }
 
 /// The model file, and behind its checksum every sort of model.
-pub fn model(bytes: &[u8]) -> bool {
+fn model(bytes: &[u8]) -> bool {
     let whole = ModelFile::from_bytes(bytes).is_ok();
     let Some(data) = unchecked_content(bytes) else {
         assert!(!whole, "a whole model file is safetensors");
         return false;
     };
-    let sorts: [fn(&ModelData) -> bool; 0] = [];
+    let sorts = [rebuilds::<TalkerModel>, rebuilds::<PairModel>];
     sorts.iter().filter(|accepts| accepts(&data)).count() > 0
 }
 
 /// Whether the data make an `M`. If so, what that stores makes one too.
-#[allow(dead_code)]
 fn rebuilds<M: Model>(data: &ModelData) -> bool {
     let model = M::from_data(data);
     model
