@@ -8,6 +8,9 @@ pub enum Error {
     /// A Gaussian mixture could not be fitted.
     #[error(transparent)]
     Gmm(#[from] polypitch_gmm::Error),
+    /// Forward-backward failed.
+    #[error(transparent)]
+    Inference(#[from] polypitch_inference::Error),
     /// An exact kernel would not fit in memory.
     #[error("the exact likelihoods need {size:.2e} {what}, but the limit is {limit}")]
     TooLarge {

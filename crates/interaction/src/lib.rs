@@ -31,6 +31,7 @@ mod interaction;
 mod likelihoods;
 mod linear;
 mod mixmax;
+pub mod nonnegative;
 mod observation;
 mod pair;
 mod reference;
