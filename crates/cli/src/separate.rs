@@ -2,16 +2,98 @@
 
 use std::path::Path;
 
-use polypitch::AudioFile;
+use polypitch::core::Error as CoreError;
 use polypitch::io::VoiceFiles;
+use polypitch::separation::SeparationMethod;
+use polypitch::{
+    AudioFile, AudioSource, Kind, ModelSeparator, PitchSeparator, SeparationModel, load_model,
+};
 
+use crate::failure::usage;
 use crate::job::Job;
-use crate::{Options, Result};
+use crate::{Options, Result, track};
 
 /// A prepared method. It writes the voices of a recording to a folder, and its caller commits them.
 pub(crate) type Separation =
     Box<dyn Fn(&mut AudioFile, &Path, &Job) -> Result<VoiceFiles> + Send + Sync>;
 
-pub(crate) fn prepare(_options: &Options) -> Result<Separation> {
-    Err("this method is not built yet".into())
+pub(crate) fn prepare(options: &Options) -> Result<Separation> {
+    let has_models = options.has_any(&["model"]);
+    match options.method().as_deref() {
+        Some("pitch") => by_pitch(options),
+        Some(name) if !has_models => Err(usage(format!(
+            "--method {name} needs a --model for each voice; `polypitch train --for separation` makes one"
+        ))),
+        Some("plca") => by_models(options, Some(SeparationMethod::Plca)),
+        Some(_) => by_models(options, Some(SeparationMethod::Nfhmm)),
+        None if has_models && !options.has_any(&["interaction", "inference"]) => {
+            by_models(options, None)
+        }
+        None => by_pitch(options),
+    }
+}
+
+fn by_models(options: &Options, method: Option<SeparationMethod>) -> Result<Separation> {
+    let models = options
+        .models()
+        .into_iter()
+        .map(|path| Ok(load_model(path)?));
+    let models: Vec<SeparationModel> = models.collect::<Result<_>>()?;
+    let voices = models.len();
+    if let Some(asked) = options.voices().filter(|&asked| asked != voices) {
+        return Err(usage(format!(
+            "--voices is {asked}, but each --model is one voice and there are {voices}"
+        )));
+    }
+    let plain = models
+        .iter()
+        .any(|model| model.method() == SeparationMethod::Plca);
+    let method = method.unwrap_or(if plain {
+        SeparationMethod::Plca
+    } else {
+        SeparationMethod::Nfhmm
+    });
+    options.name_method(if method == SeparationMethod::Plca {
+        "plca"
+    } else {
+        "nfhmm"
+    });
+    let separator = if options.paper() {
+        ModelSeparator::paper(models)
+    } else if method == SeparationMethod::Plca {
+        ModelSeparator::new(models)
+    } else {
+        ModelSeparator::new(models).refine(options.kind() != Some(Kind::Music))
+    };
+    let separator = separator.method(method);
+    Ok(Box::new(move |audio, folder, job| {
+        let mut files = VoiceFiles::create(folder, voices, audio.sample_rate())?;
+        let separator = separator.clone().monitor(job.monitor());
+        separator.separate_into(audio, |blocks| {
+            files.write(blocks).map_err(CoreError::external)
+        })?;
+        Ok(files)
+    }))
+}
+
+fn by_pitch(options: &Options) -> Result<Separation> {
+    options.name_method("pitch");
+    let track = track::prepare(track::implied_method(options), options)?;
+    let separator = if options.paper() {
+        PitchSeparator::paper()
+    } else {
+        options
+            .kind()
+            .map_or_else(PitchSeparator::new, |kind| PitchSeparator::new().kind(kind))
+    };
+    Ok(Box::new(move |audio, folder, job| {
+        let tracks = track(audio, job)?;
+        audio.rewind()?;
+        let mut files = VoiceFiles::create(folder, tracks.voice_count(), audio.sample_rate())?;
+        let separator = separator.clone().monitor(job.monitor());
+        separator.separate_into(audio, &tracks, |blocks| {
+            files.write(blocks).map_err(CoreError::external)
+        })?;
+        Ok(files)
+    }))
 }

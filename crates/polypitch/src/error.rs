@@ -27,6 +27,9 @@ pub enum Error {
     /// Likelihoods could not be computed.
     #[error(transparent)]
     Interaction(#[from] polypitch_interaction::Error),
+    /// Voices could not be separated, or a model for that could not be trained.
+    #[error(transparent)]
+    Separation(#[from] polypitch_separation::Error),
     /// A spectral analysis could not be set up.
     #[error(transparent)]
     Spectral(#[from] polypitch_spectral::Error),

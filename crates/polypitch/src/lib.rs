@@ -24,6 +24,7 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod error;
+mod separator;
 
 pub use polypitch_core as core;
 pub use polypitch_gmm as gmm;
@@ -47,6 +48,9 @@ pub use polypitch_core::{
 pub use polypitch_io::{AudioFile, load_model, read_audio, save_model};
 
 pub use polypitch_salience::PitchFinder;
+pub use polypitch_separation::{
+    ModelSeparator, PitchSeparator, SeparationModel, SeparationTrainer,
+};
 pub use polypitch_streaming::{Tracker, detect_kind};
 pub use polypitch_tracking::{TalkerModel, TalkerTracker, TalkerTrainer};
 
@@ -54,3 +58,4 @@ pub use polypitch_harmonic::HarmonicEstimator;
 pub use polypitch_streaming::Streamer;
 
 pub use error::Error;
+pub use separator::Separator;

@@ -1,8 +1,28 @@
 //! `train --for separation`.
 
+use polypitch::separation::SeparationMethod;
+use polypitch::{SeparationTrainer, save_model};
+
 use super::Training;
 use crate::{Options, Result};
 
-pub(super) fn prepare(_options: &Options) -> Result<Training> {
-    Err("this method is not built yet".into())
+pub(super) fn prepare(options: &Options) -> Result<Training> {
+    let (name, method) = match options.method().as_deref() {
+        Some("plca") => ("plca", SeparationMethod::Plca),
+        _ => ("nfhmm", SeparationMethod::Nfhmm),
+    };
+    options.name_method(name);
+    let trainer = if options.paper() {
+        SeparationTrainer::paper()
+    } else {
+        SeparationTrainer::new()
+    };
+    let trainer = trainer.method(method).seed(options.seed().unwrap_or(0));
+    Ok(Box::new(move |recordings, output, job| {
+        let mut enrolment = trainer.monitor(job.monitor()).start();
+        for path in recordings.paths() {
+            recordings.with_file(&path, |file| Ok(enrolment.add(file)?))?;
+        }
+        Ok(save_model(output, &enrolment.finish()?)?)
+    }))
 }

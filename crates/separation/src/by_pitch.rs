@@ -1,0 +1,174 @@
+use ndarray::{Array3, ArrayView2};
+use polypitch_core::{Audio, Error as CoreError, IntoSource, Kind, Monitor, Pitch, Tracks};
+use polypitch_spectral::Complex32;
+
+use crate::Error;
+use crate::analysis::Framing;
+use crate::excitation::BinaryMask;
+use crate::masking::{self, Masker};
+use crate::refiner::{self, Estimate, Scene};
+
+/// Separates voices by their pitch tracks, with no model of them. Voice `k` is track `k`.
+///
+/// The tracks may be on any grid. Past their end, no voice has a pitch.
+#[derive(Clone, Debug, Default)]
+pub struct PitchSeparator {
+    kind: Option<Kind>,
+    binary: bool,
+    monitor: Monitor,
+}
+
+impl PitchSeparator {
+    /// A soft mask: the one for music if the tracks mostly hold their pitch, or else the one for speech.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The soft mask for talkers. It also shares out their unvoiced sounds.
+    pub fn speech() -> Self {
+        Self::new().kind(Kind::Speech)
+    }
+
+    /// The soft mask for instruments and singers, with a window twice as long.
+    pub fn music() -> Self {
+        Self::new().kind(Kind::Music)
+    }
+
+    /// The binary mask of Wohlmayr, Stark and Pernkopf 2011, section VI: each bin goes to the voice
+    /// whose synthetic excitation is strongest there.
+    pub fn paper() -> Self {
+        Self {
+            binary: true,
+            ..Self::new()
+        }
+    }
+
+    /// Uses the soft mask for this sort of sound.
+    #[must_use]
+    pub fn kind(mut self, kind: Kind) -> Self {
+        (self.kind, self.binary) = (Some(kind), false);
+        self
+    }
+
+    /// Hears of the progress, and can cancel.
+    #[must_use]
+    pub fn monitor(mut self, monitor: Monitor) -> Self {
+        self.monitor = monitor;
+        self
+    }
+
+    /// One recording for each track, at the input's rate and length. They sum to the input.
+    ///
+    /// # Errors
+    ///
+    /// If the audio cannot be read, or the monitor cancels.
+    pub fn separate(&self, audio: impl IntoSource, tracks: &Tracks) -> Result<Vec<Audio>, Error> {
+        masking::separate(
+            &*self.masker(tracks)?,
+            &mut audio.into_source(),
+            &self.monitor,
+        )
+    }
+
+    /// The same in bounded memory: each call of `sink` gets the next samples of every voice, equally many of each.
+    ///
+    /// # Errors
+    ///
+    /// As for [`separate`](Self::separate), and the first error of `sink`.
+    pub fn separate_into(
+        &self,
+        audio: impl IntoSource,
+        tracks: &Tracks,
+        mut sink: impl FnMut(&[&[f32]]) -> Result<(), CoreError>,
+    ) -> Result<(), Error> {
+        masking::separate_into(
+            &*self.masker(tracks)?,
+            &mut audio.into_source(),
+            &self.monitor,
+            &mut sink,
+        )
+    }
+
+    fn masker<'a>(&self, tracks: &'a Tracks) -> Result<Box<dyn Masker + 'a>, Error> {
+        if self.binary {
+            return Ok(Box::new(BinaryMask::new(tracks)?));
+        }
+        let kind = self.kind.unwrap_or_else(|| kind_of(tracks));
+        Ok(Box::new(SoftMask { tracks, kind }))
+    }
+}
+
+/// Music if most pitches are still there, within half a semitone, after the length of its window.
+fn kind_of(tracks: &Tracks) -> Kind {
+    let later = tracks
+        .frames()
+        .skip(tracks.grid().nearest(Framing::MUSIC.window).max(1));
+    let pairs = tracks
+        .frames()
+        .zip(later)
+        .flat_map(|(now, later)| now.iter().zip(later));
+    let holds = |now: Pitch, later: Option<Pitch>| {
+        later.is_some_and(|later| (later.midi() - now.midi()).abs() < 0.5)
+    };
+    let votes = pairs.filter_map(|(&now, &later)| Some(if holds(now?, later) { 1i64 } else { -1 }));
+    if votes.sum::<i64>() > 0 {
+        Kind::Music
+    } else {
+        Kind::Speech
+    }
+}
+
+/// The pitch of a voice in the frame of the tracks nearest a frame of the analysis.
+pub(crate) fn pitch_at(
+    tracks: &Tracks,
+    framing: Framing,
+    voice: usize,
+    frame: usize,
+) -> Option<Pitch> {
+    tracks.get(tracks.grid().nearest(frame as f64 * framing.hop), voice)
+}
+
+/// Harmonic combs, improved by the [`refiner`].
+pub(crate) struct SoftMask<'a> {
+    pub(crate) tracks: &'a Tracks,
+    pub(crate) kind: Kind,
+}
+
+impl SoftMask<'_> {
+    pub(crate) fn first_guess(&self, scene: &Scene, first: usize) -> Estimate {
+        Estimate::from_pitches(scene, self.voices(), |voice, frame| {
+            pitch_at(self.tracks, self.framing(), voice, first + frame)
+        })
+    }
+}
+
+impl Masker for SoftMask<'_> {
+    fn voices(&self) -> usize {
+        self.tracks.voice_count()
+    }
+
+    fn framing(&self) -> Framing {
+        match self.kind {
+            Kind::Speech => Framing::SPEECH,
+            _ => Framing::MUSIC,
+        }
+    }
+
+    fn bins(&self, available: usize) -> usize {
+        // 8 kHz for speech, and 6 kHz for music.
+        available.min(if self.kind == Kind::Speech { 512 } else { 768 })
+    }
+
+    fn masks(
+        &self,
+        first: usize,
+        spectra: ArrayView2<'_, Complex32>,
+    ) -> Result<Array3<f32>, Error> {
+        let refiner = match self.kind {
+            Kind::Speech => &refiner::SPEECH,
+            _ => &refiner::MUSIC,
+        };
+        let scene = Scene::new(spectra, self.framing());
+        Ok(refiner.refine(&scene, self.first_guess(&scene, first)))
+    }
+}
