@@ -20,7 +20,7 @@ const QUIET_BIAS: f32 = 0.1;
 /// A steeper likelihood, in nats a neper, moves a gain no further.
 const STEEP_SLOPE: f32 = 2.0;
 /// The pull of a gain towards an equal share, for each neper.
-const GAIN_PRIOR: f32 = 0.1;
+const GAIN_PRIOR: f32 = 0.4;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Conditions {

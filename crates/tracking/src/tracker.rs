@@ -1,60 +1,21 @@
 use std::fmt;
 use std::sync::Arc;
 
-use polypitch_core::{FrameGrid, IntoSource, Monitor, Pitch, PitchRange, Tracks, limits, parallel};
+use polypitch_core::{IntoSource, Monitor, PitchRange, Tracks};
 use polypitch_inference::Fhmm;
-use polypitch_interaction::{Interaction, Kernel, Likelihoods, Linear, MixMax, Scale, SourceModel};
+use polypitch_interaction::{Interaction, Kernel, Linear, MixMax, Scale, SourceModel};
 use polypitch_salience::{LivePitchFinder, PitchFinder};
 
-use crate::conditions::{Conditions, active_level};
-use crate::decoding::{Evidence, PitchDecoder};
+use crate::decoding::PitchDecoder;
 use crate::dynamics::{Smoothing, Transitions};
 use crate::error::require;
 use crate::evidence::{RULED_OUT, Scorer, Weighting};
-use crate::features::{Analyser, Features, Frame, RATE, peaks_of, scale_name};
-use crate::segments::{Segment, expected_frames, for_each_segment};
-use crate::{Error, Inference, LiveTalkerTracker, PairModel, TalkerModel};
+use crate::features::scale_name;
+use crate::talkers::Models;
+use crate::{Error, Inference, LiveTalkerTracker, Talkers, recording};
 
-/// The most frames of a segment from which gains are estimated, for each talker.
-const GAIN_FRAMES: usize = 48;
-/// The frames that one thread scores between two turns of the decoder.
-const BATCH: usize = 128;
 /// The network's pitches are considered from this confidence up.
 const LEAST_CONFIDENCE: f32 = 0.02;
-
-/// Whom to track: one to eight [`TalkerModel`]s, or a [`PairModel`]. Make it with `into()`.
-#[derive(Clone, Debug)]
-pub struct Talkers(Models);
-
-#[derive(Clone, Debug)]
-enum Models {
-    Each(Vec<TalkerModel>),
-    Pair(Box<PairModel>),
-}
-
-impl From<Vec<TalkerModel>> for Talkers {
-    fn from(models: Vec<TalkerModel>) -> Self {
-        Self(Models::Each(models))
-    }
-}
-
-impl<const N: usize> From<[TalkerModel; N]> for Talkers {
-    fn from(models: [TalkerModel; N]) -> Self {
-        Vec::from(models).into()
-    }
-}
-
-impl From<&[TalkerModel]> for Talkers {
-    fn from(models: &[TalkerModel]) -> Self {
-        models.to_vec().into()
-    }
-}
-
-impl From<PairModel> for Talkers {
-    fn from(model: PairModel) -> Self {
-        Self(Models::Pair(Box::new(model)))
-    }
-}
 
 type MakeKernel =
     dyn Fn(&[SourceModel]) -> Result<Box<dyn Kernel>, polypitch_interaction::Error> + Send + Sync;
@@ -96,7 +57,7 @@ pub struct TalkerTracker {
     range: Option<PitchRange>,
     threshold: f32,
     confidences: bool,
-    monitor: Monitor,
+    pub(crate) monitor: Monitor,
 }
 
 impl TalkerTracker {
@@ -194,56 +155,7 @@ impl TalkerTracker {
     /// out of range, an exact method is too large for so many talkers, the audio cannot be read or
     /// is not finite, or the call is cancelled.
     pub fn track(&self, audio: impl IntoSource) -> Result<Tracks, Error> {
-        let weighting = self.weighting()?;
-        let mut decoder = self.decoder(&weighting, None)?;
-        let worker = |_| Ok((self.scorer(&weighting)?, Vec::new(), Ok(())));
-        let mut workers = (0..parallel::threads().min(8))
-            .map(worker)
-            .collect::<Result<Vec<_>, Error>>()?;
-        let mut tracks = Tracks::new(FrameGrid::default(), weighting.biases.len())?;
-        let mut appended = Ok(());
-        let mut append = |_, row: &[Option<Pitch>]| appended = tracks.push(row);
-
-        let (mut source, sparse) = (audio.into_source(), decoder.is_sparse());
-        let total = expected_frames(&source);
-        let mut done = 0;
-        let analyse = |segment: &Segment<'_>| self.analyse(&weighting, segment);
-        for_each_segment(
-            &mut source,
-            (&self.monitor, "tracking"),
-            analyse,
-            |(frames, conditions)| {
-                for batch in frames.chunks(BATCH * workers.len()) {
-                    let share = batch.len().div_ceil(workers.len());
-                    parallel::for_each_mut(&mut workers, |index, (scorer, evidence, outcome)| {
-                        let frames = batch.chunks(share).nth(index).unwrap_or_default();
-                        evidence.resize_with(BATCH, || Evidence::with_capacity(0));
-                        *outcome = frames
-                            .iter()
-                            .zip(evidence)
-                            .try_for_each(|(frame, evidence)| {
-                                scorer.score(frame, &conditions, &mut evidence.scores)?;
-                                if sparse {
-                                    evidence.choose_candidates();
-                                }
-                                Ok::<_, Error>(())
-                            });
-                    });
-                    for (frames, (_, evidence, outcome)) in batch.chunks(share).zip(&mut workers) {
-                        std::mem::replace(outcome, Ok(()))?;
-                        for (frame, evidence) in frames.iter().zip(&*evidence) {
-                            decoder.push(frame, evidence, &mut append)?;
-                        }
-                    }
-                    done += batch.len() as u64;
-                    self.monitor.report("tracking", done, total)?;
-                }
-                Ok(())
-            },
-        )?;
-        decoder.finish(&mut append)?;
-        appended?;
-        Ok(tracks)
+        recording::track(self, &mut audio.into_source())
     }
 
     /// Starts on sound that is still arriving, at `sample_rate` Hz.
@@ -255,41 +167,6 @@ impl TalkerTracker {
         LiveTalkerTracker::new(self, sample_rate)
     }
 
-    /// A segment's frames, and the conditions that fit them.
-    fn analyse(
-        &self,
-        weighting: &Weighting,
-        segment: &Segment<'_>,
-    ) -> Result<(Vec<Frame>, Conditions), Error> {
-        let mut frames = Analyser::new(weighting.features)?.frames(segment);
-        if segment.samples.len() < weighting.features.window {
-            // A clip shorter than the window counts as silence.
-            frames.iter_mut().for_each(|frame| frame.power = 0.0);
-        } else if let Some(mut network) = self.start_network(RATE)? {
-            let mut keep = |found: polypitch_salience::Frame<'_>| {
-                let index = found.index().checked_sub(segment.own.start);
-                if let Some(frame) = index.and_then(|index| frames.get_mut(index)) {
-                    frame.peaks = peaks_of(found.pitches());
-                }
-            };
-            network.push(segment.samples, &mut keep)?;
-            network.finish(keep);
-        }
-        let talkers = weighting.biases.len();
-        let mut conditions = Conditions::new(talkers);
-        conditions.level = active_level(frames.iter());
-        if weighting.adaptive {
-            conditions.measure_noise(&frames, weighting.features, &mut Vec::new());
-            let (mut scorer, mut scores) = (self.scorer(weighting)?, Likelihoods::new());
-            // Steps of the golden ratio spread over the segment from the very first.
-            for step in 0..(GAIN_FRAMES * talkers).min(frames.len()) {
-                let place = (step as f64 * 0.618_033_988_75).fract() * frames.len() as f64;
-                scorer.adapt(&frames[place as usize], &mut conditions, &mut scores)?;
-            }
-        }
-        Ok((frames, conditions))
-    }
-
     pub(crate) fn start_network(&self, sample_rate: u32) -> Result<Option<LivePitchFinder>, Error> {
         let finder = || {
             PitchFinder::speech()
@@ -297,30 +174,6 @@ impl TalkerTracker {
                 .live(sample_rate)
         };
         Ok(self.network.then(finder).transpose()?)
-    }
-
-    fn features(&self) -> Result<Features, Error> {
-        let models = match &self.models {
-            Models::Each(models) => models,
-            Models::Pair(model) => return Ok(model.features),
-        };
-        limits::check_voices(models.len())?;
-        let first = models[0].features;
-        match models.iter().position(|model| model.features != first) {
-            None => Ok(first),
-            Some(index) => Err(Error::DifferentFeatures {
-                first: first.to_string(),
-                number: index + 1,
-                other: models[index].features.to_string(),
-            }),
-        }
-    }
-
-    fn transitions(&self) -> Vec<&Transitions> {
-        match &self.models {
-            Models::Each(models) => models.iter().map(|model| &model.transitions).collect(),
-            Models::Pair(model) => model.transitions.iter().collect(),
-        }
     }
 
     fn smoothing(&self) -> Smoothing {
@@ -333,15 +186,17 @@ impl TalkerTracker {
 
     /// Checks the settings, and chooses the weights that suit them.
     pub(crate) fn weighting(&self) -> Result<Weighting, Error> {
-        let features = self.features()?;
+        let features = self.models.features()?;
         let usable = (0.0..=1.0).contains(&self.threshold);
         require(usable, "the threshold", "from 0 to 1", self.threshold)?;
         let is_pair = matches!(self.models, Models::Pair(_));
         // The exponent of the likelihoods, the exponent of the pitch prior, and a bonus for voicing.
-        let (exponent, prior_exponent, voicing) = match (self.paper, self.network) {
-            (true, _) => (1.0, f32::from(is_pair), 0.0),
-            (false, true) => (0.15, 0.0, 0.5),
-            (false, false) => (0.25, 0.0, -0.1),
+        let (exponent, prior_exponent, voicing) = match (self.paper, self.network, features.scale) {
+            (true, ..) => (1.0, f32::from(is_pair), 0.0),
+            (false, true, Scale::Log) => (0.15, 0.0, 0.5),
+            (false, true, _) => (0.09, 0.0, 0.2),
+            (false, false, Scale::Log) => (0.25, 0.0, -0.2),
+            (false, false, _) => (0.16, 0.0, -0.9),
         };
         let threshold = self.threshold.clamp(1e-3, 1.0 - 1e-3);
         let voicing = voicing - 2.0 * (threshold / (1.0 - threshold)).ln();
@@ -359,7 +214,7 @@ impl TalkerTracker {
             features,
             range: self.range,
             exponent,
-            biases: self.transitions().into_iter().map(biases).collect(),
+            biases: self.models.transitions().into_iter().map(biases).collect(),
             network: self.network,
             adaptive: !self.paper && !is_pair,
             refined: !self.paper,
@@ -399,7 +254,7 @@ impl TalkerTracker {
         lag: Option<usize>,
     ) -> Result<PitchDecoder, Error> {
         let chain = |transitions: &Transitions| transitions.chain(self.smoothing());
-        let chains = self.transitions().into_iter().map(chain);
+        let chains = self.models.transitions().into_iter().map(chain);
         let model = Fhmm::new(chains.collect::<Result<Vec<_>, _>>()?)?;
         PitchDecoder::new(&model, weighting, self.inference, lag)
     }

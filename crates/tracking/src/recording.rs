@@ -1,0 +1,125 @@
+//! Tracks a whole recording. Segments are analysed side by side, their frames are scored side by
+//! side, and one decoder follows the talkers from the first frame to the last.
+
+use polypitch_core::{AudioSource, FrameGrid, Pitch, Tracks, parallel};
+use polypitch_interaction::Likelihoods;
+
+use crate::conditions::{Conditions, active_level};
+use crate::decoding::Evidence;
+use crate::evidence::{Scorer, Weighting};
+use crate::features::{Analyser, Frame, RATE, peaks_of};
+use crate::segments::{Segment, expected_frames, for_each_segment};
+use crate::{Error, TalkerTracker};
+
+/// The most frames of a segment from which gains are estimated, for each talker.
+const GAIN_FRAMES: usize = 48;
+/// The frames that one thread scores between two turns of the decoder.
+const BATCH: usize = 128;
+/// More threads than this would only wait for the decoder.
+const MAX_WORKERS: usize = 8;
+
+/// One thread's share of a batch.
+struct Worker {
+    scorer: Scorer,
+    evidence: Vec<Evidence>,
+    outcome: Result<(), Error>,
+}
+
+impl Worker {
+    fn new(scorer: Scorer) -> Self {
+        Self {
+            scorer,
+            evidence: (0..BATCH).map(|_| Evidence::with_capacity(0)).collect(),
+            outcome: Ok(()),
+        }
+    }
+
+    fn score(
+        &mut self,
+        frames: &[Frame],
+        conditions: &Conditions,
+        sparse: bool,
+    ) -> Result<(), Error> {
+        for (frame, evidence) in frames.iter().zip(&mut self.evidence) {
+            self.scorer.score(frame, conditions, &mut evidence.scores)?;
+            if sparse {
+                evidence.choose_candidates();
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn track(
+    tracker: &TalkerTracker,
+    source: &mut dyn AudioSource,
+) -> Result<Tracks, Error> {
+    let weighting = tracker.weighting()?;
+    let mut decoder = tracker.decoder(&weighting, None)?;
+    let workers = (0..parallel::threads().min(MAX_WORKERS))
+        .map(|_| tracker.scorer(&weighting).map(Worker::new));
+    let mut workers = workers.collect::<Result<Vec<_>, _>>()?;
+    let mut tracks = Tracks::new(FrameGrid::default(), weighting.biases.len())?;
+    let mut appended = Ok(());
+    let mut append = |_, row: &[Option<Pitch>]| appended = tracks.push(row);
+
+    let (mut done, total, sparse) = (0, expected_frames(source), decoder.is_sparse());
+    let decode = |(frames, conditions): (Vec<Frame>, Conditions)| {
+        for batch in frames.chunks(BATCH * workers.len()) {
+            let shares = batch.chunks(batch.len().div_ceil(workers.len()));
+            parallel::for_each_mut(&mut workers, |index, worker| {
+                let frames = shares.clone().nth(index).unwrap_or_default();
+                worker.outcome = worker.score(frames, &conditions, sparse);
+            });
+            for (frames, worker) in shares.zip(&mut workers) {
+                std::mem::replace(&mut worker.outcome, Ok(()))?;
+                for (frame, evidence) in frames.iter().zip(&worker.evidence) {
+                    decoder.push(frame, evidence, &mut append)?;
+                }
+            }
+            done += batch.len() as u64;
+            tracker.monitor.report("tracking", done, total)?;
+        }
+        Ok(())
+    };
+    let analyse = |segment: &Segment<'_>| analyse(tracker, &weighting, segment);
+    for_each_segment(source, (&tracker.monitor, "tracking"), analyse, decode)?;
+    decoder.finish(&mut append)?;
+    appended?;
+    Ok(tracks)
+}
+
+/// A segment's frames, and the conditions that fit them.
+fn analyse(
+    tracker: &TalkerTracker,
+    weighting: &Weighting,
+    segment: &Segment<'_>,
+) -> Result<(Vec<Frame>, Conditions), Error> {
+    let mut frames = Analyser::new(weighting.features)?.frames(segment);
+    if segment.samples.len() < weighting.features.window {
+        // A clip shorter than the window counts as silence.
+        frames.iter_mut().for_each(|frame| frame.power = 0.0);
+    } else if let Some(mut network) = tracker.start_network(RATE)? {
+        let mut keep = |found: polypitch_salience::Frame<'_>| {
+            let index = found.index().checked_sub(segment.own.start);
+            if let Some(frame) = index.and_then(|index| frames.get_mut(index)) {
+                frame.peaks = peaks_of(found.pitches());
+            }
+        };
+        network.push(segment.samples, &mut keep)?;
+        network.finish(keep);
+    }
+    let talkers = weighting.biases.len();
+    let mut conditions = Conditions::new(talkers);
+    conditions.level = active_level(frames.iter());
+    if weighting.adaptive {
+        conditions.measure_noise(&frames, weighting.features, &mut Vec::new());
+        let (mut scorer, mut scores) = (tracker.scorer(weighting)?, Likelihoods::new());
+        // Steps of the golden ratio spread over the segment from the very first.
+        for step in 0..(GAIN_FRAMES * talkers).min(frames.len()) {
+            let place = (step as f64 * 0.618_033_988_75).fract() * frames.len() as f64;
+            scorer.adapt(&frames[place as usize], &mut conditions, &mut scores)?;
+        }
+    }
+    Ok((frames, conditions))
+}
