@@ -23,7 +23,7 @@
 //!
 //! Logarithms are natural. The same samples, settings and seed give the same model on one machine,
 //! with any number of threads. The `parallel` feature, on by default, spreads large fits over the
-//! current rayon pool.
+//! current rayon pool. The `serde` feature makes a [`Gmm`] serialisable.
 
 mod em;
 mod error;
@@ -33,6 +33,8 @@ mod merging;
 mod model;
 mod samples;
 mod seeding;
+#[cfg(feature = "serde")]
+mod stored;
 mod trainer;
 
 pub use error::Error;

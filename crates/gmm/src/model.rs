@@ -10,6 +10,14 @@ use crate::samples::{CHUNK, Column, Samples, check_finite};
 ///
 /// Its methods take samples as rows, and fail if the width is wrong or a value is not finite.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(
+        into = "crate::stored::StoredGmm",
+        try_from = "crate::stored::StoredGmm"
+    )
+)]
 pub struct Gmm {
     pub(crate) weights: Array1<f32>,
     pub(crate) means: Array2<f32>,

@@ -39,6 +39,8 @@
 //! - Scores are natural logarithms and need not be normalised. -∞ means impossible; NaN and +∞ are
 //!   errors.
 //! - A table over joint states is row-major: the last chain's state varies fastest.
+//!
+//! The `serde` feature makes [`Chain`] and [`Fhmm`] serialisable.
 
 mod beam;
 mod decision;
@@ -48,6 +50,8 @@ mod graph;
 mod junction_tree;
 mod max_sum;
 mod model;
+#[cfg(feature = "serde")]
+mod stored;
 mod sum_product;
 mod table;
 mod window;

@@ -10,6 +10,14 @@ use crate::table::{IMPOSSIBLE, PAD, extend_axis};
 
 /// One Markov chain: a prior and transitions. Clones share their tables.
 #[derive(Clone, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(
+        into = "crate::stored::StoredChain",
+        try_from = "crate::stored::StoredChain"
+    )
+)]
 pub struct Chain(Arc<Tables>);
 
 #[derive(PartialEq)]
@@ -123,6 +131,14 @@ impl fmt::Debug for Chain {
 /// A factorial HMM: chains that move independently and are observed together (section II).
 /// With one chain it is an ordinary HMM.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(
+        into = "crate::stored::StoredFhmm",
+        try_from = "crate::stored::StoredFhmm"
+    )
+)]
 pub struct Fhmm {
     chains: Vec<Chain>,
     sizes: Vec<usize>,

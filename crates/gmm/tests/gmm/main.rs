@@ -284,3 +284,21 @@ fn bad_input_is_named() {
     assert!(Gmm::new(array![1.0], array![[0.0]], array![[0.0]]).is_err());
     assert!(Gmm::new(array![1.0], array![[f32::NAN]], array![[1.0]]).is_err());
 }
+
+#[cfg(feature = "serde")]
+#[test]
+fn a_model_survives_json_and_a_damaged_one_is_refused() {
+    let model = GmmTrainer::new()
+        .components(2)
+        .fit(planted(50, 3, 2, 3.0, 8).view())
+        .unwrap()
+        .into_model();
+    assert_eq!(
+        serde_json::from_str::<Gmm>(&serde_json::to_string(&model).unwrap()).unwrap(),
+        model
+    );
+    assert!(
+        serde_json::from_str::<Gmm>(r#"{"weights": [1], "means": [[0]], "variances": [[-1]]}"#)
+            .is_err()
+    );
+}

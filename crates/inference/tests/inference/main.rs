@@ -5,3 +5,4 @@ mod forward_backward;
 mod junction_tree;
 mod max_sum;
 mod reference;
+mod resources;
