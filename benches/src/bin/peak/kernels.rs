@@ -1,0 +1,240 @@
+//! Each kernel at a typical size, with the number of terms in its formula.
+
+use ndarray::{Array1, Array2};
+use polypitch_benches::Result;
+use polypitch_benches::synthetic::{pitch_model, uniform};
+use polypitch_core::{Audio, Monitor};
+use polypitch_gmm::{Gmm, GmmTrainer};
+use polypitch_inference::{JunctionTree, MaxSum};
+use polypitch_interaction::nonnegative::Plca;
+use polypitch_interaction::{
+    Interaction, Kernel, Likelihoods, Linear, MixMax, Observation, PairMixtures, SourceModel,
+};
+use polypitch_salience::PitchFinder;
+use polypitch_simd::{Matrix, MatrixMut, matmul, max_plus};
+use polypitch_spectral::{Stft, Window};
+
+use crate::machine::{Term, fastest};
+
+/// The pitch states and the spectral bins of Wohlmayr, Stark and Pernkopf.
+const STATES: usize = 170;
+const BINS: usize = 64;
+
+pub(crate) struct Measurement {
+    pub(crate) name: String,
+    pub(crate) term: Term,
+    pub(crate) terms: f64,
+    pub(crate) seconds: f64,
+}
+
+impl Measurement {
+    fn new(name: impl Into<String>, term: Term, terms: usize, seconds: f64) -> Self {
+        Self {
+            name: name.into(),
+            term,
+            terms: terms as f64,
+            seconds,
+        }
+    }
+}
+
+pub(crate) fn measure_all() -> Result<Vec<Measurement>> {
+    Ok(vec![
+        product("Matrix product", Term::MultiplyAdd, matmul, [130, 32, 32]),
+        product("Matrix product", Term::MultiplyAdd, matmul, [512, 400, 513]),
+        product("Max-plus step", Term::AddMax, max_plus, [STATES; 3]),
+        junction_tree()?,
+        max_sum()?,
+        gmm()?,
+        two_sources("Exact MIXMAX", MixMax::exact(), 1)?,
+        // Three additions for the mean, the variance and the sum; two products and a quotient.
+        two_sources("Exact linear model, 3 terms a bin", Linear::exact(), 3)?,
+        pair_mixtures()?,
+        plca()?,
+        network()?,
+        stft()?,
+    ])
+}
+
+fn product(
+    name: &str,
+    term: Term,
+    run: fn(Matrix<'_>, Matrix<'_>, MatrixMut<'_>),
+    [m, k, n]: [usize; 3],
+) -> Measurement {
+    let [a, b, mut c] = [m * k, k * n, m * n].map(|len| vec![0.5; len]);
+    let seconds = fastest(|| {
+        run(
+            Matrix::new(&a, m, k),
+            Matrix::new(&b, k, n),
+            MatrixMut::new(&mut c, m, n),
+        )
+    });
+    Measurement::new(format!("{name}, {m} × {k} × {n}"), term, m * k * n, seconds)
+}
+
+fn junction_tree() -> Result<Measurement> {
+    const FRAMES: usize = 256;
+    let (model, frames) = pitch_model(&[STATES; 2], 16)?;
+    let mut decoder = JunctionTree::new().start(&model)?;
+    let mut run = || -> Result<_> {
+        for frame in frames.iter().cycle().take(FRAMES) {
+            decoder.push(frame, |_| ())?;
+        }
+        Ok(decoder.finish(|_| ())?)
+    };
+    run()?;
+    Ok(Measurement::new(
+        "Junction tree with backtracking, a frame of 170²",
+        Term::AddMax,
+        2 * STATES.pow(3),
+        fastest(run) / FRAMES as f64,
+    ))
+}
+
+fn max_sum() -> Result<Measurement> {
+    let (model, frames) = pitch_model(&[STATES; 2], 64)?;
+    let mut decoder = MaxSum::new().candidates(1).start(&model)?;
+    let mut run = || -> Result<_> {
+        frames
+            .iter()
+            .try_for_each(|frame| decoder.push(frame, |_| ()))?;
+        Ok(decoder.finish(|_| ())?)
+    };
+    let messages = run()?.messages() as f64;
+    Ok(Measurement::new(
+        "Max-sum, a message sent over 170²",
+        Term::AddMax,
+        STATES.pow(2),
+        fastest(run) / messages,
+    ))
+}
+
+/// A sample, component and bin cost two multiply-adds.
+fn gmm() -> Result<Measurement> {
+    let (samples, components) = (uniform(2048, BINS, 0), 256);
+    let model = mixture(components, 1)?;
+    let seconds = fastest(|| model.log_likelihoods(samples.view()));
+    Ok(Measurement::new(
+        "GMM likelihoods, 2048 × 64 × 256",
+        Term::MultiplyAdd,
+        2 * samples.len() * components,
+        seconds,
+    ))
+}
+
+fn mixture(components: usize, seed: usize) -> Result<Gmm> {
+    let weights = Array1::from_elem(components, 1.0 / components as f32);
+    Ok(Gmm::new(
+        weights,
+        uniform(components, BINS, seed),
+        Array2::ones((components, BINS)),
+    )?)
+}
+
+fn two_sources(name: &str, interaction: impl Interaction, terms: usize) -> Result<Measurement> {
+    let source = |seed: usize| -> Result<_> {
+        // 975 components in all, which makes the paper's 9.5 × 10⁵ pairs.
+        let mixtures =
+            (0..STATES).map(|state| mixture(if state < 125 { 6 } else { 5 }, seed + state));
+        Ok(SourceModel::new(&mixtures.collect::<Result<Vec<_>>>()?)?)
+    };
+    let sources = [source(0)?, source(STATES)?];
+    let pairs: usize = sources.iter().map(SourceModel::component_count).product();
+    let seconds = frame_seconds(interaction.kernel(&sources)?)?;
+    Ok(Measurement::new(
+        format!("{name}, a frame of {pairs} pairs"),
+        Term::AddMultiply,
+        terms * pairs * BINS,
+        seconds,
+    ))
+}
+
+fn pair_mixtures() -> Result<Measurement> {
+    let labels: Vec<_> = (0..8192)
+        .map(|frame| [frame % 64, frame / 64 % 64])
+        .collect();
+    let trainer = GmmTrainer::new().components(1).variance_floor(0.1);
+    let model = PairMixtures::fit(
+        uniform(labels.len(), BINS, 0).view(),
+        &labels,
+        [200; 2],
+        &trainer,
+        &Monitor::default(),
+    )?;
+    let name = format!(
+        "Pair model, a frame of {} components",
+        model.component_count()
+    );
+    Ok(Measurement::new(
+        name,
+        Term::MultiplyAdd,
+        2 * model.component_count() * BINS,
+        frame_seconds(model.kernel())?,
+    ))
+}
+
+fn frame_seconds(mut kernel: Box<dyn Kernel>) -> Result<f64> {
+    let mut likelihoods = Likelihoods::new();
+    let mut run = || kernel.score(&Observation::new(&[0.7; BINS]), &mut likelihoods);
+    run()?;
+    Ok(fastest(run))
+}
+
+/// An iteration is three matrix products.
+fn plca() -> Result<Measurement> {
+    let (spectrogram, components) = (uniform(768, 513, 0), 30);
+    let fit = |iterations| {
+        Plca::new()
+            .components(components)
+            .iterations(iterations)
+            .fit(spectrogram.view())
+    };
+    fit(1)?;
+    let seconds = (fastest(|| fit(11)) - fastest(|| fit(1))) / 10.0;
+    Ok(Measurement::new(
+        "PLCA, an iteration of 768 × 513 × 30",
+        Term::MultiplyAdd,
+        3 * spectrogram.len() * components,
+        seconds,
+    ))
+}
+
+/// Each weight, stored in two bytes, is used once for each pitch bin in every second frame. The
+/// time also covers the network's input spectra and the picking of peaks.
+fn network() -> Result<Measurement> {
+    let weights = include_bytes!("../../../../crates/salience/weights/speech-pitch.bin").len() / 2;
+    let (finder, audio) = (
+        PitchFinder::speech(),
+        Audio::new(Vec::from_iter(uniform(1, 64_000, 0)), 16_000)?,
+    );
+    let frames = finder.pitches(&audio)?.len() as f64;
+    let seconds = fastest(|| finder.pitches(&audio)) / frames;
+    Ok(Measurement::new(
+        "Network with its features, a frame of speech",
+        Term::MultiplyAdd,
+        weights * finder.frequencies().len() / 2,
+        seconds,
+    ))
+}
+
+/// By convention a real transform has 2.5 N log₂ N operations, and a multiply-add is two.
+fn stft() -> Result<Measurement> {
+    const LEN: usize = 1024;
+    let stft = Stft::new(Window::Hann, LEN, LEN)?;
+    let (frame, mut scratch) = (
+        uniform(1, LEN, 0).into_iter().collect::<Vec<_>>(),
+        stft.scratch(),
+    );
+    let seconds = fastest(|| {
+        (0..100)
+            .map(|_| stft.transform(&frame, &mut scratch)[0].re)
+            .sum::<f32>()
+    }) / 100.0;
+    Ok(Measurement::new(
+        "STFT, a frame of 1024",
+        Term::MultiplyAdd,
+        5 * LEN * LEN.ilog2() as usize / 4,
+        seconds,
+    ))
+}

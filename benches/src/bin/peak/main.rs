@@ -1,0 +1,54 @@
+//! Measures the arithmetic peak of one core, and prints each kernel's share of it as Markdown.
+//!
+//!     cargo run --release --package polypitch-benches --bin peak
+//!
+//! A kernel is credited only with the terms of its formula. Logarithms, copying and backtracking
+//! count as time, not as work.
+#![allow(clippy::print_stdout)]
+
+mod kernels;
+mod machine;
+
+use machine::Term;
+use polypitch_benches::Result;
+use polypitch_simd::{lanes, level_name, levels, with_level};
+
+fn main() -> Result<()> {
+    let mut levels = levels();
+    let widest = levels.iter().copied().map(lanes).max().unwrap_or(0);
+    levels.retain(|&level| lanes(level) >= widest.min(8));
+    // The SIMD level is chosen for one thread, so every kernel has to stay on it.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
+    for level in levels {
+        println!("## {}\n", level_name(level));
+        pool.install(|| with_level(level, print_shares))?;
+    }
+    Ok(())
+}
+
+fn print_shares() -> Result<()> {
+    let peaks = Term::ALL.map(Term::peak);
+    println!(
+        "| Kernel | Term | Time | 10⁹ terms a second | Share of the peak |\n|---|---|--:|--:|--:|"
+    );
+    for (term, peak) in Term::ALL.into_iter().zip(peaks) {
+        println!(
+            "| The machine's peak | {} | | {:.1} | 100 % |",
+            term.name(),
+            peak / 1e9
+        );
+    }
+    for kernel in kernels::measure_all()? {
+        let rate = kernel.terms / kernel.seconds;
+        let share = 100.0 * rate / peaks[kernel.term as usize];
+        println!(
+            "| {} | {} | {:.1} µs | {:.1} | {share:.0} % |",
+            kernel.name,
+            kernel.term.name(),
+            kernel.seconds * 1e6,
+            rate / 1e9
+        );
+    }
+    println!();
+    Ok(())
+}
