@@ -125,7 +125,7 @@ def plca(bench: Bench) -> Table:
 
     for components in [30, 100]:
         peer, theirs = timed(NMF(components, init="random", random_state=0, **settings).fit, magnitudes)
-        ours = bench.job_seconds("plca", components, iterations, repeats=1)
+        ours = bench.job_seconds("plca", components, iterations, repeats=3)
         size = f"{len(magnitudes)} × 513 × {components}"
         yield [
             size,

@@ -14,8 +14,9 @@ use crate::kernel::{self, Scorer};
 use crate::merging::merge_down;
 use crate::samples::{CHUNK, Column, Samples};
 
-/// The candidates of which the most likely becomes the start.
-const CANDIDATES: usize = 3;
+/// The candidates of which the most likely becomes the start: for wide samples, and for narrow
+/// ones, where a step costs less.
+const CANDIDATES: [usize; 2] = [3, 6];
 /// A candidate is fitted to at most this many samples for each component.
 const SAMPLES_PER_COMPONENT: usize = 200;
 /// EM steps before merging, and after.
@@ -52,7 +53,7 @@ pub(crate) fn initial_model(
         (statistics.objective, model)
     };
     let first = candidate();
-    let others = (1..CANDIDATES).map(|_| candidate());
+    let others = (1..CANDIDATES[usize::from(samples.rows().is_none())]).map(|_| candidate());
     others
         .fold(
             first,
