@@ -191,13 +191,13 @@ fn iterate(
 }
 
 /// A dictionary in both of the layouts that the products need.
-pub(super) struct Factors<'a> {
+struct Factors<'a> {
     spectra: ArrayView2<'a, f32>,
     transposed: Array2<f32>,
 }
 
 impl<'a> Factors<'a> {
-    pub(super) fn new(spectra: ArrayView2<'a, f32>) -> Self {
+    fn new(spectra: ArrayView2<'a, f32>) -> Self {
         let transposed = spectra.t().as_standard_layout().into_owned();
         Self {
             spectra,
@@ -206,7 +206,7 @@ impl<'a> Factors<'a> {
     }
 
     /// EM for the weights alone of one run of frames, from an even start.
-    pub(super) fn weights(&self, frames: ArrayView2<'_, f32>, iterations: usize) -> Array2<f32> {
+    fn weights(&self, frames: ArrayView2<'_, f32>, iterations: usize) -> Array2<f32> {
         let mut weights = even_weights(frames.nrows(), self.spectra.nrows());
         let mut step = Step::default();
         for _ in 0..iterations {

@@ -297,7 +297,7 @@ fn eight_sources_and_silence_give_masks_that_sum_to_one() {
     let masks = Nfhmm::new().masks(&sources, mixture.view()).unwrap();
     assert!(distance(masks.sum_axis(Axis(0)).view(), Array2::ones((40, 9)).view()) < 1e-5);
     let refusal = Nfhmm::exact().masks(&sources, mixture.view()).unwrap_err();
-    assert!(refusal.to_string().contains("390625"));
+    assert!(refusal.to_string().contains("3.91e5"));
     assert_eq!(
         Nfhmm::new()
             .masks(&sources, Array2::zeros((0, 9)).view())

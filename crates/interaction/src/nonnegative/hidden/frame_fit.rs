@@ -93,7 +93,12 @@ impl<'a> FrameFit<'a> {
 
     pub(super) fn choose(&mut self, spectra: impl Iterator<Item = &'a [f32]>) {
         self.spectra.clear();
-        self.spectra.extend(spectra);
+        spectra.for_each(|spectrum| self.spectra.push(spectrum));
+    }
+
+    /// The number of spectra chosen.
+    pub(super) fn len(&self) -> usize {
+        self.spectra.len()
     }
 
     /// Runs EM on the weights (eqs. 9 and 11), and returns `Σ V ln P(f)` with the last of them (eq. 10).

@@ -4,6 +4,7 @@ mod clustering;
 mod frame_fit;
 mod nfhmm;
 mod nhmm;
+mod problem;
 mod shortlist;
 mod training;
 mod trellis;

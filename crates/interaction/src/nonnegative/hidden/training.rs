@@ -305,6 +305,7 @@ impl Em {
                 chains: &[&self.model],
                 states: self.shortlists.slice(frames).insert_axis(Axis(1)),
                 log_likelihoods: logs.slice(frames),
+                beam: 1e-30,
             };
             let smoothed = trellis.smooth(Some(moves.view_mut()));
             let first = self.shortlists.row(sequence.start);

@@ -1,6 +1,6 @@
 //! Forward-backward where each frame allows only a shortlist of joint states.
 
-use ndarray::{Array2, ArrayView2, ArrayView3, ArrayViewMut2, s};
+use ndarray::{Array2, ArrayView2, ArrayView3, ArrayViewMut2, Axis, s};
 
 use super::Nhmm;
 
@@ -11,6 +11,8 @@ pub(super) struct Trellis<'a> {
     pub(super) states: ArrayView3<'a, u16>,
     /// Frames by candidates.
     pub(super) log_likelihoods: ArrayView2<'a, f32>,
+    /// Paths are dropped where their forward probability falls below this.
+    pub(super) beam: f64,
 }
 
 /// The result of forward-backward.
@@ -37,7 +39,7 @@ impl Trellis<'_> {
                 self.priors(&mut alpha);
             } else {
                 for (from, &before) in alphas.row(frame - 1).iter().enumerate() {
-                    if before > NEGLIGIBLE {
+                    if before > self.beam {
                         self.transitions(frame - 1, from, &mut step);
                         alpha
                             .iter_mut()
@@ -68,7 +70,7 @@ impl Trellis<'_> {
             for (from, &alpha) in alphas.row(frame).iter().enumerate() {
                 if frame + 1 < frames {
                     beta[from] = 0.0;
-                    if alpha <= NEGLIGIBLE {
+                    if alpha <= self.beam {
                         continue;
                     }
                     self.transitions(frame, from, &mut step);
@@ -109,12 +111,10 @@ impl Trellis<'_> {
             let row = chain
                 .transitions
                 .row(self.states[[frame, index, from]].into());
-            for (candidate, p) in step.iter_mut().enumerate() {
-                *p *= f64::from(row[usize::from(self.states[[frame + 1, index, candidate]])]);
+            let next = self.states.index_axis(Axis(0), frame + 1);
+            for (p, &to) in step.iter_mut().zip(next.row(index)) {
+                *p *= f64::from(row[usize::from(to)]);
             }
         }
     }
 }
-
-/// Paths are dropped where their forward probability falls below this.
-const NEGLIGIBLE: f64 = 1e-30;
