@@ -1,4 +1,5 @@
-//! What differs between recordings of the same talkers: the level, the noise, and each one's gain.
+//! What differs between recordings of the same talkers: the level, the noise, the lower edge of
+//! the channel, and each one's gain.
 
 use polypitch_core::limits::MAX_VOICES;
 use polypitch_interaction::Scale;
@@ -21,6 +22,14 @@ const QUIET_BIAS: f32 = 0.1;
 const STEEP_SLOPE: f32 = 2.0;
 /// The pull of a gain towards an equal share, for each neper.
 const GAIN_PRIOR: f32 = 0.4;
+/// A spectrum begins at the first bin with this share of the strongest one's long-term power.
+const EDGE_SHARE: f32 = 0.01;
+/// One that begins above 200 Hz came through a telephone or a small microphone.
+const USUAL_EDGE: usize = 12;
+/// The bins above such an edge that are still on its slope.
+const SLOPE: usize = 2;
+/// A feature, on either scale, beside which no talker is heard.
+const MASK: f32 = 1e3;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Conditions {
@@ -30,6 +39,8 @@ pub(crate) struct Conditions {
     pub(crate) noise: [[f32; MAX_FEATURES]; 2],
     /// Each talker's level relative to the mixture, in nepers.
     pub(crate) gains: [f32; MAX_VOICES],
+    /// The lowest bins, which the channel has removed.
+    lost_bins: usize,
     equal_share: f32,
     /// How many times each gain has been moved.
     steps: [u32; MAX_VOICES],
@@ -52,6 +63,7 @@ impl Conditions {
             level: 1.0,
             noise: [[0.0; MAX_FEATURES], [1.0; MAX_FEATURES]],
             gains: [equal_share; MAX_VOICES],
+            lost_bins: 0,
             equal_share,
             steps: [0; MAX_VOICES],
         }
@@ -65,7 +77,30 @@ impl Conditions {
         frame.power <= PAUSE * f64::from(self.level).powi(2)
     }
 
-    /// Takes the background from the quietest of `frames`. `order` is working memory.
+    /// Covers the bins that the channel removed, so that they speak neither for nor against a talker.
+    pub(crate) fn mask_lost_bins(&self, features: &mut [f32]) {
+        features[..self.lost_bins].fill(MASK);
+    }
+
+    fn find_lost_bins(&mut self, frames: &[Frame]) {
+        let mut powers = [0.0; BINS];
+        for frame in frames.iter().step_by(3) {
+            for (power, magnitude) in powers.iter_mut().zip(frame.magnitudes) {
+                *power += (magnitude / self.level).powi(2);
+            }
+        }
+        let least = EDGE_SHARE * polypitch_simd::slice::max(&powers);
+        let edge = powers.iter().position(|&power| power >= least).unwrap_or(0);
+        self.lost_bins = if edge > USUAL_EDGE {
+            (edge + SLOPE).min(BINS / 2)
+        } else {
+            0
+        };
+        self.noise[0][..self.lost_bins].fill(MASK);
+        self.noise[1][..self.lost_bins].fill(MASK);
+    }
+
+    /// Takes the background from the quietest of `frames`, and the channel from all of them. `order` is working memory.
     pub(crate) fn measure_noise(
         &mut self,
         frames: &[Frame],
@@ -103,6 +138,7 @@ impl Conditions {
             };
             (self.noise[0][index], self.noise[1][index]) = (mean, deviation * deviation);
         }
+        self.find_lost_bins(frames);
     }
 
     /// Moves a talker's gain up the `slope` of one frame's log-likelihood. Steps shrink as they add

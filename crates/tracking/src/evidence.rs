@@ -86,7 +86,8 @@ impl Scorer {
             return Ok(0.0);
         }
         let Weighting { features, .. } = self.weighting;
-        let (values, len) = (features.of(frame, conditions.level), features.len());
+        let (mut values, len) = (features.of(frame, conditions.level), features.len());
+        conditions.mask_lost_bins(&mut values);
         let mut observation =
             Observation::new(&values[..len]).with_gains(&conditions.gains[..talkers]);
         if self.weighting.adaptive {

@@ -196,7 +196,7 @@ impl TalkerTracker {
             (false, true, Scale::Log) => (0.15, 0.0, 0.5),
             (false, true, _) => (0.09, 0.0, 0.2),
             (false, false, Scale::Log) => (0.25, 0.0, -0.2),
-            (false, false, _) => (0.16, 0.0, -0.9),
+            (false, false, _) => (0.16, 0.0, -0.5),
         };
         let threshold = self.threshold.clamp(1e-3, 1.0 - 1e-3);
         let voicing = voicing - 2.0 * (threshold / (1.0 - threshold)).ln();

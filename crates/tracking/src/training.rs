@@ -123,7 +123,7 @@ impl TalkerTrainer {
             (Scale::Log, true) => 1e-2,
             (Scale::Log, false) => 0.1,
             (_, true) => 1e-6,
-            (_, false) => 1e-4,
+            (_, false) => 3e-3,
         };
         GmmTrainer::new()
             .max_components(self.max_components)
