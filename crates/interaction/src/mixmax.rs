@@ -72,7 +72,8 @@ impl Interaction for MixMax {
     }
 }
 
-/// Bins multiplied together before the exponent is moved out, and half as many for risky ratios.
+/// Bins multiplied together before the exponent is moved out. Risky ratios go two at a time,
+/// which underflows only where both sides are [`DEEP`].
 const RUN: usize = 16;
 /// The least sum of ratios in a pruned kernel.
 const OUTLIER_RATIO: f32 = 1e-7;
@@ -208,7 +209,7 @@ impl Algebra for Ratios {
         panel: &[f32],
     ) -> Tile<S> {
         match RISKY {
-            true => multiply::<S, { RUN / 2 }>(simd, rows, factors, panel),
+            true => multiply::<S, 2>(simd, rows, factors, panel),
             false => multiply::<S, RUN>(simd, rows, factors, panel),
         }
     }
@@ -237,15 +238,16 @@ fn multiply<S: Simd, const BINS: usize>(
         .zip(c.as_chunks::<BINS>().0.iter().zip(d.as_chunks::<BINS>().0));
     for (((a, b), (c, d)), panel) in runs.zip(panel.chunks_exact(BINS * 2 * lanes)) {
         // Eight bins are few enough for the compiler to unroll.
-        for (part, panel) in panel.chunks_exact(16 * lanes).enumerate() {
-            let part = 8 * part..8 * part + 8;
+        let bins = BINS.min(8);
+        for (part, panel) in panel.chunks_exact(bins * 2 * lanes).enumerate() {
+            let part = bins * part..bins * (part + 1);
             let rows = [
                 &a[part.clone()],
                 &b[part.clone()],
                 &c[part.clone()],
                 &d[part],
             ];
-            for bin in 0..8 {
+            for bin in 0..bins {
                 let left = load(simd, &panel[2 * bin * lanes..]);
                 let right = load(simd, &panel[(2 * bin + 1) * lanes..]);
                 for row in 0..ROWS {
