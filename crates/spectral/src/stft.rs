@@ -143,9 +143,14 @@ impl Stft {
         output: &mut [f32],
     ) {
         let least_power = (floor * floor).max(f32::MIN_POSITIVE);
-        for (level, bin) in output.iter_mut().zip(self.transform(frame, scratch)) {
-            *level = 0.5 * bin.norm_sqr().max(least_power).ln();
-        }
+        let bins = output.len().min(self.bins());
+        let levels = &mut output[..bins];
+        self.power(frame, scratch, levels);
+        levels
+            .iter_mut()
+            .for_each(|power| *power = power.max(least_power));
+        polypitch_simd::slice::ln(levels);
+        levels.iter_mut().for_each(|level| *level *= 0.5);
     }
 
     /// The spectra of a whole recording at its own rate, as frames by bins.

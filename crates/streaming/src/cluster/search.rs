@@ -9,6 +9,9 @@ use super::links::Link;
 /// A gain below this share of the points' total scatter is rounding error.
 const TOLERANCE: f64 = 1e-11;
 
+/// Groups that are visited together, so that their moments stay in the cache.
+const BLOCK: usize = 1024;
+
 pub(super) struct Search {
     pub(super) groups: Groups,
     clusters: usize,
@@ -60,10 +63,8 @@ impl Search {
         self.in_set.resize(self.groups.len(), false);
         let before = self.recount();
 
-        let mut order: Vec<usize> = (0..self.groups.len()).collect();
-        order.shuffle(random);
         let (mut best, mut candidate) = (SwapSet::default(), SwapSet::default());
-        for group in order {
+        for group in visiting_order(self.groups.len(), random) {
             best.gain = self.least_gain;
             for to in 0..self.clusters {
                 if to != self.groups.labels[group] && !self.tried[group * self.clusters + to] {
@@ -160,6 +161,15 @@ impl Search {
         add_scaled(&mut self.totals[set.from], -1.0, &set.moved);
         add_scaled(&mut self.totals[set.to], 1.0, &set.moved);
     }
+}
+
+/// Blocks of groups in random order, and the groups of each block in random order.
+fn visiting_order(groups: usize, random: &mut impl Rng) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..groups).collect();
+    let mut blocks: Vec<&mut [usize]> = order.chunks_mut(BLOCK).collect();
+    blocks.iter_mut().for_each(|block| block.shuffle(random));
+    blocks.shuffle(random);
+    blocks.into_iter().flatten().map(|group| *group).collect()
 }
 
 /// `‖Σ w t‖² / Σ w` of the moments `total + direction × moved`. Eq. 1 is `Σ w ‖t‖²` less this for each cluster.
