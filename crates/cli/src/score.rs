@@ -140,7 +140,10 @@ fn score_tracks(estimate: &Tracks, reference: &Tracks, sheet: &mut Sheet) -> Res
 }
 
 fn score_frames(estimate: &FramePitches, reference: &FramePitches, sheet: &mut Sheet) {
-    sheet.figures("frames", [("found", metrics::found(estimate, reference))]);
+    sheet.figures(
+        "frames",
+        [("found", metrics::found_accuracy(estimate, reference))],
+    );
     for (group, scores) in [
         ("frames", metrics::multipitch(estimate, reference)),
         ("chroma", metrics::multipitch_chroma(estimate, reference)),

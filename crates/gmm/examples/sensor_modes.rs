@@ -20,7 +20,7 @@ fn main() -> Result<(), Error> {
 
     let fit = GmmTrainer::new().max_components(8).fit(readings.view())?;
     let model = fit.model();
-    println!("MDL chose {} modes", model.components());
+    println!("MDL chose {} modes", model.component_count());
     for (weight, mean) in model.weights().iter().zip(model.means().rows()) {
         println!(
             "{:3.0} % of the time at {:.1} °C and {:.2} mm/s",

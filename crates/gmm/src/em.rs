@@ -37,7 +37,7 @@ pub(crate) fn expect(samples: &Samples, model: &Gmm, assignment: Assignment) -> 
     let means: Vec<f32> = model.means.iter().copied().collect();
     let scorer = match assignment {
         Assignment::Soft => Scorer::new(model),
-        Assignment::Nearest => Scorer::distances(means.iter().copied(), model.components()),
+        Assignment::Nearest => Scorer::distances(means.iter().copied(), model.component_count()),
     };
     let level = level();
     let jobs = map_jobs(samples.chunk_count().div_ceil(JOB), |job| {
@@ -45,7 +45,7 @@ pub(crate) fn expect(samples: &Samples, model: &Gmm, assignment: Assignment) -> 
         dispatch!(level, simd => gather(simd, samples, chunks, &scorer, &means, assignment))
     });
     jobs.into_iter().fold(
-        Statistics::zero(model.components(), samples.dimensions),
+        Statistics::zero(model.component_count(), samples.dimensions),
         Statistics::plus,
     )
 }

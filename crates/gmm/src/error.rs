@@ -14,7 +14,7 @@ pub enum Error {
     },
     /// An array has the wrong size.
     #[error("expected {expected} {what}, but got {actual}")]
-    Shape {
+    Length {
         /// What was counted.
         what: &'static str,
         /// The count that fits.
@@ -32,7 +32,7 @@ pub enum Error {
     },
     /// A sample holds NaN or an infinity.
     #[error("the sample in row {row} has {value} in column {column}")]
-    NotFinite {
+    NonFiniteSample {
         /// The row, from 0.
         row: usize,
         /// The column, from 0.
@@ -67,7 +67,7 @@ pub(crate) fn require_count(
     if expected == actual {
         Ok(())
     } else {
-        Err(Error::Shape {
+        Err(Error::Length {
             what,
             expected,
             actual,

@@ -44,7 +44,7 @@ impl Fit {
     /// The MDL criterion in nats, `-ln p + (2D + 1) M / 2 × ln N`, for `M` components, `D`
     /// dimensions and `N` samples (section III-A). Lower is better.
     pub fn description_length(&self) -> f64 {
-        let parameters = (2 * self.model.dimensions() + 1) * self.model.components();
+        let parameters = (2 * self.model.dimensions() + 1) * self.model.component_count();
         -self.log_likelihood() + parameters as f64 / 2.0 * (self.samples as f64).ln()
     }
 }

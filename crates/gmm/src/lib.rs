@@ -41,3 +41,6 @@ pub use error::Error;
 pub use fit::Fit;
 pub use model::Gmm;
 pub use trainer::GmmTrainer;
+
+/// The version of ndarray whose arrays this crate takes.
+pub use ndarray;

@@ -6,7 +6,7 @@ use crate::Gmm;
 
 /// Merges the two most alike components again and again, until `count` are left.
 pub(crate) fn merge_down(mut model: Gmm, count: usize) -> Gmm {
-    let total = model.components();
+    let total = model.component_count();
     let mut kept: Vec<usize> = (0..total).collect();
     // For each component, the losses of merging it with each earlier one.
     let mut losses: Vec<Vec<f32>> = (0..total)

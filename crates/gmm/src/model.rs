@@ -72,7 +72,7 @@ impl Gmm {
     }
 
     /// The number of components.
-    pub fn components(&self) -> usize {
+    pub fn component_count(&self) -> usize {
         self.weights.len()
     }
 
@@ -105,7 +105,7 @@ impl Gmm {
 
     /// The probability that each sample came from each component: samples by components.
     pub fn responsibilities(&self, samples: ArrayView2<'_, f32>) -> Result<Array2<f32>, Error> {
-        let mut all = Array2::zeros((samples.nrows(), self.components()));
+        let mut all = Array2::zeros((samples.nrows(), self.component_count()));
         let mut first = 0;
         self.evaluate(samples, |totals, shares| {
             for (component, shares) in shares.iter().enumerate() {
@@ -140,7 +140,7 @@ impl Gmm {
         require_count("columns in the samples", self.dimensions(), samples.ncols())?;
         check_finite(samples)?;
         let scorer = Scorer::new(self);
-        let mut shares = vec![Column::ZERO; self.components()];
+        let mut shares = vec![Column::ZERO; self.component_count()];
         for rows in samples.axis_chunks_iter(Axis(0), CHUNK) {
             let totals = share_chunk(&scorer, &Samples::new(rows, |_, value| value), &mut shares);
             take(&totals.0[..rows.nrows()], &shares);

@@ -127,7 +127,7 @@ pub(crate) fn check_finite(rows: ArrayView2<'_, f32>) -> Result<(), Error> {
     }
     let mut faults = rows.indexed_iter().filter(|(_, value)| !value.is_finite());
     faults.next().map_or(Ok(()), |((row, column), &value)| {
-        Err(Error::NotFinite { row, column, value })
+        Err(Error::NonFiniteSample { row, column, value })
     })
 }
 

@@ -242,7 +242,7 @@ impl Problem<'_> {
 
     /// A poor start can make the right order lose to a higher one, which then splits a cluster.
     fn without_spare_components(&self, mut best: Fit) -> Fit {
-        while best.model.components() > 1 {
+        while best.model.component_count() > 1 {
             let weights = &best.model.weights;
             let mut kept: Vec<usize> = (0..weights.len()).collect();
             kept.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));

@@ -14,7 +14,7 @@ pub enum Error {
     },
     /// An array has the wrong size.
     #[error("expected {expected} {what}, but got {actual}")]
-    Shape {
+    Length {
         /// What was counted.
         what: &'static str,
         /// The count that fits.
@@ -98,7 +98,7 @@ pub(crate) fn require_count(
     if expected == actual {
         Ok(())
     } else {
-        Err(Error::Shape {
+        Err(Error::Length {
             what,
             expected,
             actual,

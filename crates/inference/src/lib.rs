@@ -65,3 +65,6 @@ pub use junction_tree::JunctionTree;
 pub use max_sum::MaxSum;
 pub use model::{Chain, Fhmm};
 pub use sum_product::{ForwardBackward, Posteriors};
+
+/// The version of ndarray whose arrays this crate takes.
+pub use ndarray;

@@ -85,7 +85,7 @@ impl Chain {
     }
 
     /// The number of states.
-    pub fn states(&self) -> usize {
+    pub fn state_count(&self) -> usize {
         self.0.log_prior.len()
     }
 
@@ -105,7 +105,7 @@ impl Chain {
 
     /// The transitions, with the state that scores come from as the row.
     pub(crate) fn matrix(&self, direction: Direction) -> Matrix<'_> {
-        let states = self.states();
+        let states = self.state_count();
         Matrix::strided(
             &self.0.rows[direction as usize],
             states,
@@ -117,14 +117,14 @@ impl Chain {
     /// The transitions from `state` to each state that lies in `direction`, padded with -∞.
     #[inline(always)]
     pub(crate) fn row(&self, direction: Direction, state: usize) -> &[f32] {
-        let stride = self.states().next_multiple_of(PAD);
+        let stride = self.state_count().next_multiple_of(PAD);
         &self.0.rows[direction as usize][state * stride..][..stride]
     }
 }
 
 impl fmt::Debug for Chain {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Chain({} states)", self.states())
+        write!(f, "Chain({} states)", self.state_count())
     }
 }
 
@@ -147,7 +147,7 @@ pub struct Fhmm {
 impl From<Chain> for Fhmm {
     fn from(chain: Chain) -> Self {
         Self {
-            sizes: vec![chain.states()],
+            sizes: vec![chain.state_count()],
             chains: vec![chain],
         }
     }
@@ -159,7 +159,7 @@ impl Fhmm {
         let chains: Vec<Chain> = chains.into_iter().collect();
         require_some("the number of chains", chains.len())?;
         Ok(Self {
-            sizes: chains.iter().map(Chain::states).collect(),
+            sizes: chains.iter().map(Chain::state_count).collect(),
             chains,
         })
     }
@@ -300,11 +300,12 @@ impl Fhmm {
             None => all.iter().copied().collect::<Array1<f32>>().into(),
         };
         let (expected, actual) = (shape.0 * shape.1, flat.len());
-        flat.into_shape_with_order(shape).map_err(|_| Error::Shape {
-            what: "log-likelihoods",
-            expected,
-            actual,
-        })
+        flat.into_shape_with_order(shape)
+            .map_err(|_| Error::Length {
+                what: "log-likelihoods",
+                expected,
+                actual,
+            })
     }
 }
 

@@ -11,7 +11,7 @@ const WINDOW: f64 = 0.5;
 
 /// The percentage of true pitches with an estimate within 5 %: the accuracy of Kameoka, Nishimoto
 /// and Sagayama. Spare estimates cost nothing. With no true pitch it is 100.
-pub fn found(estimate: &FramePitches, reference: &FramePitches) -> f64 {
+pub fn found_accuracy(estimate: &FramePitches, reference: &FramePitches) -> f64 {
     let (mut hits, mut pitches) = (0, 0);
     for [found, truth] in frames(estimate, reference) {
         let is_found = |&&pitch: &&Pitch| {

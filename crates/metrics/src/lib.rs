@@ -23,7 +23,7 @@
 //! | Tracks | [`assigned_errors`], [`unassigned_errors`] | Wohlmayr, Stark and Pernkopf 2011, section V-C |
 //! | Tracks | [`counted_errors`] | Wohlmayr and Pernkopf 2009, eqs. 5 and 6 |
 //! | Tracks | [`accuracy`], [`streaming_accuracy`] | Duan, Han and Pardo 2014, eq. 9 |
-//! | Frame pitches | [`found`] | Kameoka, Nishimoto and Sagayama |
+//! | Frame pitches | [`found_accuracy`] | Kameoka, Nishimoto and Sagayama |
 //! | Frame pitches | [`multipitch`], [`multipitch_chroma`] | MIREX, as mir_eval computes them |
 //! | Audio | [`SeparationScorer`]: SDR, SIR, SAR, SI-SDR, TMR | Vincent, Gribonval and Févotte 2006, and others |
 //! | Spectrograms | [`target_to_masker_ratio`] | Wohlmayr, Stark and Pernkopf 2011, eq. 12 |
@@ -47,7 +47,10 @@ mod streaming;
 mod track_errors;
 
 pub use error::Error;
-pub use frames::{MultipitchScores, found, multipitch, multipitch_chroma};
+pub use frames::{MultipitchScores, found_accuracy, multipitch, multipitch_chroma};
 pub use separation::{SeparationScorer, SeparationScores, VoiceScores, target_to_masker_ratio};
 pub use streaming::{MUSIC_TOLERANCE, SPEECH_TOLERANCE, accuracy, streaming_accuracy};
 pub use track_errors::{TrackErrors, assigned_errors, counted_errors, unassigned_errors};
+
+/// The version of ndarray whose arrays this crate takes.
+pub use ndarray;

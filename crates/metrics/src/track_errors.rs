@@ -152,24 +152,19 @@ pub fn unassigned_errors(estimate: &Tracks, reference: &Tracks) -> TrackErrors {
     errors
 }
 
-/// The error `E_Total` of the 2009 paper (eqs. 5 and 6), which ignores the voices too, but counts
-/// a gross error only in a frame with the right number of pitches.
+/// The error `E_Total` of the 2009 paper (eqs. 5 and 6).
 ///
-/// The paper leaves open which reference is chosen for an estimate. Here they are paired one to one
-/// in each frame, with as few gross errors as can be and then the least deviation.
+/// Tracks are paired as in [`assigned_errors`], and a gross error counts only in a frame with the
+/// right number of pitches. A pitch given to the wrong voice is a gross error like any other.
 pub fn counted_errors(estimate: &Tracks, reference: &Tracks) -> TrackErrors {
-    let voices = estimate.voice_count().max(reference.voice_count());
+    let pairing = least_squares_pairing(estimate, reference);
     let mut errors = TrackErrors::default();
     for [found, truth] in rows(estimate, reference) {
         let counted = errors.add_frame(&found, &truth);
-        let cost = |voice: usize, index: usize| match deviation(found[index], truth[voice]) {
-            fine @ ..=GROSS => fine,
-            _ => MAX_VOICES as f64,
-        };
         let mut gross = false;
-        for (pitch, index) in truth.into_iter().zip(pairing::cheapest(voices, cost)) {
+        for (voice, pitch) in pairing.map(|index| found[index]).into_iter().enumerate() {
             gross |=
-                !errors.add_deviation(index, deviation(found[index], pitch)) && pitch.is_some();
+                !errors.add_deviation(voice, deviation(pitch, truth[voice])) && pitch.is_some();
         }
         errors.gross_frames += usize::from(gross && counted);
     }

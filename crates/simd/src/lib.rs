@@ -1,5 +1,6 @@
 //! Run-time SIMD dispatch and the vector maths that polypitch's kernels share. It implements no
-//! paper.
+//! paper. The crate is internal to polypitch: it re-exports fearless_simd, and its API follows that
+//! crate's version.
 //!
 //! A kernel is written once, generic over [`Simd`], and [`dispatch!`] runs it with AVX-512, AVX2,
 //! SSE or NEON in an ordinary build. Every function between `dispatch!` and the vector operations

@@ -30,7 +30,7 @@ fn weighted_densities(model: &Gmm, sample: ArrayView1<'_, f32>) -> Vec<f64> {
         (-(f64::from(sample[d]) - mean).powi(2) / (2.0 * variance)).exp()
             / (std::f64::consts::TAU * variance).sqrt()
     };
-    (0..model.components())
+    (0..model.component_count())
         .map(|k| {
             f64::from(model.weights()[k])
                 * (0..sample.len()).map(|d| density(k, d)).product::<f64>()
@@ -143,7 +143,7 @@ fn mdl_recovers_a_planted_order() {
     for clouds in [1, 2, 3, 5, 8, 13] {
         let samples = planted(150 * clouds, 12, clouds, 3.0, clouds as u64);
         let fit = GmmTrainer::new().fit(samples.view()).unwrap();
-        assert_eq!(fit.model().components(), clouds);
+        assert_eq!(fit.model().component_count(), clouds);
         let penalty = 12.5 * clouds as f64 * (150.0 * clouds as f64).ln();
         assert_relative_eq!(fit.description_length(), penalty - fit.log_likelihood());
     }
@@ -158,7 +158,7 @@ fn mdl_gives_no_component_to_a_single_sample() {
             .fit(samples.view())
             .unwrap()
             .model()
-            .components(),
+            .component_count(),
         1
     );
 }
@@ -219,7 +219,7 @@ fn identical_samples_give_a_finite_model() {
                 .fit(samples.view())
                 .unwrap()
                 .model()
-                .components(),
+                .component_count(),
             1
         );
         let model = GmmTrainer::new()
@@ -269,7 +269,7 @@ fn bad_input_is_named() {
     let model = trainer().fit(samples.view()).unwrap().into_model();
     assert!(matches!(
         model.predict(samples.t()),
-        Err(Error::Shape {
+        Err(Error::Length {
             expected: 2,
             actual: 5,
             ..

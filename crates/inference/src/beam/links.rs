@@ -88,7 +88,7 @@ impl Links {
                 };
                 (before + load(simd, row)).store_slice(sum);
             }
-            first += chain.states();
+            first += chain.state_count();
         }
         &self.selected
     }

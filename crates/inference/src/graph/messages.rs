@@ -61,7 +61,7 @@ impl Messages {
         for _ in 0..rules.max_messages {
             for &edge in schedule {
                 if self.status[edge] != Status::Current {
-                    report.messages += u64::from(self.update(graph, edge, rules.threshold)?);
+                    report.messages += u64::from(self.update(graph, edge, rules.tolerance)?);
                 }
             }
             if schedule
@@ -76,7 +76,7 @@ impl Messages {
     }
 
     /// Computes an edge's message, and tells whether it was worth sending.
-    fn update(&mut self, graph: &Structure, edge: usize, threshold: f32) -> Result<bool, usize> {
+    fn update(&mut self, graph: &Structure, edge: usize, tolerance: f32) -> Result<bool, usize> {
         let variable = graph.edges[edge].variable;
         self.towards_variable(graph, edge);
         if !normalise(&mut self.fresh).is_finite() {
@@ -84,8 +84,8 @@ impl Messages {
         }
         let last = &mut self.values[graph.edges[edge].message.clone()];
         let first = std::mem::replace(&mut self.status[edge], Status::Current) == Status::Unsent;
-        let differs = || match threshold > 0.0 {
-            true => dispatch!(level(), simd => divergence(simd, &self.fresh, last)) > threshold,
+        let differs = || match tolerance > 0.0 {
+            true => dispatch!(level(), simd => divergence(simd, &self.fresh, last)) > tolerance,
             false => self.fresh != *last,
         };
         if !first && !differs() {

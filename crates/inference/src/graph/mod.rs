@@ -106,7 +106,7 @@ impl FactorGraph {
 #[must_use]
 pub struct MessagePassing {
     pub(crate) max_messages: usize,
-    pub(crate) threshold: f32,
+    pub(crate) tolerance: f32,
 }
 
 impl Default for MessagePassing {
@@ -116,11 +116,11 @@ impl Default for MessagePassing {
 }
 
 impl MessagePassing {
-    /// At most 15 messages an edge, as in the paper, and a threshold of 10⁻⁵.
+    /// At most 15 messages an edge, as in the paper, and a tolerance of 10⁻⁵.
     pub fn new() -> Self {
         Self {
             max_messages: 15,
-            threshold: 1e-5,
+            tolerance: 1e-5,
         }
     }
 
@@ -134,9 +134,9 @@ impl MessagePassing {
 
     /// A message is sent again only if its Kullback-Leibler divergence from the last one exceeds
     /// this many nats. At 0, any change is sent.
-    pub fn threshold(self, nats: f32) -> Self {
+    pub fn tolerance(self, nats: f32) -> Self {
         Self {
-            threshold: nats,
+            tolerance: nats,
             ..self
         }
     }
@@ -188,10 +188,10 @@ impl MessagePassing {
     pub(crate) fn check(&self) -> Result<(), Error> {
         require_some("the most messages for an edge", self.max_messages)?;
         require(
-            self.threshold >= 0.0,
-            "the threshold",
+            self.tolerance >= 0.0,
+            "the tolerance",
             "at least 0",
-            self.threshold.into(),
+            self.tolerance.into(),
         )
     }
 }

@@ -106,7 +106,7 @@ impl Trellis {
             return self.tables.held.push_back(prior);
         }
         for chain in self.model.chains() {
-            let (size, others) = (chain.states(), states / chain.states());
+            let (size, others) = (chain.state_count(), states / chain.state_count());
             let mut next = self.tables.take(|| vec![0.0; states]);
             let scores = Matrix::new(&self.tables.held[self.newest()], size, others);
             max_plus(
@@ -254,7 +254,7 @@ impl Trellis {
     ) -> usize {
         let chain = &self.model.chains()[(depth - 1) % self.model.chains().len()];
         let before = &self.tables.held[depth - 1];
-        let (size, others) = (chain.states(), before.len() / chain.states());
+        let (size, others) = (chain.state_count(), before.len() / chain.state_count());
         let (rest, state) = (entry / size, entry % size);
         if *loaded != rest {
             if others == 1 {

@@ -16,7 +16,10 @@ const MOST_STATES: usize = 64;
 /// The best path, given the log-likelihoods frame after frame. `None` leaves the work, or the
 /// naming of an error, to the general recursion.
 pub(super) fn decode(chain: &Chain, log_likelihoods: &[f32], memory_limit: usize) -> Option<Path> {
-    let (states, frames) = (chain.states(), log_likelihoods.len() / chain.states());
+    let (states, frames) = (
+        chain.state_count(),
+        log_likelihoods.len() / chain.state_count(),
+    );
     let padded = chain.row(Direction::Forward, 0).len();
     if states > MOST_STATES
         || frames * padded > memory_limit
@@ -36,7 +39,7 @@ pub(super) fn decode(chain: &Chain, log_likelihoods: &[f32], memory_limit: usize
 
 #[inline(always)]
 fn run<S: Simd>(simd: S, chain: &Chain, log_likelihoods: &[f32], path: &mut [usize]) -> Option<()> {
-    let (lanes, states) = (S::f32s::LEN, chain.states());
+    let (lanes, states) = (S::f32s::LEN, chain.state_count());
     let width = states.next_multiple_of(lanes);
     let rows: Vec<&[f32]> = (0..states)
         .map(|state| &chain.row(Direction::Forward, state)[..width])

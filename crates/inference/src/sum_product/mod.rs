@@ -143,7 +143,7 @@ struct Counts<'a> {
 
 impl<'a> Counts<'a> {
     fn new(chain: &'a Chain) -> Self {
-        let len = chain.states().pow(2);
+        let len = chain.state_count().pow(2);
         Self {
             chain,
             pairs: vec![0.0; len],
@@ -178,7 +178,7 @@ impl<'a> Counts<'a> {
     }
 
     fn into_array(self) -> Array2<f64> {
-        let states = self.chain.states();
+        let states = self.chain.state_count();
         Array2::from_shape_fn((states, states), |(from, to)| self.sums[from * states + to])
     }
 }

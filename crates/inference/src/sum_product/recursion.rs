@@ -149,7 +149,7 @@ fn carry(
         slice::exp(scores);
     }
     for (index, chain) in model.chains().iter().enumerate() {
-        let (size, others) = (chain.states(), scores.len() / chain.states());
+        let (size, others) = (chain.state_count(), scores.len() / chain.state_count());
         let (before, after) = (
             Matrix::new(scores, size, others).transposed(),
             MatrixMut::new(spare, others, size),
@@ -183,8 +183,8 @@ fn sum_about_maxima<S: Simd>(
     before: &[f32],
     maxima: &mut [f32],
 ) {
-    let (lanes, others) = (S::f32s::LEN, before.len() / chain.states());
-    for (rest, row) in maxima.chunks_exact_mut(chain.states()).enumerate() {
+    let (lanes, others) = (S::f32s::LEN, before.len() / chain.state_count());
+    for (rest, row) in maxima.chunks_exact_mut(chain.state_count()).enumerate() {
         for (part, maxima) in row.chunks_mut(lanes).enumerate() {
             let best = load_padded(simd, maxima, 0.0).max(f32::MIN);
             let mut sum = S::f32s::splat(simd, 0.0);

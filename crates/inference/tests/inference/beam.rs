@@ -137,7 +137,7 @@ fn the_width_and_the_margin_limit_the_survivors() {
         );
         assert!(matches!(
             decoder.push(&[0, 1], &[0.0], |_| ()),
-            Err(Error::Shape { .. })
+            Err(Error::Length { .. })
         ));
     }
     assert!(Beam::new().width(0).start(&flat).is_err());

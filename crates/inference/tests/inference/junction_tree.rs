@@ -129,7 +129,7 @@ fn any_layout_of_the_likelihoods_gives_the_same_path() {
     );
     assert!(matches!(
         decoder.decode(&problem.model, turned.view()),
-        Err(Error::Shape { .. })
+        Err(Error::Length { .. })
     ));
     assert_eq!(
         decoder
@@ -149,7 +149,7 @@ fn a_bad_frame_is_named_and_the_decoder_can_be_used_again() {
         decoder.push(&[0.0, 0.0], |_| ()).unwrap();
         assert!(matches!(
             decoder.push(&[0.0], |_| ()),
-            Err(Error::Shape { .. })
+            Err(Error::Length { .. })
         ));
         assert!(matches!(
             decoder.push(&[0.0, f32::NAN], |_| ()),

@@ -236,7 +236,7 @@ fn tied_beliefs_do_not_put_both_chains_in_one_state() {
 fn gating_sends_fewer_messages_for_the_same_answer() {
     let problem = loosely_coupled(&[12, 10], 100);
     let [gated, ungated] =
-        [MessagePassing::new(), MessagePassing::new().threshold(0.0)].map(|rules| {
+        [MessagePassing::new(), MessagePassing::new().tolerance(0.0)].map(|rules| {
             MaxSum::new()
                 .candidates(1)
                 .message_passing(rules)

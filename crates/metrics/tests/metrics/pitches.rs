@@ -59,7 +59,7 @@ fn track_measures_equal_those_of_an_independent_numpy_implementation() {
             19.375_672_766,
         ),
         (
-            found(&estimate.to_frame_pitches(), &reference.to_frame_pitches()),
+            found_accuracy(&estimate.to_frame_pitches(), &reference.to_frame_pitches()),
             55.826_086_957,
         ),
     ] {
@@ -155,7 +155,7 @@ fn the_three_total_errors_differ_as_the_papers_say() {
     );
     assert_relative_eq!(
         terms(counted_errors(&estimate, &reference))[..],
-        [20.0, 20.0, 40.0, 20.0, 0.0, third, 60.0 + third][..],
+        [20.0, 20.0, 40.0, 40.0, 0.0, 5.0, 85.0][..],
         epsilon = 1e-9
     );
 }
