@@ -174,6 +174,9 @@ impl Detector {
                 break;
             };
             let mut fewer = mixture.without(voice);
+            if self.settings.variant == Variant::Published {
+                fewer.share_out_background();
+            }
             let fewer_score = fit(&mut fewer, em);
             if fewer_score > score && duplicate.is_none() && self.is_few_enough(&mixture) {
                 break;

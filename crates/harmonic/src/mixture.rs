@@ -107,6 +107,15 @@ impl Mixture {
         rest
     }
 
+    /// Gives the voices all the weight that the background can spare, in proportion to their own.
+    pub(crate) fn share_out_background(&mut self) {
+        let voiced: f32 = self.voices.iter().map(Voice::weight).sum();
+        self.voices
+            .iter_mut()
+            .for_each(|voice| voice.scale((1.0 - LEAST_BACKGROUND) / voiced));
+        self.background = LEAST_BACKGROUND;
+    }
+
     /// The lighter of the first two voices whose means are closer than `distance`.
     pub(crate) fn duplicate(&self, distance: f32) -> Option<usize> {
         let voices = &self.voices;
