@@ -1,7 +1,7 @@
 //! `track --method cluster`: constrained clustering by timbre.
 
 use polypitch::streaming::{Init, Timbre};
-use polypitch::{Kind, PitchFinder, Streamer, Tracks, io};
+use polypitch::{Kind, PitchFinder, PitchRange, Streamer, Tracks, io};
 
 use crate::job::Method;
 use crate::kind::ByKind;
@@ -61,9 +61,13 @@ fn finder(options: &Options, kind: Kind) -> Result<PitchFinder> {
     if let Some(voices) = options.voices() {
         finder = finder.voices(voices);
     }
-    if let Some(range) = options.range(kind.pitch_range())? {
-        finder = finder.range(range);
-    }
+    // Sections VII-A3 and VI-A3 give the published ranges.
+    let usual = match (options.paper(), kind) {
+        (true, Kind::Speech) => PitchRange::new(65.0, 370.0)?,
+        (true, _) => PitchRange::new(65.0, 1976.0)?,
+        (false, _) => kind.pitch_range(),
+    };
+    finder = finder.range(options.range(usual)?.unwrap_or(usual));
     if let Some(threshold) = options.threshold() {
         finder = finder.threshold(threshold);
     }

@@ -22,9 +22,6 @@ use section::Sections;
 
 /// Frames that are read at once.
 const BATCH: usize = 512;
-/// What a broken link costs in our settings, in timbre variances: as much as a short note in the wrong voice.
-const LINK_COST: f64 = 30.0;
-
 /// What describes the sound of a pitch, so that pitches of one voice lie close together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -71,6 +68,7 @@ pub struct Streamer {
     init: Init,
     cues: Cues,
     locality: Locality,
+    /// What a broken link costs, in timbre variances.
     link_cost: f64,
     pitch_weight: f32,
     gap: f64,
@@ -85,7 +83,7 @@ impl Streamer {
         let paper = Self::paper(kind);
         let ours = Self {
             timbre: Timbre::Udc,
-            link_cost: LINK_COST,
+
             ..paper
         };
         let locality = |within| Locality {
@@ -95,11 +93,13 @@ impl Streamer {
         match kind {
             Kind::Speech => Self {
                 locality: locality(1.5),
+                link_cost: 30.0,
                 pitch_weight: 1.5,
                 ..ours
             },
             _ => Self {
                 locality: locality(0.3),
+                link_cost: 1.5,
                 pitch_weight: 1.0,
                 sample_rate: 22_050,
                 window_len: 1024,
