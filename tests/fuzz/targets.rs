@@ -7,7 +7,7 @@ use polypitch::io::{
     ModelFile, WavStream, parse_frame_pitches, parse_tracks, write_midi, write_tracks,
 };
 use polypitch::tracking::PairModel;
-use polypitch::{Audio, Model, TalkerModel};
+use polypitch::{Audio, Model, SeparationModel, TalkerModel};
 use safetensors::SafeTensors;
 
 // The parser is private, and through `AudioFile` the fuzzer would spend its time in symphonia.
@@ -63,7 +63,11 @@ fn model(bytes: &[u8]) -> bool {
         assert!(!whole, "a whole model file is safetensors");
         return false;
     };
-    let sorts = [rebuilds::<TalkerModel>, rebuilds::<PairModel>];
+    let sorts = [
+        rebuilds::<TalkerModel>,
+        rebuilds::<PairModel>,
+        rebuilds::<SeparationModel>,
+    ];
     sorts.iter().filter(|accepts| accepts(&data)).count() > 0
 }
 

@@ -117,7 +117,6 @@ fn train() -> Command {
             .value_parser(["tracking", "separation"]),
         )
         .arg(channel())
-        .args(range())
         .next_help_heading("Methods")
         .args([
             method(

@@ -1,5 +1,4 @@
 //! What a method is given while it works on one input.
-#![allow(dead_code)]
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -25,7 +24,7 @@ impl<'a> Job<'a> {
     pub(crate) fn new(console: &'a Console, label: String) -> Self {
         let bar = console.bar(
             label.clone(),
-            "{prefix}{msg:14} [{wide_bar}] {percent:>3}% {elapsed:>4}",
+            "{prefix}{msg:18} [{wide_bar}] {percent:>3}% {elapsed:>4}",
         );
         Self {
             console,
@@ -42,8 +41,10 @@ impl<'a> Job<'a> {
         };
         Monitor::new(move |progress| {
             if let Some(bar) = bar.upgrade() {
-                bar.set_length(progress.total().unwrap_or(u64::MAX));
-                bar.set_position(progress.done());
+                bar.update(|state| {
+                    state.set_len(progress.total().unwrap_or(u64::MAX));
+                    state.set_pos(progress.done());
+                });
                 bar.set_message(progress.stage());
             }
         })

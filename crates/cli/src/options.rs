@@ -1,5 +1,4 @@
 //! The options as given, and which of them have been read.
-#![allow(dead_code)]
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;

@@ -125,17 +125,22 @@ pub(crate) fn targets_for<T: Analysis>(
             }
             (own, asked) => formats_for::<T>(Vec::from_iter(own.or(asked.copied())))?[0],
         };
-        if format == Format::PitchTier && path.as_os_str() == "-" {
+        if format == Format::PitchTier && is_standard_output(&path) {
             return Err(usage(
                 "PitchTier makes one file for each voice, so it needs -o",
             ));
         }
         Ok(Target {
-            path: (path.as_os_str() != "-").then_some(path),
+            path: (!is_standard_output(&path)).then_some(path),
             format,
         })
     };
     outputs.into_iter().map(target).collect()
+}
+
+/// `/dev/stdout` may lead to a file that the shell is appending to, which must not be replaced.
+fn is_standard_output(path: &Path) -> bool {
+    matches!(path.to_str(), Some("-" | "/dev/stdout"))
 }
 
 fn choices<T: Analysis>() -> String {

@@ -21,6 +21,13 @@ const _: () = {
     shared::<polypitch::TalkerModel>();
     shared::<polypitch::TalkerTracker>();
     shared::<polypitch::TalkerTrainer>();
+    shared::<polypitch::HarmonicEstimator>();
+    shared::<polypitch::Streamer>();
+    shared::<polypitch::Separator>();
+    shared::<polypitch::PitchSeparator>();
+    shared::<polypitch::ModelSeparator>();
+    shared::<polypitch::SeparationModel>();
+    shared::<polypitch::SeparationTrainer>();
     shared::<polypitch::io::Plot>();
     sent::<polypitch::AudioFile>();
     sent::<polypitch::Error>();

@@ -3,7 +3,10 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
-use polypitch::{Audio, Error, Monitor, PitchFinder, TalkerTracker, TalkerTrainer, Tracker};
+use polypitch::{
+    Audio, Error, HarmonicEstimator, Kind, ModelSeparator, Monitor, PitchFinder, PitchSeparator,
+    SeparationTrainer, Separator, Streamer, TalkerTracker, TalkerTrainer, Tracker,
+};
 
 pub(crate) fn tone(seconds: usize) -> Audio {
     let sawtooth = (0..seconds * 16_000).map(|n| (n % 100) as f32 / 100.0 - 0.5);
@@ -13,10 +16,8 @@ pub(crate) fn tone(seconds: usize) -> Audio {
 /// Cancels a call at its first report, and checks that it stops there.
 #[track_caller]
 fn assert_cancels<T, E: Into<Error>>(call: impl FnOnce(Monitor) -> Result<T, E>) {
-    let (own, reports) = (
-        Arc::new(OnceLock::<Monitor>::new()),
-        Arc::new(AtomicUsize::new(0)),
-    );
+    let own = Arc::new(OnceLock::<Monitor>::new());
+    let reports = Arc::new(AtomicUsize::new(0));
     let (weak, count) = (Arc::downgrade(&own), reports.clone());
     let monitor = own.get_or_init(|| {
         Monitor::new(move |progress| {
@@ -38,7 +39,7 @@ fn assert_cancels<T, E: Into<Error>>(call: impl FnOnce(Monitor) -> Result<T, E>)
 }
 
 #[test]
-fn long_calls_can_be_cancelled() {
+fn tracking_can_be_cancelled() {
     let audio = tone(3);
     let talker = TalkerTrainer::new().train([&audio]).unwrap();
     assert_cancels(|monitor| PitchFinder::music().monitor(monitor).pitches(&audio));
@@ -49,4 +50,35 @@ fn long_calls_can_be_cancelled() {
             .monitor(monitor)
             .track(&audio)
     });
+    assert_cancels(|monitor| {
+        HarmonicEstimator::new(Kind::Speech)
+            .monitor(monitor)
+            .pitches(&audio)
+    });
+    let pitches = PitchFinder::speech().pitches(&audio).unwrap();
+    assert_cancels(|monitor| {
+        Streamer::new(Kind::Speech)
+            .voices(2)
+            .monitor(monitor)
+            .stream(&audio, &pitches)
+    });
+}
+
+#[test]
+fn separation_can_be_cancelled() {
+    let audio = tone(2);
+    let model = SeparationTrainer::new().states(2).train([&audio]).unwrap();
+    let tracks = Tracker::speech().voices(2).track(&audio).unwrap();
+    assert_cancels(|monitor| SeparationTrainer::new().monitor(monitor).train([&audio]));
+    assert_cancels(|monitor| {
+        ModelSeparator::new([model.clone(), model])
+            .monitor(monitor)
+            .separate(&audio)
+    });
+    assert_cancels(|monitor| {
+        PitchSeparator::new()
+            .monitor(monitor)
+            .separate(&audio, &tracks)
+    });
+    assert_cancels(|monitor| Separator::new().monitor(monitor).separate(&audio));
 }

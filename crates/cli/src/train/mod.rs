@@ -1,5 +1,4 @@
 //! `polypitch train`: the recordings, and the choice of what to train.
-#![allow(dead_code)]
 
 mod separation;
 mod tracking;

@@ -147,11 +147,25 @@ impl CompressedDecoder {
                 self.append(planes);
             }
             Err(Fault::DecodeError(_) | Fault::IoError(_)) => {
-                self.append_silence(packet.dur.get(), planes)
+                self.append_silence(self.samples_in(packet), planes)
             }
             Err(fault) => return Err(explain(fault)),
         }
         Ok(())
+    }
+
+    /// A packet's duration is in ticks of its track, which in MP4 need not be samples.
+    fn samples_in(&self, packet: &Packet) -> u64 {
+        let track = self
+            .format
+            .tracks()
+            .iter()
+            .find(|track| track.id == self.track);
+        let samples_a_tick = track.and_then(|track| track.time_base).map_or(1.0, |tick| {
+            f64::from(self.layout.sample_rate) * f64::from(tick.numer.get())
+                / f64::from(tick.denom.get())
+        });
+        (packet.dur.get() as f64 * samples_a_tick).round() as u64
     }
 
     fn append_silence(&mut self, samples: u64, planes: &mut [Vec<f32>]) {

@@ -1,0 +1,11 @@
+//! The command as a user meets it, on short synthetic recordings.
+
+mod batches;
+mod faults;
+mod live;
+mod methods;
+mod options;
+mod outputs;
+mod run;
+mod score;
+mod signals;
