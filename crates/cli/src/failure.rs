@@ -31,7 +31,7 @@ pub(crate) fn status(error: &Failure) -> ExitCode {
 
 /// Whether the reader of our output went away, as `head` does.
 pub(crate) fn is_closed_pipe(error: &Failure) -> bool {
-    let system = match error.downcast_ref().map(polypitch::io::Error::cause) {
+    let system = match error.downcast_ref().map(polypitch::io::Error::without_path) {
         Some(polypitch::io::Error::Io(system)) => Some(system),
         _ => error.downcast_ref::<io::Error>(),
     };

@@ -75,7 +75,7 @@ fn score_pitches(
     }
     let [estimate, reference] = files.map(|file| match file {
         PitchFile::Tracks(tracks) => Ok(tracks.to_frame_pitches()),
-        PitchFile::Frames(pitches) => Ok(pitches),
+        PitchFile::FramePitches(pitches) => Ok(pitches),
         _ => Err("this form of pitch file cannot be scored"),
     });
     let (estimate, reference) = (estimate?, reference?);

@@ -7,7 +7,7 @@ use crate::limits::{MAX_CHANNELS, MAX_MODEL_BYTES};
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// Another error, with the file that it concerns. See [`Error::cause`].
+    /// Another error, with the file that it concerns. See [`Error::without_path`].
     #[error("{}: {cause}", path.display())]
     File {
         /// The file.
@@ -104,7 +104,7 @@ pub enum Error {
 
 impl Error {
     /// The error itself, without the name of its file.
-    pub fn cause(&self) -> &Self {
+    pub fn without_path(&self) -> &Self {
         match self {
             Self::File { cause, .. } => cause,
             other => other,
@@ -127,6 +127,16 @@ impl Error {
         Self::Line {
             line,
             problem: problem.into(),
+        }
+    }
+}
+
+/// Lets a source or a sink of the algorithms fail with a file's error.
+impl From<Error> for polypitch_core::Error {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Core(error) => error,
+            other => Self::external(other),
         }
     }
 }

@@ -13,27 +13,53 @@ pub enum Error {
     Inference(#[from] polypitch_inference::Error),
     /// A result could not be scored.
     #[error(transparent)]
-    Metrics(#[from] polypitch_metrics::Error),
+    Metrics(polypitch_metrics::Error),
     /// Harmonic pitch detection could not run.
     #[error(transparent)]
-    Harmonic(#[from] polypitch_harmonic::Error),
+    Harmonic(polypitch_harmonic::Error),
     /// A file could not be read or written.
     #[cfg(feature = "io")]
     #[error(transparent)]
-    Io(#[from] polypitch_io::Error),
+    Io(polypitch_io::Error),
     /// Known talkers could not be learned or tracked.
     #[error(transparent)]
-    Tracking(#[from] polypitch_tracking::Error),
+    Tracking(polypitch_tracking::Error),
     /// Likelihoods could not be computed.
     #[error(transparent)]
-    Interaction(#[from] polypitch_interaction::Error),
+    Interaction(polypitch_interaction::Error),
     /// Voices could not be separated, or a model for that could not be trained.
     #[error(transparent)]
-    Separation(#[from] polypitch_separation::Error),
+    Separation(polypitch_separation::Error),
     /// A spectral analysis could not be set up.
     #[error(transparent)]
-    Spectral(#[from] polypitch_spectral::Error),
+    Spectral(polypitch_spectral::Error),
     /// Pitches could not be given to voices.
     #[error(transparent)]
-    Streaming(#[from] polypitch_streaming::Error),
+    Streaming(polypitch_streaming::Error),
 }
+
+/// Converts a crate's error, and lifts a core error out of it, so that cancellation has one form.
+macro_rules! lift_core {
+    ($($variant:ident($krate:ident)),*) => {$(
+        impl From<$krate::Error> for Error {
+            fn from(error: $krate::Error) -> Self {
+                match error {
+                    $krate::Error::Core(core) => Self::Core(core),
+                    other => Self::$variant(other),
+                }
+            }
+        }
+    )*};
+}
+
+lift_core!(
+    Harmonic(polypitch_harmonic),
+    Interaction(polypitch_interaction),
+    Metrics(polypitch_metrics),
+    Separation(polypitch_separation),
+    Spectral(polypitch_spectral),
+    Streaming(polypitch_streaming),
+    Tracking(polypitch_tracking)
+);
+#[cfg(feature = "io")]
+lift_core!(Io(polypitch_io));

@@ -3,13 +3,42 @@
 //! This crate is a thin facade: the vocabulary and one entry point for each job are at the top, and
 //! each crate of the workspace is a module.
 //!
-//! ```
-//! use polypitch::{Audio, FrameGrid};
+//! ```no_run
+//! # #[cfg(feature = "io")] {
+//! use polypitch::Tracker;
 //!
-//! let audio = Audio::new(vec![0.0; 8_000], 16_000)?;
-//! assert_eq!(FrameGrid::default().frame_count(audio.len() as u64, 16_000), 51);
+//! let audio = polypitch::read_audio("duet.flac")?;
+//! let tracks = Tracker::music().voices(2).track(&audio)?;
+//! for (time, hz) in tracks.voice(0).voiced() {
+//!     println!("{time} {hz}");
+//! }
+//! # }
 //! # Ok::<(), polypitch::Error>(())
 //! ```
+//!
+//! Samples in memory go in the same way, at any rate:
+//!
+//! ```
+//! use polypitch::{SliceSource, Tracker};
+//!
+//! let sawtooth: Vec<f32> = (0..16_000).map(|n| (n % 80) as f32 / 80.0).collect();
+//! let tracks = Tracker::music().voices(1).track(SliceSource::new(&sawtooth, 16_000))?;
+//! assert!(tracks.get(50, 0).is_some_and(|pitch| (pitch.hz() - 200.0).abs() < 2.0));
+//! # Ok::<(), polypitch::Error>(())
+//! ```
+//!
+//! # Where to start
+//!
+//! | To | Use |
+//! |---|---|
+//! | Track any voices | [`Tracker`] |
+//! | Find the pitches of each frame | [`PitchFinder`], or [`HarmonicEstimator`] with no network |
+//! | Track talkers of whom you have solo recordings | [`TalkerTrainer`], then [`TalkerTracker`] |
+//! | Give voices to the pitches of your own [`PitchEstimator`] | [`Tracker::stream`] or [`Streamer`] |
+//! | Separate any voices | [`Separator`] |
+//! | Separate sources of which you have solo recordings | [`SeparationTrainer`], then [`ModelSeparator`] |
+//! | Fit Gaussian mixtures, or decode a factorial HMM, on any data | [`gmm`], [`inference`] |
+//! | Say in your own way how spectra combine | [`interaction::Interaction`] |
 //!
 //! # Features
 //!
@@ -18,7 +47,7 @@
 //! | `io` | yes | Audio files, pitch formats, model files, MIDI and plots |
 //! | `parallel` | yes | Threads, through the current rayon pool |
 //! | `nhmm` | yes | Separation with non-negative hidden Markov models |
-//! | `serde` | no | `Serialize` and `Deserialize` for pitches, tracks and notes |
+//! | `serde` | no | `Serialize` and `Deserialize` for pitches, tracks, notes, mixtures and Markov chains |
 //! | `lapack` | no | Linear solves by the system's OpenBLAS in place of faer |
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
@@ -26,6 +55,7 @@
 mod error;
 mod separator;
 
+pub use ndarray;
 pub use polypitch_core as core;
 pub use polypitch_gmm as gmm;
 pub use polypitch_harmonic as harmonic;

@@ -31,10 +31,11 @@ fn assert_cancels<T, E: Into<Error>>(call: impl FnOnce(Monitor) -> Result<T, E>)
             weak.upgrade().unwrap().get().unwrap().cancel();
         })
     });
-    let error = call(monitor.clone())
-        .err()
-        .map(|error| error.into().to_string());
-    assert_eq!(error.as_deref(), Some("cancelled"));
+    let error = call(monitor.clone()).err().map(Into::into);
+    assert!(
+        matches!(error, Some(Error::Core(polypitch::core::Error::Cancelled))),
+        "{error:?}"
+    );
     assert!(reports.load(Relaxed) > 0);
 }
 

@@ -95,8 +95,10 @@ impl AudioFile {
     }
 
     /// What is wrong with the file. Empty until a pass has reached the end.
-    pub fn warnings(&self) -> &[Warning] {
-        self.seen.as_ref().map_or(&[], |(_, warnings)| warnings)
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.seen
+            .as_ref()
+            .map_or(Vec::new(), |(_, warnings)| warnings.clone())
     }
 
     /// Reads the rest of the file into memory.

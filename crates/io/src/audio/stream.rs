@@ -42,10 +42,7 @@ impl<R: Read + Send> AudioSource for WavStream<R> {
     }
 
     fn read(&mut self, buffer: &mut [f32]) -> Result<usize, polypitch_core::Error> {
-        self.mono.read(buffer).map_err(|error| match error {
-            Error::Core(error) => error,
-            other => polypitch_core::Error::external(other),
-        })
+        Ok(self.mono.read(buffer)?)
     }
 
     fn len_hint(&self) -> Option<u64> {

@@ -25,7 +25,7 @@ pub enum PitchFile {
     /// Each column is a voice.
     Tracks(Tracks),
     /// The pitches of a row belong to no voice.
-    Frames(FramePitches),
+    FramePitches(FramePitches),
 }
 
 /// Reads tracks: rows of a time in seconds and one pitch in Hz for each voice.
@@ -64,7 +64,7 @@ pub fn read_pitch_file(path: impl AsRef<Path>) -> Result<PitchFile, Error> {
         if table.named_voices.is_some() || (even && (csv || has_gaps)) {
             to_tracks(&table).map(PitchFile::Tracks)
         } else {
-            to_frame_pitches(&table).map(PitchFile::Frames)
+            to_frame_pitches(&table).map(PitchFile::FramePitches)
         }
     })
 }

@@ -40,7 +40,7 @@ fn error_against_sweep(samples: &[f32], start: usize) -> f32 {
 /// Decodes under a name that points to another format.
 fn decode(bytes: &[u8]) -> Result<(Vec<f32>, Vec<Warning>), Error> {
     let mut file = AudioFile::from_reader("misnamed.wma", bytes)?;
-    Ok((file.read_to_end()?.into_samples(), file.warnings().to_vec()))
+    Ok((file.read_to_end()?.into_samples(), file.warnings()))
 }
 
 #[test]
