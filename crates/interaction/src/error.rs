@@ -13,6 +13,7 @@ pub enum Error {
     Inference(#[from] polypitch_inference::Error),
     /// An exact kernel would not fit in memory.
     #[error("the exact likelihoods need {size:.2e} {what}, but the limit is {limit}")]
+    #[non_exhaustive]
     TooLarge {
         /// What was counted.
         what: &'static str,

@@ -55,8 +55,17 @@ impl<'a> Observation<'a> {
         gain.copied().unwrap_or(0.0)
     }
 
-    /// The means and the variances of the background.
-    pub fn noise(&self) -> Option<[&'a [f32]; 2]> {
+    /// The background's mean in each bin.
+    pub fn noise_means(&self) -> Option<&'a [f32]> {
+        self.noise.map(|[means, _]| means)
+    }
+
+    /// The background's variance in each bin.
+    pub fn noise_variances(&self) -> Option<&'a [f32]> {
+        self.noise.map(|[_, variances]| variances)
+    }
+
+    pub(crate) fn noise(&self) -> Option<[&'a [f32]; 2]> {
         self.noise
     }
 

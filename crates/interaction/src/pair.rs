@@ -117,6 +117,7 @@ impl PairMixtures {
     }
 
     /// Adds the parameters to the content of a model file.
+    #[doc(hidden)]
     pub fn store(&self, data: &mut ModelData) {
         self.mixtures.store(data);
         data.insert_setting("first_states", self.state_counts[0]);
@@ -133,6 +134,7 @@ impl PairMixtures {
     /// # Errors
     ///
     /// If an entry is missing, or has a wrong shape or value.
+    #[doc(hidden)]
     pub fn load(data: &ModelData) -> Result<Self, CoreError> {
         let mixtures = SourceModel::load(data)?;
         let state_counts = [

@@ -2,6 +2,7 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
+use ndarray::{Array1, Array2};
 use polypitch_core::{Error as CoreError, ModelData, limits};
 use polypitch_gmm::Gmm;
 
@@ -127,7 +128,19 @@ impl SourceModel {
         self.0.dimensions
     }
 
+    /// A copy of one state's mixture, from which to build a [`Kernel`](crate::Kernel) of your own.
+    pub fn mixture(&self, state: usize) -> Option<Gmm> {
+        let rows = (state < self.state_count()).then(|| self.components_of(state))?;
+        let table = |values: &[f32]| {
+            let value = |(row, bin)| values[(rows.start + row) * self.stride() + bin];
+            Array2::from_shape_fn((rows.len(), self.dimensions()), value)
+        };
+        let weights = Array1::from(self.0.weights[rows.clone()].to_vec());
+        Gmm::new(weights, table(&self.0.means), table(&self.0.variances)).ok()
+    }
+
     /// Adds the parameters to the content of a model file.
+    #[doc(hidden)]
     pub fn store(&self, data: &mut ModelData) {
         let (components, dimensions) = (self.component_count(), self.dimensions());
         let counts = (0..self.state_count()).map(|state| self.components_of(state).len() as f32);
@@ -146,6 +159,7 @@ impl SourceModel {
     /// # Errors
     ///
     /// If an array is missing, or has a wrong shape or value.
+    #[doc(hidden)]
     pub fn load(data: &ModelData) -> Result<Self, CoreError> {
         let ([_, dimensions], means) = data.array("means")?;
         Self::checked(

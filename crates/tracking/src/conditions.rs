@@ -163,3 +163,24 @@ fn median_around<const WIDTH: usize>(values: &[f32], centre: usize) -> f32 {
     let mut window: [f32; WIDTH] = std::array::from_fn(|index| values[start + index]);
     *window.select_nth_unstable_by(WIDTH / 2, f32::total_cmp).1
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_edge_above_the_usual_pitches_hides_bins() {
+        for (edge, hidden) in [(0, 0), (USUAL_EDGE, 0), (19, 19 + SLOPE), (60, BINS / 2)] {
+            let frame = Frame {
+                magnitudes: std::array::from_fn(|bin| if bin < edge { 0.01 } else { 1.0 }),
+                power: 1.0,
+                peaks: Default::default(),
+            };
+            let (mut conditions, mut features) = (Conditions::new(2), [0.0; MAX_FEATURES]);
+            conditions.measure_noise(&[frame; 5], Features::DEFAULT, &mut Vec::new());
+            conditions.mask_lost_bins(&mut features);
+            assert_eq!(features.iter().filter(|&&y| y == MASK).count(), hidden);
+            assert_eq!(features[..hidden], conditions.noise[0][..hidden]);
+        }
+    }
+}

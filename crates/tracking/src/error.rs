@@ -10,30 +10,33 @@ pub enum Error {
     Gmm(#[from] polypitch_gmm::Error),
     /// The likelihoods could not be computed.
     #[error(transparent)]
-    Interaction(#[from] polypitch_interaction::Error),
+    Interaction(polypitch_interaction::Error),
     /// The factorial HMM could not be decoded.
     #[error(transparent)]
     Inference(#[from] polypitch_inference::Error),
     /// There is nothing to learn a talker's pitch from.
     #[error("the training audio has no voiced speech in its {seconds:.2} s")]
+    #[non_exhaustive]
     NoVoicedSpeech {
         /// The length of all the audio.
         seconds: f64,
     },
     /// Two talker models describe different spectra, so they cannot be combined.
     #[error(
-        "the models were trained with different feature settings: model 1 has {first}, but model {number} has {other}"
+        "the models were trained with different feature settings: model 1 has {first}, but model {} has {other}", model + 1
     )]
+    #[non_exhaustive]
     DifferentFeatures {
         /// The first model's settings, in words.
         first: String,
-        /// Which model differs, counted from 1.
-        number: usize,
+        /// Which model differs, counted from 0.
+        model: usize,
         /// Its settings, in words.
         other: String,
     },
     /// The interaction model is about other spectra than the models hold.
     #[error("the interaction model needs models of {needed}, but these are of {actual}")]
+    #[non_exhaustive]
     WrongInteraction {
         /// What the interaction model combines.
         needed: &'static str,
@@ -43,6 +46,15 @@ pub enum Error {
     /// Max-sum over a whole recording was asked for on live sound.
     #[error("max-sum needs the whole recording; live sound takes its online schedule")]
     NotLive,
+}
+
+impl From<polypitch_interaction::Error> for Error {
+    fn from(error: polypitch_interaction::Error) -> Self {
+        match error {
+            polypitch_interaction::Error::Core(error) => Self::Core(error),
+            other => Self::Interaction(other),
+        }
+    }
 }
 
 impl From<polypitch_spectral::Error> for Error {

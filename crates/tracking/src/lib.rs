@@ -27,7 +27,7 @@
 //! | To | Use |
 //! |---|---|
 //! | Find the pitch of one voice | [`Labeller`] |
-//! | Learn a talker from solo recordings | [`TalkerTrainer`], or [`Enrolment`] for your own labels |
+//! | Learn a talker from solo recordings | [`TalkerTrainer`], or [`TalkerEnrolment`] for your own labels |
 //! | Learn two talkers together, as in the 2009 paper | [`PairTrainer`] |
 //! | Track a recording | [`TalkerTracker`] |
 //! | Track sound as it arrives | [`LiveTalkerTracker`] |
@@ -58,7 +58,8 @@ pub use error::Error;
 pub use labeller::Labeller;
 pub use live::LiveTalkerTracker;
 pub use pair::{PairModel, PairTrainer};
+pub use polypitch_interaction::Scale;
 pub use talker::TalkerModel;
 pub use talkers::Talkers;
 pub use tracker::TalkerTracker;
-pub use training::{Enrolment, TalkerTrainer};
+pub use training::{TalkerEnrolment, TalkerTrainer};

@@ -51,7 +51,7 @@ impl Models {
             None => Ok(first),
             Some(index) => Err(Error::DifferentFeatures {
                 first: first.to_string(),
-                number: index + 1,
+                model: index,
                 other: models[index].features.to_string(),
             }),
         }

@@ -92,7 +92,7 @@ impl TalkerTrainer {
     ///
     /// # Errors
     ///
-    /// As for [`Enrolment::add`] and [`Enrolment::finish`].
+    /// As for [`TalkerEnrolment::add`] and [`TalkerEnrolment::finish`].
     pub fn train(
         &self,
         recordings: impl IntoIterator<Item: IntoSource>,
@@ -105,9 +105,9 @@ impl TalkerTrainer {
     }
 
     /// Starts to take recordings one at a time, with or without labels.
-    pub fn start(&self) -> Enrolment {
+    pub fn start(&self) -> TalkerEnrolment {
         let states = self.features.states.count();
-        Enrolment {
+        TalkerEnrolment {
             trainer: self.clone(),
             examples: vec![Reservoir::default(); states],
             transitions: Transitions::new(states),
@@ -203,7 +203,7 @@ pub(crate) fn on_default_grid(labels: &Tracks) -> Tracks {
 /// # Ok::<(), polypitch_tracking::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Enrolment {
+pub struct TalkerEnrolment {
     trainer: TalkerTrainer,
     examples: Vec<Reservoir>,
     transitions: Transitions,
@@ -211,7 +211,7 @@ pub struct Enrolment {
     frames: usize,
 }
 
-impl Enrolment {
+impl TalkerEnrolment {
     /// Takes a solo recording, and labels it with the [`Labeller`].
     ///
     /// # Errors
@@ -354,8 +354,8 @@ impl Enrolment {
     }
 }
 
-impl fmt::Debug for Enrolment {
+impl fmt::Debug for TalkerEnrolment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Enrolment({} frames)", self.frames)
+        write!(f, "TalkerEnrolment({} frames)", self.frames)
     }
 }

@@ -213,6 +213,15 @@ fn bad_observations_and_models_are_refused() {
 }
 
 #[test]
+fn a_source_model_gives_its_mixtures_back() {
+    let mixtures = mixtures(&mut Pcg32::seed_from_u64(9), 3, 3, 5, 2.0);
+    let source = SourceModel::new(&mixtures).unwrap();
+    let last = source.mixture(2).unwrap();
+    assert!(last.means() == mixtures[2].means() && last.variances() == mixtures[2].variances());
+    assert!(source.mixture(3).is_none());
+}
+
+#[test]
 fn a_source_model_survives_storage_and_damage_is_noticed() {
     let source = sources(&mut Pcg32::seed_from_u64(8), &[3], 3, 5).remove(0);
     let mut data = ModelData::default();

@@ -109,23 +109,6 @@ fn level_offset_rate_balance_and_noise_do_not_matter() {
 }
 
 #[test]
-fn talkers_are_followed_through_a_channel_without_their_lowest_harmonics() {
-    // The signal less its smoothed self, six times over: a steep high-pass filter.
-    let mut samples = LOW.samples(1.5, 16_000);
-    for _ in 0..6 {
-        let mut smooth = 0.0;
-        for sample in &mut samples {
-            smooth += 0.15 * (*sample - smooth);
-            *sample -= smooth;
-        }
-    }
-    let tracks = TalkerTracker::new(&MODELS[..2])
-        .track(&audio(samples))
-        .unwrap();
-    assert_follows(&tracks, &[LOW], 0.9);
-}
-
-#[test]
 fn silence_and_tiny_clips_are_unvoiced() {
     let [guided, plain] = with_and_without_network();
     let max_sum = plain.clone().inference(Inference::MaxSum);
