@@ -32,6 +32,7 @@
 //!
 //! `nhmm`, on by default, adds the N-HMM and the N-FHMM. US patent 8,554,553 describes that model.
 //! Without it, models are trained and used with PLCA. `parallel` uses the current rayon pool.
+//! `training` opens the mask network to its trainer, and is not part of the stable API.
 
 mod analysis;
 mod bands;
@@ -48,6 +49,7 @@ pub use by_models::ModelSeparator;
 pub use by_pitch::PitchSeparator;
 pub use error::Error;
 pub use model::{SeparationMethod, SeparationModel};
+#[cfg(feature = "training")]
 #[doc(hidden)]
 pub use refiner::practice;
-pub use training::{Enrolment, SeparationTrainer};
+pub use training::{SeparationEnrolment, SeparationTrainer};

@@ -53,9 +53,9 @@ impl SeparationModel {
     }
 
     /// The top of the band that the model knows, in Hz: 8 kHz, or half the lowest rate it was trained on.
-    pub fn bandwidth(&self) -> f64 {
+    pub fn bandwidth(&self) -> f32 {
         let end = self.bands.bins_of(self.band_count() - 1).end;
-        (end / 2 * 2) as f64 / Framing::SPEECH.window
+        ((end / 2 * 2) as f64 / Framing::SPEECH.window) as f32
     }
 
     pub(crate) fn band_count(&self) -> usize {

@@ -89,9 +89,9 @@ impl SeparationTrainer {
     ///
     /// If a recording cannot be read, all together hold under half a second of sound, a setting is
     /// out of range, or the monitor cancels.
-    pub fn train<S: IntoSource>(
+    pub fn train(
         &self,
-        recordings: impl IntoIterator<Item = S>,
+        recordings: impl IntoIterator<Item: IntoSource>,
     ) -> Result<SeparationModel, Error> {
         let mut enrolment = self.start();
         for recording in recordings {
@@ -101,8 +101,8 @@ impl SeparationTrainer {
     }
 
     /// The same in steps, for recordings that are opened one at a time.
-    pub fn start(&self) -> Enrolment {
-        Enrolment {
+    pub fn start(&self) -> SeparationEnrolment {
+        SeparationEnrolment {
             trainer: self.clone(),
             kept: Vec::new(),
             frames: 0,
@@ -190,7 +190,7 @@ struct Passage {
 
 /// The recordings that a [`SeparationTrainer`] has read so far.
 #[derive(Clone, Debug)]
-pub struct Enrolment {
+pub struct SeparationEnrolment {
     trainer: SeparationTrainer,
     /// Every `stride`-th passage of the recordings.
     kept: Vec<Passage>,
@@ -201,7 +201,7 @@ pub struct Enrolment {
     stride: usize,
 }
 
-impl Enrolment {
+impl SeparationEnrolment {
     /// Reads one more recording of the source.
     ///
     /// # Errors

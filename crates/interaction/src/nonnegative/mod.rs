@@ -38,12 +38,12 @@ const FLOOR: f32 = 1e-10;
 
 /// A model that EM has fitted, and the course of the fit.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Fitted<M> {
+pub struct Fit<M> {
     model: M,
     log_likelihoods: Vec<f64>,
 }
 
-impl<M> Fitted<M> {
+impl<M> Fit<M> {
     /// The model.
     pub fn model(&self) -> &M {
         &self.model
@@ -55,7 +55,7 @@ impl<M> Fitted<M> {
     }
 
     /// The natural log-likelihood of the data at the start of each iteration.
-    pub fn log_likelihoods(&self) -> &[f64] {
+    pub fn history(&self) -> &[f64] {
         &self.log_likelihoods
     }
 }

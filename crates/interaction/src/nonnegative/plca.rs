@@ -4,7 +4,7 @@ use polypitch_simd::{Matrix, MatrixMut, dispatch, level, matmul, prelude::*, sli
 use rand::SeedableRng;
 use rand_pcg::Pcg64;
 
-use super::{Dictionary, FLOOR, Fitted, check_count, check_mixture, check_spectrogram, masks_of};
+use super::{Dictionary, FLOOR, Fit, check_count, check_mixture, check_spectrogram, masks_of};
 use crate::Error;
 
 /// Frames that go through the matrix products together.
@@ -70,7 +70,7 @@ impl Plca {
     /// # Errors
     ///
     /// If a setting is out of range, a magnitude is negative or not finite, or the monitor cancels.
-    pub fn fit(&self, spectrogram: ArrayView2<'_, f32>) -> Result<Fitted<Dictionary>, Error> {
+    pub fn fit(&self, spectrogram: ArrayView2<'_, f32>) -> Result<Fit<Dictionary>, Error> {
         check_count("the number of components", self.components)?;
         check_count("the number of iterations", self.iterations)?;
         check_spectrogram(spectrogram)?;
@@ -86,7 +86,7 @@ impl Plca {
             model = model.scaled_by(gains.view());
             log_likelihoods.push(log_likelihood);
         }
-        Ok(Fitted {
+        Ok(Fit {
             model,
             log_likelihoods,
         })

@@ -75,7 +75,7 @@ fn em_never_lowers_the_likelihood() {
             trainer
                 .fit(&[first.view(), second.view()])
                 .unwrap()
-                .log_likelihoods(),
+                .history(),
         );
     }
 }
@@ -104,7 +104,7 @@ fn one_state_is_plca() {
 
     let variance = f64::from(data.sum_axis(Axis(1)).var(0.0));
     let energy_term = -100.0 * ((TAU * variance).ln() + 1.0);
-    for (with_energy, without) in nhmm.log_likelihoods().iter().zip(plca.log_likelihoods()) {
+    for (with_energy, without) in nhmm.history().iter().zip(plca.history()) {
         assert!((with_energy - without - energy_term).abs() < 0.05);
     }
 
@@ -135,7 +135,7 @@ fn planted_dictionaries_transitions_and_energies_are_recovered() {
             .unwrap()
     });
     let best = fits
-        .max_by(|a, b| a.log_likelihoods()[79].total_cmp(&b.log_likelihoods()[79]))
+        .max_by(|a, b| a.history()[79].total_cmp(&b.history()[79]))
         .unwrap();
     let model = best.model();
     let means = model.energy_means();
@@ -161,7 +161,7 @@ fn planted_dictionaries_transitions_and_energies_are_recovered() {
             assert!((learned - planted.transitions[[q, next]]).abs() < 0.05);
         }
     }
-    assert!(model.priors()[found(0)] > 0.99);
+    assert!(model.prior()[found(0)] > 0.99);
 }
 
 /// Equations 7 to 13 as written, with a sum over every path in place of forward-backward.
@@ -172,7 +172,7 @@ fn plain_masks(sources: &[&Nhmm], mixture: &Array2<f32>, iterations: usize) -> A
             let grow = |joint: &Vec<usize>, q| [&joint[..], &[q]].concat();
             joints
                 .iter()
-                .flat_map(|joint| (0..source.states()).map(|q| grow(joint, q)))
+                .flat_map(|joint| (0..source.state_count()).map(|q| grow(joint, q)))
                 .collect()
         });
     let (frames, bins) = mixture.dim();
@@ -215,7 +215,7 @@ fn plain_masks(sources: &[&Nhmm], mixture: &Array2<f32>, iterations: usize) -> A
             .product();
         for (index, source) in sources.iter().enumerate() {
             let q = |frame| joints[at(frame)][index];
-            probability *= f64::from(source.priors()[q(0)]);
+            probability *= f64::from(source.prior()[q(0)]);
             probability *= (1..frames)
                 .map(|t| f64::from(source.transitions()[[q(t - 1), q(t)]]))
                 .product::<f64>();

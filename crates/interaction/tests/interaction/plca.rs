@@ -96,7 +96,7 @@ fn em_never_lowers_the_likelihood() {
             .seed(seed)
             .fit(data.view())
             .unwrap();
-        assert_rises(fitted.log_likelihoods());
+        assert_rises(fitted.history());
     }
 }
 
@@ -110,7 +110,7 @@ fn one_component_is_the_mean_spectrum() {
         .unwrap();
     assert!(distance(fitted.model().spectra(), array![[0.25, 0.5, 0.25]].view()) < 1e-6);
     let closed_form = 4.0 * 0.25f64.ln() + 4.0 * 0.5f64.ln();
-    assert!((fitted.log_likelihoods()[1] - closed_form).abs() < 1e-5);
+    assert!((fitted.history()[1] - closed_form).abs() < 1e-5);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-use ndarray::{Array3, ArrayView3};
+use ndarray::Array3;
 use polypitch_core::{Pitch, parallel};
 
 use super::Scene;
@@ -62,7 +62,8 @@ impl Estimate {
     }
 
     /// Starts from masks of voices by frames by bins.
-    pub(crate) fn from_masks(masks: ArrayView3<'_, f32>) -> Self {
+    #[cfg(feature = "nhmm")]
+    pub(crate) fn from_masks(masks: ndarray::ArrayView3<'_, f32>) -> Self {
         let plane = |mask: ndarray::ArrayView2<'_, f32>| Plane {
             values: mask.iter().copied().collect(),
             bins: mask.ncols(),

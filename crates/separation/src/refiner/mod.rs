@@ -7,8 +7,10 @@
 mod contour;
 mod estimate;
 mod features;
+#[cfg_attr(not(feature = "training"), allow(unreachable_pub))]
 mod network;
 mod plane;
+#[cfg(feature = "training")]
 pub mod practice;
 mod scene;
 

@@ -43,6 +43,7 @@ impl Activations {
 
 impl Network {
     /// The number of inputs.
+    #[cfg(feature = "training")]
     pub const FEATURES: usize = FEATURES;
     /// The units in the first layer.
     pub const FIRST: usize = 48;

@@ -146,14 +146,14 @@ fn over_all_states(problem: &Problem<'_>) -> Result<Vec<Array3<f32>>, Error> {
 fn joint_states(sources: &[&Nhmm]) -> Result<Vec<JointState>, Error> {
     let count = check_product(
         "joint states",
-        sources.iter().map(|s| s.states()),
+        sources.iter().map(|s| s.state_count()),
         MAX_JOINT_STATES,
     )?;
     let joint = |mut index: usize| {
         let mut joint = JointState::default();
         for (state, source) in joint.iter_mut().zip(sources).rev() {
-            *state = (index % source.states()) as u16;
-            index /= source.states();
+            *state = (index % source.state_count()) as u16;
+            index /= source.state_count();
         }
         joint
     };

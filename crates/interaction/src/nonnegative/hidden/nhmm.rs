@@ -29,7 +29,7 @@ impl Nhmm {
     }
 
     /// `P(q_1)`.
-    pub fn priors(&self) -> ArrayView1<'_, f32> {
+    pub fn prior(&self) -> ArrayView1<'_, f32> {
         self.priors.view()
     }
 
@@ -44,12 +44,12 @@ impl Nhmm {
     }
 
     /// The number of states.
-    pub fn states(&self) -> usize {
+    pub fn state_count(&self) -> usize {
         self.dictionaries.len()
     }
 
     /// The number of components in each state's dictionary.
-    pub fn components(&self) -> usize {
+    pub fn component_count(&self) -> usize {
         self.dictionaries[0].spectra.nrows()
     }
 
@@ -109,9 +109,9 @@ impl Model for Nhmm {
     const MADE_BY: &'static str = "polypitch_interaction::nonnegative::NhmmTrainer::fit";
 
     fn to_data(&self) -> ModelData {
-        let states = self.states();
+        let states = self.state_count();
         let spectra = self.dictionaries.iter().flat_map(|d| &d.spectra).copied();
-        let shape = [states, self.components(), self.bins()];
+        let shape = [states, self.component_count(), self.bins()];
         let transitions = self.transitions.iter().copied().collect();
         let energies = self.energies.iter().flat_map(|e| [e.mean, e.variance]);
         let mut data = ModelData::default();

@@ -114,7 +114,7 @@ impl<'a> Problem<'a> {
         let count = if state == ABSENT {
             0
         } else {
-            self.sources[source].components()
+            self.sources[source].component_count()
         };
         let first = usize::from(state) * count;
         (first..first + count).map(move |row| self.spectra[source].row(row))

@@ -55,7 +55,11 @@ impl Shortlists {
     /// Keeps at most `width` joint states in each frame.
     pub(super) fn search(problem: &Problem<'_>, width: usize) -> Result<Self, CoreError> {
         let sources = problem.sources;
-        let fits_whole = sources.iter().map(|s| s.states() as f64).product::<f64>() <= width as f64;
+        let fits_whole = sources
+            .iter()
+            .map(|s| s.state_count() as f64)
+            .product::<f64>()
+            <= width as f64;
         let mut pools = vec![Pool::default(); problem.frames()];
         problem.for_each_frame(&mut pools, |solver, pool| {
             if fits_whole {
@@ -169,7 +173,7 @@ fn zeros(problem: &Problem<'_>) -> ByState {
     problem
         .sources
         .iter()
-        .map(|source| vec![0.0; source.states()])
+        .map(|source| vec![0.0; source.state_count()])
         .collect()
 }
 

@@ -11,7 +11,7 @@ use super::frame_fit::{FrameFit, Rows};
 use super::nhmm::Energy;
 use super::trellis::Trellis;
 use crate::Error;
-use crate::nonnegative::{Dictionary, Fitted, check_count, check_spectrogram, normalise};
+use crate::nonnegative::{Dictionary, Fit, check_count, check_spectrogram, normalise};
 
 /// A frame with a smaller posterior than this leaves a state's dictionary alone.
 const NEGLIGIBLE: f32 = 1e-7;
@@ -123,7 +123,7 @@ impl NhmmTrainer {
     ///
     /// If a setting is out of range, there are no frames, the spectrograms differ in their bins, a
     /// magnitude is negative or not finite, or the monitor cancels.
-    pub fn fit(&self, spectrograms: &[ArrayView2<'_, f32>]) -> Result<Fitted<Nhmm>, Error> {
+    pub fn fit(&self, spectrograms: &[ArrayView2<'_, f32>]) -> Result<Fit<Nhmm>, Error> {
         check_count("the number of states", self.states)?;
         check_count("the number of components", self.components)?;
         check_count("the number of iterations", self.iterations)?;
@@ -136,7 +136,7 @@ impl NhmmTrainer {
             self.monitor.report("training", iteration as u64, total)?;
             log_likelihoods.push(em.iterate(&data));
         }
-        Ok(Fitted {
+        Ok(Fit {
             model: em.into_smoothed(self.smoothing),
             log_likelihoods,
         })
@@ -284,7 +284,7 @@ impl Em {
         let logs = own
             .places
             .iter()
-            .zip(next.chunks_exact_mut(self.model.components()));
+            .zip(next.chunks_exact_mut(self.model.component_count()));
         let logs = logs.map(|(&[frame, _], weights)| {
             let mass = data.masses[frame];
             fit.score_and_step(data.frames.row(frame), mass, weights)
@@ -296,7 +296,7 @@ impl Em {
     /// The posteriors of the states (eq. 1) and the log-likelihood. Updates transitions and priors.
     fn update_chain(&mut self, data: &Data, logs: ArrayView2<'_, f32>) -> (Array2<f32>, f64) {
         let mut moves = Array2::zeros(self.model.transitions.dim());
-        let mut starts = Array1::zeros(self.model.states());
+        let mut starts = Array1::zeros(self.model.state_count());
         let mut posteriors = Array2::zeros(logs.dim());
         let mut log_evidence = 0.0;
         for sequence in &data.sequences {
@@ -334,7 +334,7 @@ impl Em {
         fit.choose(spectra.iter());
         let mut gains = Rows::zeros(old.spectra.nrows(), old.spectra.ncols());
         let own = &self.members[state];
-        let weights = own.weights.chunks_exact(self.model.components());
+        let weights = own.weights.chunks_exact(self.model.component_count());
         for (&at, weights) in own.places.iter().zip(weights) {
             if posteriors[at] > NEGLIGIBLE {
                 fit.add_gains(data.frames.row(at[0]), weights, posteriors[at], &mut gains);
