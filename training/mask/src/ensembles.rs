@@ -9,7 +9,7 @@ use rand::Rng;
 use rand::seq::IndexedRandom;
 use rand_pcg::Pcg64;
 
-use crate::{Result, Teacher, entries, rms, split, stem, tracks};
+use crate::{Result, Teacher, entries, rms, split, stem};
 
 const RATE: u32 = 22_050;
 const SECONDS: f32 = 6.0;
@@ -92,11 +92,7 @@ impl Teacher for Ensembles {
         for frame in 0..scores[0].len() {
             score.push(&scores.iter().map(|score| score[frame]).collect::<Vec<_>>())?;
         }
-        Ok(Exercise::from_tracks(
-            &stems,
-            &tracks::track_or(score, &stems, Kind::Music, random)?,
-            Kind::Music,
-        )?)
+        Ok(Exercise::from_tracks(&stems, &score, Kind::Music)?)
     }
 }
 

@@ -30,12 +30,7 @@ pub(crate) fn track(stems: &[Audio], kind: Kind, random: &mut Pcg64) -> Result<T
 }
 
 /// The clean tracks, or those of the mixture in their order.
-pub(crate) fn track_or(
-    clean: Tracks,
-    stems: &[Audio],
-    kind: Kind,
-    random: &mut Pcg64,
-) -> Result<Tracks> {
+fn track_or(clean: Tracks, stems: &[Audio], kind: Kind, random: &mut Pcg64) -> Result<Tracks> {
     if !random.random_bool(TRACKED) {
         return Ok(clean);
     }
