@@ -114,7 +114,7 @@ fn track_scores(kind: Kind, case: &Case) -> Result<[f64; 5]> {
 fn live(tracker: &Tracker, voices: usize, audio: &Audio) -> Result<Tracks> {
     let (mut live, mut rows) = (tracker.live(audio.sample_rate())?, Vec::new());
     live.push(audio.samples(), |_, row| rows.extend_from_slice(row))?;
-    live.finish(|_, row| rows.extend_from_slice(row));
+    live.finish(|_, row| rows.extend_from_slice(row))?;
     let mut tracks = Tracks::new(FrameGrid::default(), voices)?;
     rows.chunks(voices).try_for_each(|row| tracks.push(row))?;
     Ok(tracks)

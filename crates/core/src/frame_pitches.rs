@@ -90,6 +90,9 @@ impl FramePitches {
 }
 
 /// Anything that finds the pitches in each frame. Implement it to stream your own pitches into voices.
+///
+/// `Streamer::track` in `polypitch-streaming` takes an estimator. `Tracker::stream`, which is more
+/// accurate, takes its result.
 pub trait PitchEstimator: Send + Sync {
     /// Reads `source` to its end and returns its pitches, on any grid.
     ///

@@ -7,8 +7,8 @@ use crate::Error;
 pub trait Model: Sized {
     /// The name of this sort of model in a file.
     const KIND: &'static str;
-    /// The command that trains one, named in the error when a file holds another sort.
-    const MADE_BY: &'static str;
+    /// What trains one, named in the error when a file holds another sort.
+    const MADE_BY: &'static str = "its own trainer";
 
     /// Everything in the model.
     fn to_data(&self) -> ModelData;

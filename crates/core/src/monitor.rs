@@ -58,7 +58,10 @@ impl Monitor {
         self.cancelled.store(true, Ordering::Relaxed);
     }
 
-    /// Reports that `done` of `total` units of a stage are finished.
+    /// Whether [`cancel`](Self::cancel) has been called on this monitor or a clone.
+pub fn is_cancelled(&self) -> bool { self.cancelled.load(Ordering::Relaxed) }
+
+/// Reports that `done` of `total` units of a stage are finished.
     ///
     /// # Errors
     ///
@@ -67,7 +70,7 @@ impl Monitor {
         if let Some(listener) = &self.listener {
             listener(Progress { stage, done, total });
         }
-        if self.cancelled.load(Ordering::Relaxed) {
+        if self.is_cancelled() {
             Err(Error::Cancelled)
         } else {
             Ok(())

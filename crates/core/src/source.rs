@@ -22,25 +22,33 @@ pub trait AudioSource: Send {
     }
 }
 
-impl<S: AudioSource + ?Sized> AudioSource for &mut S {
-    fn sample_rate(&self) -> u32 {
-        (**self).sample_rate()
-    }
+macro_rules! forward_source {
+    ($pointer:ty) => {
+        impl<S: AudioSource + ?Sized> AudioSource for $pointer {
+            fn sample_rate(&self) -> u32 {
+                (**self).sample_rate()
+            }
 
-    fn read(&mut self, buffer: &mut [f32]) -> Result<usize, Error> {
-        (**self).read(buffer)
-    }
+            fn read(&mut self, buffer: &mut [f32]) -> Result<usize, Error> {
+                (**self).read(buffer)
+            }
 
-    fn rewind(&mut self) -> Result<(), Error> {
-        (**self).rewind()
-    }
+            fn rewind(&mut self) -> Result<(), Error> {
+                (**self).rewind()
+            }
 
-    fn len_hint(&self) -> Option<u64> {
-        (**self).len_hint()
-    }
+            fn len_hint(&self) -> Option<u64> {
+                (**self).len_hint()
+            }
+        }
+    };
 }
 
-/// What an entry point takes as audio: `&Audio`, or any [`AudioSource`].
+forward_source!(&mut S);
+forward_source!(Box<S>);
+
+/// What an entry point takes as audio: `&Audio`, a slice of samples as a [`SliceSource`], an
+/// `AudioFile` of `polypitch-io`, or any other [`AudioSource`].
 pub trait IntoSource {
     /// The source that this becomes.
     type Source: AudioSource;

@@ -49,8 +49,7 @@ pub(crate) fn run(
         done += block.len() as u64;
         monitor.report(STAGE, done, total)
     })?;
-    live.finish(on_frame);
-    Ok(())
+    live.finish(on_frame)
 }
 
 /// While one batch is analysed, the one before is handed over and the one after is read.
@@ -247,7 +246,7 @@ mod tests {
             let mut live = finder.live(16_000).unwrap();
             live.push(&signal[..length], |frame| whole.push(owned(frame)))
                 .unwrap();
-            live.finish(|frame| whole.push(owned(frame)));
+            live.finish(|frame| whole.push(owned(frame))).unwrap();
             let mut source = SliceSource::new(&signal[..length], 16_000);
             let on_frame = &mut |frame: Frame<'_>| pieced.push(owned(frame));
             run_in_pieces(

@@ -21,7 +21,7 @@ use crate::layout::Layout;
 /// for chunk in vec![0.0; 48_000].chunks(256) {
 ///     live.push(chunk, |frame| frames = frame.index() + 1)?;
 /// }
-/// live.finish(|frame| frames = frame.index() + 1);
+/// live.finish(|frame| frames = frame.index() + 1)?;
 /// assert_eq!(frames, 101);
 /// # Ok::<(), polypitch_core::Error>(())
 /// ```
@@ -65,13 +65,15 @@ impl LivePitchFinder {
     }
 
     /// Ends the sound, and hands over its last frames.
-    pub fn finish(mut self, mut on_frame: impl FnMut(Frame<'_>)) {
+///
+/// # Errors
+///
+/// None at present. Every live type ends with a `Result`.
+pub fn finish(mut self, mut on_frame: impl FnMut(Frame<'_>)) -> Result<(), Error> {
         let frames = self.intake.finish();
         self.catch_up(&mut |frame| {
             if frame.index < frames {
-                on_frame(frame);
-            }
-        });
+                on_frame(frame); } }); Ok(())
     }
 
     fn catch_up(&mut self, on_frame: &mut dyn FnMut(Frame<'_>)) {

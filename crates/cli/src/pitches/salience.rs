@@ -43,7 +43,6 @@ impl Live<Pitch> for LivePitchFinder {
     }
 
     fn finish(self: Box<Self>, on_frame: &mut dyn FnMut(usize, &[Pitch])) -> Result<()> {
-        (*self).finish(|frame| on_frame(frame.index(), frame.pitches()));
-        Ok(())
+        Ok((*self).finish(|frame| on_frame(frame.index(), frame.pitches()))?)
     }
 }

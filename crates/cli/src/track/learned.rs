@@ -60,7 +60,6 @@ impl Live<Option<Pitch>> for LiveTracker {
     }
 
     fn finish(self: Box<Self>, on_frame: &mut dyn FnMut(usize, &[Option<Pitch>])) -> Result<()> {
-        (*self).finish(on_frame);
-        Ok(())
+        Ok((*self).finish(on_frame)?)
     }
 }

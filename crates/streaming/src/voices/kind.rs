@@ -35,7 +35,7 @@ pub fn detect_kind(audio: impl IntoSource) -> Result<Kind, Error> {
         }
         live.push(&buffer[..count], |frame| tally.take(frame))?;
     }
-    live.finish(|frame| tally.take(frame));
+    live.finish(|frame| tally.take(frame))?;
     source.rewind()?;
     Ok(if tally.in_notes >= NOTE_SHARE * tally.all {
         Kind::Music

@@ -16,7 +16,7 @@ fn in_chunks(tracker: &Tracker, voices: usize, audio: &Audio, size: usize) -> Tr
         received += chunk.len();
         assert!(tracks.len() as f64 * 0.01 > received as f64 / f64::from(RATE) - live.latency());
     }
-    live.finish(|_, row| tracks.push(row).unwrap());
+    live.finish(|_, row| tracks.push(row).unwrap()).unwrap();
     tracks
 }
 
