@@ -59,9 +59,11 @@ impl Monitor {
     }
 
     /// Whether [`cancel`](Self::cancel) has been called on this monitor or a clone.
-pub fn is_cancelled(&self) -> bool { self.cancelled.load(Ordering::Relaxed) }
+    pub fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Ordering::Relaxed)
+    }
 
-/// Reports that `done` of `total` units of a stage are finished.
+    /// Reports that `done` of `total` units of a stage are finished.
     ///
     /// # Errors
     ///

@@ -65,15 +65,18 @@ impl LivePitchFinder {
     }
 
     /// Ends the sound, and hands over its last frames.
-///
-/// # Errors
-///
-/// None at present. Every live type ends with a `Result`.
-pub fn finish(mut self, mut on_frame: impl FnMut(Frame<'_>)) -> Result<(), Error> {
+    ///
+    /// # Errors
+    ///
+    /// None at present. Every live type ends with a `Result`.
+    pub fn finish(mut self, mut on_frame: impl FnMut(Frame<'_>)) -> Result<(), Error> {
         let frames = self.intake.finish();
         self.catch_up(&mut |frame| {
             if frame.index < frames {
-                on_frame(frame); } }); Ok(())
+                on_frame(frame);
+            }
+        });
+        Ok(())
     }
 
     fn catch_up(&mut self, on_frame: &mut dyn FnMut(Frame<'_>)) {

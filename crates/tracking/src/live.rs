@@ -152,7 +152,7 @@ impl LiveTalkerTracker {
         let Follower { spectra, peaks, .. } = &mut self.follower;
         (self.framer).finish(|_, window| spectra.push_back(self.analyser.frame(window)));
         if let Some(network) = self.network {
-            network.finish(|frame| peaks.push_back(peaks_of(frame.pitches())));
+            network.finish(|frame| peaks.push_back(peaks_of(frame.pitches())))?;
         }
         // A sound shorter than the window counts as silence.
         let mut on_frame = |frame, row: &[Option<Pitch>]| match self.received < self.window {

@@ -107,7 +107,7 @@ fn analyse(
             }
         };
         network.push(segment.samples, &mut keep)?;
-        network.finish(keep);
+        network.finish(keep)?;
     }
     let talkers = weighting.biases.len();
     let mut conditions = Conditions::new(talkers);

@@ -24,7 +24,8 @@ fn chunks_of_any_size_give_the_whole_recordings_frames_in_time() {
                 found.len()
             );
         }
-        live.finish(|frame| found.push(frame.pitches().iter().copied())).unwrap();
+        live.finish(|frame| found.push(frame.pitches().iter().copied()))
+            .unwrap();
         assert!(
             found == finder.pitches(&audio).unwrap(),
             "{kind} in chunks of {size}"

@@ -61,17 +61,18 @@ impl LiveTracker {
     }
 
     /// Ends the sound, and hands over its last frames.
-///
-/// # Errors
-///
-/// None at present. Every live type ends with a `Result`.
-pub fn finish(self, mut on_frame: impl FnMut(usize, &[Option<Pitch>])) -> Result<(), Error> {
+    ///
+    /// # Errors
+    ///
+    /// None at present. Every live type ends with a `Result`.
+    pub fn finish(self, mut on_frame: impl FnMut(usize, &[Option<Pitch>])) -> Result<(), Error> {
         let Self {
             finder,
             mut assigner,
         } = self;
         finder.finish(|frame| assigner.take(frame, &mut on_frame))?;
-        (0..LAG).for_each(|_| assigner.push(&[], std::iter::empty(), &mut on_frame)); Ok(())
+        (0..LAG).for_each(|_| assigner.push(&[], std::iter::empty(), &mut on_frame));
+        Ok(())
     }
 }
 

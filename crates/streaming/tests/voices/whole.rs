@@ -64,10 +64,14 @@ fn one_talker_then_both_then_the_other() {
     let tracks = Tracker::new().track(&audio).unwrap();
     assert_eq!(tracks.voice_count(), 2);
     assert!(accuracy(&tracks, 0, TALKERS[1]) > 0.8 && accuracy(&tracks, 1, TALKERS[0]) > 0.8);
-    assert!(
-        tracks.voice(0).voiced().all(|(time, _)| time > 1.9)
-            && tracks.voice(1).voiced().all(|(time, _)| time < 4.1)
-    );
+    for (voice, silent) in [(0, 0.0..1.9), (1, 4.1..6.1)] {
+        let strays: Vec<_> = tracks
+            .voice(voice)
+            .voiced()
+            .filter(|(time, _)| silent.contains(time))
+            .collect();
+        assert_eq!(strays, [], "voice {voice}");
+    }
 }
 
 #[test]
