@@ -31,7 +31,7 @@ impl MixMax {
     /// combinations, which is kept from 256 to 131,072.
     ///
     /// Every state keeps its best component as far as the budget goes, and a source's first state
-    /// is never left out. A bin more than about 5.5 deviations above every source costs no more
+    /// is never left out. A bin more than about 10 deviations above every source costs no more
     /// than one at that distance.
     pub fn pruned(budget: usize) -> Self {
         let budget = Some(budget);
@@ -76,7 +76,7 @@ impl Interaction for MixMax {
 /// which underflows only where both sides are [`DEEP`].
 const RUN: usize = 16;
 /// The least sum of ratios in a pruned kernel.
-const OUTLIER_RATIO: f32 = 1e-7;
+const OUTLIER_RATIO: f32 = 1e-25;
 /// The ratio of an unknown other source, about that of a Gaussian one deviation below the bin.
 const VAGUE_RATIO: f32 = 0.3;
 /// 2⁻¹⁰⁵: next to a ratio above this, one that was raised to the least normal number does not matter.

@@ -14,11 +14,13 @@ use crate::refine::refined;
 use crate::states::UNVOICED;
 
 /// The most joint states that a frame offers the beam.
-const MAX_CANDIDATES: usize = 1024;
+const MAX_CANDIDATES: usize = 3072;
 /// How far a joint state may trail its frame's best and still be offered.
-const CANDIDATE_MARGIN: f32 = 16.0;
+const CANDIDATE_MARGIN: f32 = 20.0;
 /// How far a path may trail the best and still survive.
 const BEAM_MARGIN: f32 = 30.0;
+/// The most paths that survive a frame.
+const BEAM_WIDTH: usize = 192;
 /// A confidence is the posterior of the states within this ratio of the pitch.
 const SAME_PITCH: f32 = 1.06;
 
@@ -127,6 +129,7 @@ impl PitchDecoder {
         let (lag, search) = match inference {
             Inference::Beam => {
                 let beam = Beam::new()
+                    .width(BEAM_WIDTH)
                     .margin(BEAM_MARGIN)
                     .posteriors(weighting.confidences);
                 let beam = lag.into_iter().fold(beam, Beam::max_lag);
