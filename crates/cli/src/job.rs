@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use indicatif::ProgressBar;
-use polypitch::{AudioFile, Monitor};
+use polypitch::{AudioFile, Kind, Monitor};
 
 use crate::{Console, Result};
 
@@ -17,6 +17,7 @@ pub(crate) struct Job<'a> {
     /// In a batch, the input's name and a colon.
     label: String,
     bar: Option<ProgressBar>,
+    kind: OnceLock<Kind>,
     settings: Mutex<BTreeMap<String, String>>,
 }
 
@@ -30,8 +31,19 @@ impl<'a> Job<'a> {
             console,
             label,
             bar,
+            kind: OnceLock::new(),
             settings: Mutex::default(),
         }
+    }
+
+    /// Records what the recording holds, for the later steps and for JSON output.
+    pub(crate) fn record_kind(&self, kind: Kind) {
+        self.record("kind", self.kind.get_or_init(|| kind));
+    }
+
+    /// What the recording holds, if a step has said.
+    pub(crate) fn kind(&self) -> Option<Kind> {
+        self.kind.get().copied()
     }
 
     /// The monitor for library calls, which moves the progress bar.

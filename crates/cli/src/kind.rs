@@ -38,7 +38,7 @@ impl<T> ByKind<T> {
         if self.given.is_none() {
             job.note(format_args!("chose --kind {kind}"));
         }
-        job.record("kind", kind);
+        job.record_kind(kind);
         self.of(kind)
     }
 

@@ -79,21 +79,22 @@ fn by_models(options: &Options, method: Option<SeparationMethod>) -> Result<Sepa
 fn by_pitch(options: &Options) -> Result<Separation> {
     options.name_method("pitch");
     let track = track::prepare(track::implied_method(options), options)?;
-    let separator = if options.paper() {
-        PitchSeparator::paper()
-    } else {
-        options
-            .kind()
-            .map_or_else(PitchSeparator::new, |kind| PitchSeparator::new().kind(kind))
-    };
+    let paper = options.paper();
+    let given = if paper { None } else { options.kind() };
     Ok(Box::new(move |audio, folder, job| {
         let tracks = track(audio, job)?;
         audio.rewind()?;
         let mut files = VoiceFiles::create(folder, tracks.voice_count(), audio.sample_rate())?;
-        let separator = separator.clone().monitor(job.monitor());
-        separator.separate_into(audio, &tracks, |blocks| {
-            files.write(blocks).map_err(CoreError::external)
-        })?;
+        let separator = match given.or(job.kind()) {
+            _ if paper => PitchSeparator::paper(),
+            Some(kind) => PitchSeparator::new().kind(kind),
+            None => PitchSeparator::new(),
+        };
+        separator
+            .monitor(job.monitor())
+            .separate_into(audio, &tracks, |blocks| {
+                files.write(blocks).map_err(CoreError::external)
+            })?;
         Ok(files)
     }))
 }

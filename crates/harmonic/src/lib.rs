@@ -22,6 +22,7 @@
 //! # Ok::<(), polypitch_harmonic::Error>(())
 //! ```
 
+#[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod bench;
 mod detection;
