@@ -6,13 +6,15 @@ use polypitch_spectral::{DcBlocker, Resampler};
 use crate::layout::{Layout, RATE, STEP};
 
 /// Input samples taken in at once.
-pub(crate) const BLOCK: usize = 1024;
+const BLOCK: usize = 1024;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Intake {
     layout: &'static Layout,
     input_rate: u32,
     received: u64,
+    /// The first sample. Taking it from all spares the resampler a step at the start.
+    offset: Option<f32>,
     dc_blocker: DcBlocker,
     resampler: Resampler,
     /// At the networks' rate, from the start of the context of step `first_step`.
@@ -23,13 +25,14 @@ pub(crate) struct Intake {
 impl Intake {
     pub(crate) fn new(layout: &'static Layout, input_rate: u32) -> Result<Self, Error> {
         limits::check_sample_rate(input_rate)?;
-        let mut samples = Vec::with_capacity(16 * BLOCK);
+        let mut samples = Vec::with_capacity(RATE as usize);
         samples.resize(layout.before(), 0.0);
         Ok(Self {
             layout,
             input_rate,
             received: 0,
-            dc_blocker: DcBlocker::new(input_rate)?,
+            offset: None,
+            dc_blocker: DcBlocker::new(RATE)?,
             resampler: Resampler::new(input_rate, RATE)?,
             samples,
             first_step: 0,
@@ -42,6 +45,11 @@ impl Intake {
         ahead as f64 / f64::from(RATE) + self.resampler.latency()
     }
 
+    /// The most input that fits between two calls of [`forget_before`](Self::forget_before) with no allocation.
+    pub(crate) fn block_len(&self) -> usize {
+        self.input_rate as usize / 2
+    }
+
     /// The input samples so far.
     pub(crate) fn received(&self) -> u64 {
         self.received
@@ -50,21 +58,27 @@ impl Intake {
     /// Takes finite samples.
     pub(crate) fn push(&mut self, input: &[f32]) {
         self.received += input.len() as u64;
-        let mut buffer = [0.0; BLOCK];
+        let (mut buffer, held) = ([0.0; BLOCK], self.samples.len());
         for block in input.chunks(BLOCK) {
             let buffer = &mut buffer[..block.len()];
-            buffer.copy_from_slice(block);
-            self.dc_blocker.process(buffer);
+            let offset = *self.offset.get_or_insert(block[0]);
+            buffer
+                .iter_mut()
+                .zip(block)
+                .for_each(|(shifted, sample)| *shifted = sample - offset);
             self.resampler.push(buffer, |resampled| {
                 self.samples.extend_from_slice(resampled)
             });
         }
+        self.dc_blocker.process(&mut self.samples[held..]);
     }
 
     /// Ends the input with enough silence to complete its frames, and returns how many those are.
     pub(crate) fn finish(&mut self) -> usize {
+        let held = self.samples.len();
         self.resampler
             .finish(|resampled| self.samples.extend_from_slice(resampled));
+        self.dc_blocker.process(&mut self.samples[held..]);
         let frames = FrameGrid::default().frame_count(self.received, self.input_rate);
         let last_step = (frames - 1) / 2 + self.layout.steps_ahead();
         self.samples.resize(

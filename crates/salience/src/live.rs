@@ -3,7 +3,7 @@ use polypitch_core::{Error, limits};
 use crate::Frame;
 use crate::analyser::{Analyser, Settings};
 use crate::features::Meter;
-use crate::intake::{BLOCK, Intake};
+use crate::intake::Intake;
 use crate::layout::Layout;
 
 /// Finds pitches while the sound is still arriving. [`PitchFinder::live`](crate::PitchFinder::live) makes one.
@@ -57,7 +57,7 @@ impl LivePitchFinder {
         mut on_frame: impl FnMut(Frame<'_>),
     ) -> Result<(), Error> {
         limits::check_samples(samples, self.intake.received())?;
-        for block in samples.chunks(BLOCK) {
+        for block in samples.chunks(self.intake.block_len()) {
             self.intake.push(block);
             self.catch_up(&mut on_frame);
         }
