@@ -2,9 +2,6 @@ use std::fmt;
 use std::sync::Arc;
 
 use polypitch_core::{Audio, limits};
-use polypitch_simd::prelude::*;
-use polypitch_simd::vector::load;
-use polypitch_simd::{dispatch, level};
 use rubato::sinc_interpolator::{AnyInterpolator, SincInterpolator, make_interpolator};
 use rubato::{WindowFunction, calculate_cutoff};
 
@@ -135,7 +132,7 @@ struct Polyphase {
 impl Polyphase {
     fn new(from: usize, to: usize) -> Self {
         let lower = from.min(to);
-        let taps = (FILTER_SPAN * from).div_ceil(lower).next_multiple_of(16);
+        let taps = (FILTER_SPAN * from).div_ceil(lower).next_multiple_of(8);
         let exact_phases = to / greatest_common_divisor(from, to);
         let phases = if exact_phases <= (MAX_PHASES * lower).div_ceil(from) {
             exact_phases
@@ -194,41 +191,27 @@ impl Polyphase {
         let mut next = self.next;
         while due(next) {
             let mut count = 0;
-            dispatch!(level(), simd => {
-                while count < BLOCK && due(next) {
-                    self.output[count] = self.value_at(simd, next);
-                    next = self.after(next);
-                    count += 1;
-                }
-            });
+            while count < BLOCK && due(next) {
+                self.output[count] = self.value_at(next);
+                next = self.after(next);
+                count += 1;
+            }
             on_block(&self.output[..count]);
         }
         self.next = next;
     }
 
-    /// The taps are a multiple of every vector's length.
-    #[inline(always)]
-    fn filtered<S: Simd>(&self, simd: S, sample: usize, phase: usize) -> f32 {
-        let lanes = S::f32s::LEN;
-        let (wave, sinc) = (
-            &self.input[sample..][..self.taps],
-            &self.sincs.get_sincs()[phase][..self.taps],
-        );
-        let mut sums = [S::f32s::splat(simd, 0.0); 2];
-        for (wave, sinc) in wave.chunks_exact(lanes).zip(sinc.chunks_exact(lanes)) {
-            sums = [sums[1], load(simd, wave).mul_add(load(simd, sinc), sums[0])];
-        }
-        (sums[0] + sums[1]).reduce_sum()
-    }
-
-    #[inline(always)]
-    fn value_at<S: Simd>(&self, simd: S, at: Position) -> f32 {
-        let before = self.filtered(simd, at.sample, at.phase);
+    #[inline]
+    fn value_at(&self, at: Position) -> f32 {
+        let filtered = |sample: usize, phase: usize| {
+            let sinc = &self.sincs.get_sincs()[phase];
+            self.sincs.get_sinc_dot_product(&self.input, sample, sinc)
+        };
+        let before = filtered(at.sample, at.phase);
         if at.remainder == 0 {
             return before;
         }
-        let after = self.filtered(
-            simd,
+        let after = filtered(
             at.sample + (at.phase + 1) / self.phases,
             (at.phase + 1) % self.phases,
         );
