@@ -46,6 +46,7 @@ impl Kernel {
     }
 
     /// The number of Gaussian values that the last step computed.
+    #[cfg(feature = "bench")]
     pub(crate) fn evaluations(&self) -> usize {
         self.spans.iter().map(Range::len).sum()
     }

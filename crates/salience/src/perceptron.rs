@@ -101,10 +101,9 @@ impl Stage {
                     &self.lines[start as usize + first..][..LINES],
                     S::f32s::splat(simd, value),
                 );
-                for line in 0..LINES {
-                    for v in 0..LINE / lanes {
-                        sums[line][v] =
-                            value.mul_add(load(simd, &lines[line].0[v * lanes..]), sums[line][v]);
+                for (sums, line) in sums.iter_mut().zip(lines) {
+                    for (sum, weights) in sums.iter_mut().zip(line.0.chunks_exact(lanes)) {
+                        *sum = value.mul_add(load(simd, weights), *sum);
                     }
                 }
             }
