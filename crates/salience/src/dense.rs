@@ -88,9 +88,9 @@ impl Dense {
             tile.first_bin += match ((tile.bins - tile.first_bin) / lanes, has_32_registers) {
                 (1, _) => self.strip::<S, 8, 1>(simd, &tile, output, stride),
                 (2, true) => self.strip::<S, 8, 2>(simd, &tile, output, stride),
-                (2, false) => self.strip::<S, 4, 2>(simd, &tile, output, stride),
+
                 (_, true) => self.strip::<S, 8, 3>(simd, &tile, output, stride),
-                (_, false) => self.strip::<S, 4, 3>(simd, &tile, output, stride),
+                (_, false) => self.strip::<S, 4, 2>(simd, &tile, output, stride),
             };
         }
     }
@@ -109,7 +109,7 @@ impl Dense {
         let zero = S::f32s::splat(simd, 0.0);
         for first in (0..self.outputs()).step_by(OUTPUTS) {
             let group = &self.packed[first / GROUP * (self.inputs + 1)..][..=self.inputs];
-            let part = first % GROUP / OUTPUTS * OUTPUTS;
+            let part = (first % GROUP).min(GROUP - OUTPUTS);
             let mut biases = group[self.inputs];
             for (constant, weights) in tile.constants.iter().zip(&group[tile.rows.len()..]) {
                 biases
