@@ -203,7 +203,11 @@ fn plca() -> Result<Measurement> {
 /// Each weight, stored in two bytes, is used once for each pitch bin in every second frame. The
 /// time also covers the network's input spectra and the picking of peaks.
 fn network() -> Result<Measurement> {
-    let weights = include_bytes!("../../../../crates/salience/weights/speech-pitch.bin").len() / 2;
+    let file = concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/../crates/salience/weights/speech-pitch.bin"
+    );
+    let weights = std::fs::metadata(file)?.len() as usize / 2;
     let (finder, audio) = (
         PitchFinder::speech(),
         Audio::new(Vec::from_iter(uniform(1, 64_000, 0)), 16_000)?,
