@@ -28,16 +28,18 @@
 //! | Whole slices | [`mod@slice`] |
 //! | Matrix products | [`matmul`], [`matmul_add`], [`max_plus`] |
 //!
-//! Nothing here allocates, except [`levels`]. Shapes that do not fit are a bug in the caller, and
+//! Nothing here allocates, except [`levels`] and [`Aligned`]. Shapes that do not fit are a bug in the caller, and
 //! panic as slice indexing does.
 
+mod aligned;
 mod level;
 mod matrix;
 mod product;
 pub mod slice;
 pub mod vector;
 
-pub use fearless_simd::{Level, Simd, dispatch, prelude};
+pub use aligned::Aligned;
+pub use fearless_simd::{Level, Simd, dispatch, f32x4, f32x8, prelude};
 pub use level::{lanes, level, level_name, levels, with_level};
 pub use matrix::{Matrix, MatrixMut};
 pub use product::{matmul, matmul_add, max_plus};
