@@ -18,6 +18,8 @@ const FINE: usize = 3;
 const FLOOR: f32 = 1e-6;
 /// Keeps digital silence from dividing by zero.
 pub(crate) const LEAST_ENERGY: f32 = 1e-30;
+/// A step this loud might overflow when squared, and counts as silent.
+const MOST_ENERGY: f32 = 1e36;
 /// The fall of the running peak power in one step.
 const LEVEL_DECAY: f32 = 0.985;
 
@@ -215,7 +217,11 @@ impl Work {
     fn analyse(&mut self, plan: &ViewPlan, samples: &[f32], energy: f32) {
         let (window, scale) = (plan.view.window, energy.recip());
         let power = &mut self.power[..=window];
-        plan.fft.power(samples, &mut self.fft, power);
+        if energy < MOST_ENERGY {
+            plan.fft.power(samples, &mut self.fft, power);
+        } else {
+            power.fill(0.0);
+        }
         dispatch!(level(), _simd => fourth_roots(power, scale, &mut self.roots));
         compress_all(power, scale);
         plan.fft

@@ -34,6 +34,7 @@ mod dense;
 mod embedding;
 mod features;
 mod finder;
+mod fixed;
 mod frame;
 mod intake;
 mod layout;
@@ -44,6 +45,8 @@ mod parity;
 mod peaks;
 mod perceptron;
 mod real_fft;
+#[cfg(test)]
+mod reference;
 mod voices;
 mod weights;
 
