@@ -1,5 +1,6 @@
 //! The exact decoder of Fig. 3.
 
+mod few_states;
 mod trellis;
 mod viterbi;
 

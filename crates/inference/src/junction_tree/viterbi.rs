@@ -5,8 +5,9 @@ use ndarray::Array2;
 use polypitch_simd::prelude::*;
 use polypitch_simd::slice::argmax;
 use polypitch_simd::vector::{load, load_padded};
-use polypitch_simd::{dispatch, level};
+use polypitch_simd::{dispatch, f32x4, f32x8, level};
 
+use super::few_states;
 use crate::model::Direction;
 use crate::table::{IMPOSSIBLE, find_invalid};
 use crate::{Chain, Path, Report};
@@ -27,8 +28,11 @@ pub(super) fn decode(chain: &Chain, log_likelihoods: &[f32], memory_limit: usize
     {
         return None;
     }
-    let mut path = vec![0; frames];
-    dispatch!(level(), simd => run(simd, chain, log_likelihoods, &mut path))?;
+    let path = dispatch!(level(), simd => match states {
+        ..=4 => few_states::run::<_, f32x4<_>, 4>(simd, chain, log_likelihoods),
+        5..=8 => few_states::run::<_, f32x8<_>, 8>(simd, chain, log_likelihoods),
+        _ => run(simd, chain, log_likelihoods),
+    })?;
     let states = Array2::from_shape_vec((frames, 1), path).ok()?;
     Some(Path {
         states,
@@ -38,7 +42,7 @@ pub(super) fn decode(chain: &Chain, log_likelihoods: &[f32], memory_limit: usize
 }
 
 #[inline(always)]
-fn run<S: Simd>(simd: S, chain: &Chain, log_likelihoods: &[f32], path: &mut [usize]) -> Option<()> {
+fn run<S: Simd>(simd: S, chain: &Chain, log_likelihoods: &[f32]) -> Option<Vec<usize>> {
     let (lanes, states) = (S::f32s::LEN, chain.state_count());
     let width = states.next_multiple_of(lanes);
     let rows: Vec<&[f32]> = (0..states)
@@ -46,6 +50,7 @@ fn run<S: Simd>(simd: S, chain: &Chain, log_likelihoods: &[f32], path: &mut [usi
         .collect();
     let impossible = S::f32s::splat(simd, IMPOSSIBLE);
 
+    let mut path = vec![0; log_likelihoods.len() / states];
     let mut pointers = vec![0u8; path.len() * width];
     let mut tables = [[IMPOSSIBLE; MOST_STATES]; 2];
     let [mut before, mut scores] = tables.each_mut();
@@ -86,5 +91,5 @@ fn run<S: Simd>(simd: S, chain: &Chain, log_likelihoods: &[f32], path: &mut [usi
         *state = current;
         current = pointers[current].into();
     }
-    Some(())
+    Some(path)
 }

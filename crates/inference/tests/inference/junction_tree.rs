@@ -172,7 +172,7 @@ fn a_bad_frame_is_named_and_the_decoder_can_be_used_again() {
 
 #[test]
 fn one_chain_gives_the_same_path_whole_and_frame_by_frame() {
-    for states in [1, 3, 16, 17, 64, 65] {
+    for states in [1, 3, 4, 5, 8, 9, 16, 17, 64, 65] {
         let mut problem = Problem::random(&[states], 300, 0.3, states as u64);
         let mut decoder = JunctionTree::new().start(&problem.model).unwrap();
         let mut streamed = Vec::new();
