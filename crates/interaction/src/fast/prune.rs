@@ -2,14 +2,17 @@
 //!
 //! Each component is ranked beside a vague stand-in for the other sources, which gives each source
 //! a leader. It is then ranked beside the other sources' leaders, which replace one another as
-//! better ones turn up. A state's best component under either ranking comes before any other.
+//! better ones turn up. A component counts with the better of its two ranks if it is its state's best.
 
 use polypitch_simd::prelude::*;
 
 use super::{Algebra, Source, Terms};
 use crate::SourceModel;
 
-/// How far, in nats, a state's best component may trail and still come before a second best.
+/// From this many components on, a source's first state keeps all of its own. Speech is unvoiced in
+/// that state, which has many components, and a sum cut short there would favour every other state.
+const ROOMY: usize = 128;
+/// With less room: how far, in nats, a state's best component may trail and still come before a second best.
 const HEAD_START: f32 = 1e3;
 
 pub(super) struct Pruner {
@@ -91,7 +94,7 @@ impl Pruner {
 }
 
 fn keep_best(source: &mut Source, [vague, priorities]: &mut [Vec<f32>; 2], allowance: usize) {
-    let mut start = 0;
+    let (mut start, roomy) = (0, allowance >= ROOMY);
     for rows in source.states.chunk_by(usize::eq) {
         let range = start..start + rows.len();
         let best = |ranks: &[f32]| {
@@ -102,10 +105,13 @@ fn keep_best(source: &mut Source, [vague, priorities]: &mut [Vec<f32>; 2], allow
         let (beside_leaders, beside_vague) = (best(priorities), best(vague));
         let state_rank = priorities[beside_leaders].max(vague[beside_vague]);
         priorities[beside_vague] = priorities[beside_vague].max(vague[beside_vague]);
-        priorities[beside_leaders] = match start {
-            0 => f32::MAX,
-            _ => state_rank + HEAD_START,
-        };
+        priorities[beside_leaders] = state_rank + if roomy { 0.0 } else { HEAD_START };
+        if start == 0 {
+            if roomy && rows.len() <= allowance / 4 {
+                priorities[range.clone()].fill(f32::MAX);
+            }
+            priorities[beside_leaders] = f32::MAX;
+        }
         start = range.end;
     }
     let order = |a: &usize, b: &usize| priorities[*b].total_cmp(&priorities[*a]).then(a.cmp(b));
