@@ -5,7 +5,7 @@ use std::f32::consts::TAU;
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
 
-use crate::fast::{Algebra, DEFAULT_BUDGET, Factor, FastKernel, Product, ROWS, Terms, Tile, Wide};
+use crate::fast::{Algebra, DEFAULT_BUDGET, Factor, FastKernel, Product, Terms, Tile, Wide};
 use crate::interaction::log_normal;
 use crate::source::Component;
 use crate::{Error, Interaction, Kernel, Marginal, Scale, SourceModel};
@@ -68,6 +68,7 @@ struct Moments;
 impl Algebra for Moments {
     const PLANES: usize = 2;
     const HAS_TAILS: bool = false;
+    const SHARES_LOADS: bool = false;
     const PADDING: f32 = 0.0;
 
     #[inline(always)]
@@ -122,17 +123,17 @@ impl Algebra for Moments {
     /// Takes two bins at a time over a common denominator, which is also their part of the
     /// determinant.
     #[inline(always)]
-    fn tile<S: Simd, const RISKY: bool>(
+    fn tile<S: Simd, const ROWS: usize, const VECTORS: usize, const RISKY: bool>(
         simd: S,
         features: &[f32],
         rows: [&[f32]; ROWS],
         factors: [Factor; ROWS],
         panel: &[f32],
-    ) -> Tile<S> {
+    ) -> Tile<S, ROWS, VECTORS> {
         let (lanes, stride) = (S::f32s::LEN, features.len());
         let (means, variances) = panel.split_at(panel.len() / 2);
-        let mut values = [[Wide::zero(simd); 2]; ROWS];
-        for ((row, factor), values) in rows.into_iter().zip(factors).zip(&mut values) {
+        let mut values = [[Wide::zero(simd); ROWS]; VECTORS];
+        for (index, (row, factor)) in rows.into_iter().zip(factors).enumerate() {
             let mut distances = [S::f32s::splat(simd, stride as f32 * TAU.ln()); 2];
             let mut determinants = [Product::new(simd); 2];
             let (pairs, _) = row.as_chunks::<2>();
@@ -153,12 +154,12 @@ impl Algebra for Moments {
                 }
             }
             for half in 0..2 {
-                values[half] =
+                values[half][index] =
                     Wide::exp(simd, (distances[half] + determinants[half].ln(simd)) * -0.5)
                         .times(factor);
             }
         }
-        let least = [[S::f32s::splat(simd, f32::MAX); 2]; ROWS];
+        let least = [[S::f32s::splat(simd, f32::MAX); ROWS]; VECTORS];
         Tile { values, least }
     }
 }

@@ -9,7 +9,7 @@ use std::f32::consts::LN_2;
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::{self, Normal, load};
 
-use crate::fast::{Algebra, DEFAULT_BUDGET, Factor, FastKernel, Product, ROWS, Terms, Tile, Wide};
+use crate::fast::{Algebra, DEFAULT_BUDGET, Factor, FastKernel, Product, Terms, Tile, Wide};
 use crate::interaction::log_add;
 use crate::source::Component;
 use crate::{Error, Interaction, Kernel, Marginal, Scale, SourceModel};
@@ -30,9 +30,8 @@ impl MixMax {
     /// A kernel that scores only the most promising components of each source: about `budget`
     /// combinations, which is kept from 256 to 131,072.
     ///
-    /// Every state keeps its best component as far as the budget goes, and a source's first state
-    /// is never left out. A bin more than about 10 deviations above every source costs no more
-    /// than one at that distance.
+    /// A state with no such component is left out, but never a source's first. A bin more than about
+    /// 10 deviations above every source costs no more than one at that distance.
     pub fn pruned(budget: usize) -> Self {
         let budget = Some(budget);
         Self { budget }
@@ -92,6 +91,7 @@ struct Ratios;
 impl Algebra for Ratios {
     const PLANES: usize = 1;
     const HAS_TAILS: bool = true;
+    const SHARES_LOADS: bool = true;
     /// So far above the padding's mean that `Φ = 1` and `r = 0`.
     const PADDING: f32 = 1e4;
 
@@ -201,75 +201,74 @@ impl Algebra for Ratios {
     }
 
     #[inline(always)]
-    fn tile<S: Simd, const RISKY: bool>(
+    fn tile<S: Simd, const ROWS: usize, const VECTORS: usize, const RISKY: bool>(
         simd: S,
         _: &[f32],
         rows: [&[f32]; ROWS],
         factors: [Factor; ROWS],
-        panel: &[f32],
-    ) -> Tile<S> {
+        panels: &[f32],
+    ) -> Tile<S, ROWS, VECTORS> {
         match RISKY {
-            true => multiply::<S, 2>(simd, rows, factors, panel),
-            false => multiply::<S, RUN>(simd, rows, factors, panel),
+            true => multiply::<S, ROWS, VECTORS, 2>(simd, rows, factors, panels),
+            false => multiply::<S, ROWS, VECTORS, RUN>(simd, rows, factors, panels),
         }
     }
 }
 
 /// `Π (r₁ + r₂)` for a tile, moving the exponent out after every `BINS`.
 #[inline(always)]
-fn multiply<S: Simd, const BINS: usize>(
+fn multiply<S: Simd, const ROWS: usize, const VECTORS: usize, const BINS: usize>(
     simd: S,
     rows: [&[f32]; ROWS],
     factors: [Factor; ROWS],
-    panel: &[f32],
-) -> Tile<S> {
-    let lanes = S::f32s::LEN;
-    let start = S::i32s::splat(simd, START_EXPONENT << 23);
-    let mut products: [[S::f32s; 2]; ROWS] = [[start.bitcast(); 2]; ROWS];
-    let mut least = products;
-    let mut exponents = [[start; 2]; ROWS];
-    let bias = START_EXPONENT * (rows[0].len() / BINS) as i32;
-    for (row, factor) in factors.into_iter().enumerate() {
-        products[row] = [S::f32s::splat(simd, factor.mantissa / f32::MIN_POSITIVE); 2];
-        exponents[row] = [S::i32s::splat(simd, factor.exponent - bias); 2];
+    panels: &[f32],
+) -> Tile<S, ROWS, VECTORS> {
+    let (lanes, runs) = (S::f32s::LEN, rows[0].len() / BINS);
+    let mut least = [[S::f32s::splat(simd, f32::MAX); ROWS]; VECTORS];
+    let (mut products, mut exponents) = (least, [[S::i32s::splat(simd, 0); ROWS]; VECTORS]);
+    let mut row_runs = [&[][..]; ROWS];
+    for row in 0..ROWS {
+        let Factor { mantissa, exponent } = factors[row];
+        for v in 0..VECTORS {
+            products[v][row] = S::f32s::splat(simd, mantissa / f32::MIN_POSITIVE);
+            exponents[v][row] = S::i32s::splat(simd, exponent - START_EXPONENT * runs as i32);
+        }
+        row_runs[row] = &rows[row].as_chunks::<BINS>().0[..runs];
     }
-    let [a, b, c, d] = rows;
-    let runs = (a.as_chunks::<BINS>().0.iter().zip(b.as_chunks::<BINS>().0))
-        .zip(c.as_chunks::<BINS>().0.iter().zip(d.as_chunks::<BINS>().0));
-    for (((a, b), (c, d)), panel) in runs.zip(panel.chunks_exact(BINS * 2 * lanes)) {
-        // Eight bins are few enough for the compiler to unroll.
-        let bins = BINS.min(8);
-        for (part, panel) in panel.chunks_exact(bins * 2 * lanes).enumerate() {
-            let part = bins * part..bins * (part + 1);
-            let rows = [
-                &a[part.clone()],
-                &b[part.clone()],
-                &c[part.clone()],
-                &d[part],
-            ];
-            for bin in 0..bins {
-                let left = load(simd, &panel[2 * bin * lanes..]);
-                let right = load(simd, &panel[(2 * bin + 1) * lanes..]);
-                for row in 0..ROWS {
-                    products[row][0] *= left + rows[row][bin];
-                    products[row][1] *= right + rows[row][bin];
+    for run in 0..runs {
+        let mut columns = [panels; VECTORS];
+        for (v, columns) in columns.iter_mut().enumerate() {
+            *columns = &panels[(v / 2 * runs + run) * 2 * BINS * lanes..][..2 * BINS * lanes];
+        }
+        for bin in 0..BINS {
+            let mut column_ratios = [S::f32s::splat(simd, 0.0); VECTORS];
+            for v in 0..VECTORS {
+                column_ratios[v] = load(simd, &columns[v][(2 * bin + v % 2) * lanes..]);
+            }
+            for row in 0..ROWS {
+                for v in 0..VECTORS {
+                    products[v][row] *= column_ratios[v] + row_runs[row][run][bin];
                 }
             }
         }
-        for row in 0..ROWS {
-            for half in 0..2 {
-                let bits: S::i32s = products[row][half].bitcast();
-                least[row][half] = least[row][half].min(products[row][half]);
-                exponents[row][half] += bits >> 23;
-                products[row][half] = ((bits & 0x7f_ffff) | start).bitcast();
+        // The last run leaves a mantissa from 1 to 2.
+        let next = S::i32s::splat(
+            simd,
+            if run + 1 < runs { START_EXPONENT } else { 127 } << 23,
+        );
+        for v in 0..VECTORS {
+            for row in 0..ROWS {
+                let bits: S::i32s = products[v][row].bitcast();
+                least[v][row] = least[v][row].min(products[v][row]);
+                exponents[v][row] += bits >> 23;
+                products[v][row] = ((bits & 0x7f_ffff) | next).bitcast();
             }
         }
     }
-    let mut values = [[Wide::zero(simd); 2]; ROWS];
-    for row in 0..ROWS {
-        for half in 0..2 {
-            let mantissa = products[row][half] * f32::MIN_POSITIVE;
-            values[row][half] = Wide::new(mantissa, exponents[row][half]);
+    let mut values = [[Wide::zero(simd); ROWS]; VECTORS];
+    for v in 0..VECTORS {
+        for row in 0..ROWS {
+            values[v][row] = Wide::new(products[v][row], exponents[v][row]);
         }
     }
     Tile { values, least }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ndarray::{Array1, Array2};
 use polypitch_core::{Error as CoreError, ModelData, limits};
 use polypitch_gmm::Gmm;
+use polypitch_simd::Aligned;
 
 use crate::Error;
 use crate::error::{check_length, check_values};
@@ -25,9 +26,9 @@ struct Parameters {
     starts: Vec<usize>,
     weights: Vec<f32>,
     log_weights: Vec<f32>,
-    means: Vec<f32>,
-    variances: Vec<f32>,
-    inverse_deviations: Vec<f32>,
+    means: Aligned<f32>,
+    variances: Aligned<f32>,
+    inverse_deviations: Aligned<f32>,
 }
 
 /// One Gaussian, in padded rows.
@@ -94,7 +95,8 @@ impl SourceModel {
 
         let stride = dimensions.next_multiple_of(PADDING);
         let padded = |values: &[f32], padding: f32| {
-            let mut rows = vec![padding; weights.len() * stride];
+            let mut rows = Aligned::zeros(weights.len() * stride);
+            rows.fill(padding);
             for (row, values) in rows.chunks_mut(stride).zip(values.chunks(dimensions)) {
                 row[..dimensions].copy_from_slice(values);
             }

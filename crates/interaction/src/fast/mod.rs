@@ -7,14 +7,17 @@
 //! 2. if pruning, choose the components worth combining ([`prune`]);
 //! 3. score all combinations of the chosen, tiled like a matrix product ([`table`]).
 
+mod columns;
 mod prune;
+mod rows;
 mod table;
 mod tails;
+mod tiles;
 mod wide;
 
 use std::marker::PhantomData;
 
-use polypitch_simd::{dispatch, level, prelude::*};
+use polypitch_simd::{Aligned, dispatch, level, prelude::*};
 
 use crate::error::check_product;
 use crate::reference::MAX_JOINT_STATES;
@@ -28,14 +31,14 @@ pub(crate) use wide::{Factor, Product, Wide};
 pub(crate) const DEFAULT_BUDGET: usize = 32_400;
 /// The most combinations of components of all sources but the first.
 const MAX_ROWS: usize = 1 << 17;
-/// A tile is this many rows by two vectors of columns.
-pub(crate) const ROWS: usize = 4;
+/// The lanes of the widest vector.
+const LANES: usize = 16;
 
-/// The densities of one tile of combinations, without their columns' offsets.
-pub(crate) struct Tile<S: Simd> {
-    pub(crate) values: [[Wide<S>; 2]; ROWS],
+/// The densities of `ROWS` rows by `VECTORS` vectors of columns, without the columns' offsets.
+pub(crate) struct Tile<S: Simd, const ROWS: usize, const VECTORS: usize> {
+    pub(crate) values: [[Wide<S>; ROWS]; VECTORS],
     /// The smallest intermediate result, to compare with [`Algebra::least_trusted`].
-    pub(crate) least: [[S::f32s; 2]; ROWS],
+    pub(crate) least: [[S::f32s; ROWS]; VECTORS],
 }
 
 /// What sets one interaction model apart. Rows of features and of each plane of terms are padded.
@@ -44,6 +47,8 @@ pub(crate) trait Algebra: Send + Sync + 'static {
     const PLANES: usize;
     /// Whether terms can underflow, so that an exact kernel keeps their logarithms too.
     const HAS_TAILS: bool;
+    /// Whether a tile gains from having several rows and panels. If not, it has one panel.
+    const SHARES_LOADS: bool;
     /// The feature in a padding bin.
     const PADDING: f32;
 
@@ -83,21 +88,21 @@ pub(crate) trait Algebra: Send + Sync + 'static {
         0.0
     }
 
-    /// Combines each row with each column of `panel`, which holds two vectors for each term, and
-    /// multiplies in the row's factor. `RISKY` is false if all rows, or all columns, are safe.
-    fn tile<S: Simd, const RISKY: bool>(
+    /// Combines each row with each column, and multiplies in the row's factor. Each of the `panels`
+    /// holds two vectors for each term. `RISKY` is false if all rows, or all columns, are safe.
+    fn tile<S: Simd, const ROWS: usize, const VECTORS: usize, const RISKY: bool>(
         simd: S,
         features: &[f32],
         rows: [&[f32]; ROWS],
         factors: [Factor; ROWS],
-        panel: &[f32],
-    ) -> Tile<S>;
+        panels: &[f32],
+    ) -> Tile<S, ROWS, VECTORS>;
 }
 
 /// Prepared components, one row each.
 pub(crate) struct Terms {
     offsets: Vec<f32>,
-    pub(crate) values: Vec<f32>,
+    pub(crate) values: Aligned<f32>,
     /// Empty unless they are needed.
     pub(crate) tails: Vec<f32>,
     width: usize,
@@ -107,7 +112,7 @@ impl Terms {
     fn new(rows: usize, width: usize, tails: bool) -> Self {
         Self {
             offsets: vec![0.0; rows],
-            values: vec![0.0; rows * width],
+            values: Aligned::zeros(rows * width),
             tails: vec![0.0; if tails { rows * width } else { 0 }],
             width,
         }
@@ -184,14 +189,19 @@ impl<A: Algebra> FastKernel<A> {
             gain: 0.0,
             chosen: Vec::with_capacity(model.component_count()),
         };
-        let column_states = states(&models[0]);
+
         Ok(Self {
             sources: models.iter().map(source).collect(),
             features: vec![A::PADDING; stride],
             noise: [0.0, 0.0, 1.0].map(|padding| vec![padding; stride]),
             background: Terms::new(1, width, tails),
             pruner,
-            tabulator: Tabulator::new(rows, table / column_states, column_states, width),
+            tabulator: Tabulator::new(
+                rows,
+                table / states(&models[0]),
+                components(&models[0]),
+                width,
+            ),
             algebra: PhantomData,
         })
     }

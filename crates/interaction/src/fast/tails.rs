@@ -3,8 +3,8 @@
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::{self, load};
 
-use super::table::{LANES, Row};
-use super::{Algebra, Product, ROWS, Source, Terms, Tile, Wide};
+use super::rows::Row;
+use super::{Algebra, LANES, Product, Source, Terms, Tile, Wide};
 
 pub(super) struct FromTails<'a> {
     pub(super) features: &'a [f32],
@@ -21,24 +21,24 @@ impl FromTails<'_> {
     /// A value that underflowed comes out too large, so it can stay if even that is lost in the
     /// `sums` that it joins.
     #[inline(always)]
-    pub(super) fn mend<S: Simd, A: Algebra>(
+    pub(super) fn mend<S: Simd, A: Algebra, const ROWS: usize>(
         &mut self,
         simd: S,
-        rows: &[Row; ROWS],
-        least_trusted: &[f32; 2 * LANES],
-        sums: &[f32],
-        tile: &mut Tile<S>,
+        rows: &[Row],
+        least_trusted: &[f32],
+        sums: [Wide<S>; 2],
+        tile: &mut Tile<S, ROWS, 2>,
     ) {
         for index in 0..2 * ROWS {
             let (row, half) = (&rows[index / 2], index % 2);
             let trusted = load(simd, &least_trusted[half * S::f32s::LEN..]).min(row.least_trusted);
-            let sum = Wide::load(simd, &sums[(4 * row.group + 2 * half) * S::f32s::LEN..]);
-            let doubts = tile.least[index / 2][half].simd_lt(trusted)
-                & tile.values[index / 2][half].matters_beside(sum);
+
+            let doubts = tile.least[half][index / 2].simd_lt(trusted)
+                & tile.values[half][index / 2].matters_beside(sums[half]);
             if doubts.any_true() {
                 let logs = self.redo::<S, A>(simd, row, half * S::f32s::LEN, doubts.to_bitmask());
                 let exact = Wide::exp(simd, load(simd, &logs)).times(row.factor);
-                let value = &mut tile.values[index / 2][half];
+                let value = &mut tile.values[half][index / 2];
                 *value = value.replace(doubts, exact);
             }
         }

@@ -69,16 +69,29 @@ impl<S: Simd> Wide<S> {
         )
     }
 
+    /// The sum of one or more numbers.
     #[inline(always)]
-    pub(super) fn plus(self, other: Self) -> Self {
-        let exponent = self.exponent.max(other.exponent);
-        let below = exponent - 127;
-        let own: S::f32s = ((self.exponent - below).max(0) << 23).bitcast();
-        let others: S::f32s = ((other.exponent - below).max(0) << 23).bitcast();
-        Self::new(
-            self.mantissa.mul_add(own, other.mantissa * others),
-            exponent,
-        )
+    pub(super) fn sum<const N: usize>(numbers: [Self; N]) -> Self {
+        if N == 1 {
+            return numbers[0];
+        }
+        let mut exponent = numbers[0].exponent;
+        for number in &numbers[1..] {
+            exponent = exponent.max(number.exponent);
+        }
+        let mut mantissa = numbers[0].mantissa * numbers[0].scale_beside(exponent);
+        for number in &numbers[1..] {
+            mantissa = number
+                .mantissa
+                .mul_add(number.scale_beside(exponent), mantissa);
+        }
+        Self::new(mantissa, exponent)
+    }
+
+    /// 2 to the power of the own exponent less a larger one, or 0 where that underflows.
+    #[inline(always)]
+    fn scale_beside(self, larger: S::i32s) -> S::f32s {
+        ((self.exponent - (larger - 127)).max(0) << 23).bitcast()
     }
 
     /// The lanes in which `self`, with a mantissa below 2, is more than a billionth of `sum`.
@@ -108,18 +121,6 @@ impl<S: Simd> Wide<S> {
         let (lanes, exponent) = (S::f32s::LEN, self.exponent.bitcast::<S::f32s>());
         self.mantissa.store_slice(&mut memory[..lanes]);
         exponent.store_slice(&mut memory[lanes..2 * lanes]);
-    }
-
-    #[inline(always)]
-    pub(super) fn add_to(self, simd: S, memory: &mut [f32]) {
-        self.plus(Self::load(simd, memory)).store(memory);
-    }
-
-    #[inline(always)]
-    pub(super) fn clear(simd: S, memory: &mut [f32]) {
-        for memory in memory.chunks_exact_mut(2 * S::f32s::LEN) {
-            Self::zero(simd).store(memory);
-        }
     }
 }
 
