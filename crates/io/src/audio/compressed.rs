@@ -11,6 +11,7 @@ use symphonia::core::formats::probe::Hint;
 use symphonia::core::formats::{FormatReader, Track, TrackType};
 use symphonia::core::io::{MediaSource, MediaSourceStream, ReadBytes, ReadOnlySource};
 use symphonia::core::packet::Packet;
+use symphonia::core::units::Duration;
 
 use super::mp4::{self, Outline, Trim};
 use super::sniff::Container;
@@ -61,12 +62,11 @@ impl CompressedDecoder {
         })?;
         let (track, codec) = audio_track(&*format)?;
         let parameters = codec.codec_params();
+        let channels = (parameters.channels.as_ref())
+            .ok_or_else(|| Error::unsupported("audio whose channels are not stated"))?;
         let layout = Layout {
             sample_rate: parameters.sample_rate.unwrap_or(0),
-            channels: parameters
-                .channels
-                .as_ref()
-                .map_or(0, |channels| channels.count()),
+            channels: channels.count(),
             length: track.num_frames.filter(|&length| length > 0),
         }
         .checked()?;
@@ -103,7 +103,10 @@ impl CompressedDecoder {
 
     fn next_packet(&mut self, planes: &mut [Vec<f32>]) -> Result<bool, Error> {
         match self.format.next_packet() {
-            Ok(Some(packet)) if packet.track_id == self.track => {
+            Ok(Some(mut packet)) if packet.track_id == self.track => {
+                if self.follows_stated_end(&packet) {
+                    packet.trim_end = Duration::ZERO;
+                }
                 self.decode_packet(&packet, planes)?
             }
             Ok(Some(_)) => {}
@@ -125,6 +128,21 @@ impl CompressedDecoder {
             }
         }
         Ok(true)
+    }
+
+    /// MP3 files can be joined end to end. Symphonia takes all but the first for padding.
+    fn follows_stated_end(&self, packet: &Packet) -> bool {
+        let is_mp3 = self.codec.codec_params().codec == codecs::CODEC_ID_MP3;
+        let end = |track: &Track| Some(track.num_frames? + u64::from(track.padding.unwrap_or(0)));
+        let start = u64::try_from(packet.pts.get()).unwrap_or(0);
+        is_mp3 && self.track().and_then(end).is_some_and(|end| start >= end)
+    }
+
+    fn track(&self) -> Option<&Track> {
+        self.format
+            .tracks()
+            .iter()
+            .find(|track| track.id == self.track)
     }
 
     fn decode_packet(&mut self, packet: &Packet, planes: &mut [Vec<f32>]) -> Result<(), Error> {
@@ -156,15 +174,13 @@ impl CompressedDecoder {
 
     /// A packet's duration is in ticks of its track, which in MP4 need not be samples.
     fn samples_in(&self, packet: &Packet) -> u64 {
-        let track = self
-            .format
-            .tracks()
-            .iter()
-            .find(|track| track.id == self.track);
-        let samples_a_tick = track.and_then(|track| track.time_base).map_or(1.0, |tick| {
-            f64::from(self.layout.sample_rate) * f64::from(tick.numer.get())
-                / f64::from(tick.denom.get())
-        });
+        let samples_a_tick = self
+            .track()
+            .and_then(|track| track.time_base)
+            .map_or(1.0, |tick| {
+                f64::from(self.layout.sample_rate) * f64::from(tick.numer.get())
+                    / f64::from(tick.denom.get())
+            });
         (packet.dur.get() as f64 * samples_a_tick).round() as u64
     }
 

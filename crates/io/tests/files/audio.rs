@@ -96,6 +96,15 @@ fn a_damaged_stretch_does_not_shift_what_follows() {
 }
 
 #[test]
+fn joined_mp3_files_are_read_to_the_end() {
+    let (once, _) = decode(&fixture("mp3")).unwrap();
+    let (twice, warnings) = decode(&fixture("mp3").repeat(2)).unwrap();
+    assert_eq!((&twice[..once.len()], warnings), (&once[..], vec![]));
+    // The second part keeps its encoder's delay, which symphonia does not read.
+    assert!(error_against_sweep(&twice[once.len() + 1_105..][..once.len()], 0) < 0.025);
+}
+
+#[test]
 fn a_tag_that_looks_like_audio_is_skipped() {
     let mp3 = fixture("mp3");
     let tagged = [b"ID3\x03\0\0\0\0\x10\0", &mp3[400..2_448], &mp3].concat();
