@@ -1,6 +1,9 @@
-//! Seeded inputs for the kernels that need no audio.
+//! Seeded inputs for the kernels.
+
+use std::f64::consts::TAU;
 
 use ndarray::{Array1, Array2};
+use polypitch_core::Audio;
 use polypitch_inference::{Chain, Fhmm};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
@@ -55,4 +58,23 @@ pub fn pitch_model(shape: &[usize], frames: usize) -> Result<(Fhmm, Vec<Vec<f32>
             .collect()
     };
     Ok((model, (0..frames).map(frame).collect()))
+}
+
+/// Voices in noise that never pause, each swinging about its pitch by the share `swing`.
+pub fn voices(pitches: &[f64], swing: f64, rate: u32, seconds: u32) -> Result<Audio> {
+    let mut random = Pcg64Mcg::seed_from_u64(0);
+    let sample = |index: u32| {
+        let time = f64::from(index) / f64::from(rate);
+        let voice = |&hz: &f64| -> f64 {
+            let phase = TAU * hz * (time + swing * (6.0 * time + hz).sin() / 6.0);
+            (1..=(3_000.0 / hz) as u32)
+                .map(|n| (f64::from(n) * phase).sin() / f64::from(n))
+                .sum()
+        };
+        (pitches.iter().map(voice).sum::<f64>() + random.random_range(-0.2..0.2)) as f32
+    };
+    Ok(Audio::new(
+        (0..rate * seconds).map(sample).collect::<Vec<_>>(),
+        rate,
+    )?)
 }

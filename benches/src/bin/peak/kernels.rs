@@ -2,9 +2,11 @@
 
 use ndarray::{Array1, Array2};
 use polypitch_benches::Result;
-use polypitch_benches::synthetic::{pitch_model, uniform};
+use polypitch_benches::quartet::{Quartet, VOICES};
+use polypitch_benches::synthetic::{pitch_model, uniform, voices};
 use polypitch_core::{Audio, Monitor};
 use polypitch_gmm::{Gmm, GmmTrainer};
+use polypitch_harmonic::bench::ExpectationStep;
 use polypitch_inference::{JunctionTree, MaxSum};
 use polypitch_interaction::nonnegative::Plca;
 use polypitch_interaction::{
@@ -13,6 +15,7 @@ use polypitch_interaction::{
 use polypitch_salience::PitchFinder;
 use polypitch_simd::{Matrix, MatrixMut, matmul, max_plus};
 use polypitch_spectral::{Stft, Window};
+use polypitch_streaming::Clusterer;
 
 use crate::machine::{Term, fastest};
 
@@ -38,23 +41,49 @@ impl Measurement {
     }
 }
 
-pub(crate) fn measure_all() -> Result<Vec<Measurement>> {
-    Ok(vec![
-        product("Matrix product", Term::MultiplyAdd, matmul, [130, 32, 32]),
-        product("Matrix product", Term::MultiplyAdd, matmul, [512, 400, 513]),
-        product("Max-plus step", Term::AddMax, max_plus, [STATES; 3]),
-        junction_tree()?,
-        max_sum()?,
-        gmm()?,
-        two_sources("Exact MIXMAX", MixMax::exact(), 1)?,
-        // Three additions for the mean, the variance and the sum; two products and a quotient.
-        two_sources("Exact linear model, 3 terms a bin", Linear::exact(), 3)?,
-        pair_mixtures()?,
-        plca()?,
-        network()?,
-        stft()?,
-    ])
-}
+type Measure = fn() -> Result<Measurement>;
+
+/// Each kernel, under the name that picks it.
+pub(crate) const KERNELS: [(&str, Measure); 14] = [
+    ("product", || {
+        Ok(product(
+            "Matrix product",
+            Term::MultiplyAdd,
+            matmul,
+            [130, 32, 32],
+        ))
+    }),
+    ("product", || {
+        Ok(product(
+            "Matrix product",
+            Term::MultiplyAdd,
+            matmul,
+            [512, 400, 513],
+        ))
+    }),
+    ("max-plus", || {
+        Ok(product(
+            "Max-plus step",
+            Term::AddMax,
+            max_plus,
+            [STATES; 3],
+        ))
+    }),
+    ("junction-tree", junction_tree),
+    ("max-sum", max_sum),
+    ("gmm", gmm),
+    ("mixmax", || two_sources("Exact MIXMAX", MixMax::exact(), 1)),
+    // Three additions for the mean, the variance and the sum; two products and a quotient.
+    ("linear", || {
+        two_sources("Exact linear model, 3 terms a bin", Linear::exact(), 3)
+    }),
+    ("pair", pair_mixtures),
+    ("harmonic", harmonic),
+    ("plca", plca),
+    ("swap-search", swap_search),
+    ("network", network),
+    ("stft", stft),
+];
 
 fn product(
     name: &str,
@@ -181,6 +210,34 @@ fn frame_seconds(mut kernel: Box<dyn Kernel>) -> Result<f64> {
     Ok(fastest(run))
 }
 
+/// A Gaussian value costs twelve multiply-adds: two for its exponent, seven for the exponential, and
+/// three for the sums that it joins.
+fn harmonic() -> Result<Measurement> {
+    let pitches = [115.0, 205.0, 80.0, 140.0];
+    let audio = voices(&[115.0, 205.0], 0.15, 8_000, 1)?;
+    let mut step = ExpectationStep::new(&audio.samples()[..512], &pitches)?;
+    Ok(Measurement::new(
+        "Harmonic mixture, an expectation step of four voices",
+        Term::MultiplyAdd,
+        12 * step.evaluations(),
+        fastest(|| (0..100).map(|_| step.run()).sum::<f32>()) / 100.0,
+    ))
+}
+
+/// Eq. 1 takes one multiply-add for each pitch and dimension. Following the links counts as time alone.
+fn swap_search() -> Result<Measurement> {
+    let quartet = Quartet::new(9_000);
+    let clusterer = Clusterer::new(VOICES).start(&quartet.pitch_order[..]);
+    let run = || clusterer.cluster(quartet.timbres.view(), &quartet.links);
+    run()?;
+    Ok(Measurement::new(
+        "Swap search, a quartet of 9000 pitches",
+        Term::MultiplyAdd,
+        quartet.timbres.len(),
+        fastest(run),
+    ))
+}
+
 /// An iteration is three matrix products.
 fn plca() -> Result<Measurement> {
     let (spectrogram, components) = (uniform(768, 513, 0), 30);
@@ -201,7 +258,8 @@ fn plca() -> Result<Measurement> {
 }
 
 /// Each weight, stored in two bytes, is used once for each pitch bin in every second frame. The
-/// time also covers the network's input spectra and the picking of peaks.
+/// time also covers the network's input spectra and the picking of peaks. A lane takes two products
+/// of 16-bit numbers at once, which count as one term.
 fn network() -> Result<Measurement> {
     let file = concat!(
         env!("CARGO_MANIFEST_DIR"),
@@ -217,7 +275,7 @@ fn network() -> Result<Measurement> {
     Ok(Measurement::new(
         "Network with its features, a frame of speech",
         Term::MultiplyAdd,
-        weights * finder.frequencies().len() / 2,
+        weights * finder.frequencies().len() / 4,
         seconds,
     ))
 }

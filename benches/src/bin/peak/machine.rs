@@ -97,7 +97,7 @@ fn repeat<S: Simd, const CHAINS: usize>(
 /// The seconds of the fastest of many runs, which other programs disturb least.
 pub(crate) fn fastest<T>(mut work: impl FnMut() -> T) -> f64 {
     let (start, mut runs, mut best) = (Instant::now(), 0, Duration::MAX);
-    while runs < 5 || start.elapsed() < Duration::from_millis(200) {
+    while runs < 5 || start.elapsed() < Duration::from_secs(2) {
         let run = Instant::now();
         black_box(work());
         best = best.min(run.elapsed());

@@ -1,6 +1,6 @@
 //! Measures the arithmetic peak of one core, and prints each kernel's share of it as Markdown.
 //!
-//!     cargo run --release --package polypitch-benches --bin peak
+//!     cargo run --release --package polypitch-benches --bin peak [KERNEL]...
 //!
 //! A kernel is credited only with the terms of its formula. Logarithms, copying and backtracking
 //! count as time, not as work.
@@ -38,11 +38,15 @@ fn print_shares() -> Result<()> {
             peak / 1e9
         );
     }
-    for kernel in kernels::measure_all()? {
+    let names: Vec<String> = std::env::args().skip(1).collect();
+    let is_wanted = |name| names.is_empty() || names.iter().any(|wanted| wanted == name);
+    for (_, measure) in kernels::KERNELS.iter().filter(|(name, _)| is_wanted(*name)) {
+        let kernel = measure()?;
         let rate = kernel.terms / kernel.seconds;
         let share = 100.0 * rate / peaks[kernel.term as usize];
+        let digits = usize::from(share < 1.0);
         println!(
-            "| {} | {} | {:.1} µs | {:.1} | {share:.0} % |",
+            "| {} | {} | {:.1} µs | {:.1} | {share:.digits$} % |",
             kernel.name,
             kernel.term.name(),
             kernel.seconds * 1e6,
