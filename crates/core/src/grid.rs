@@ -1,4 +1,5 @@
 use crate::Error;
+use crate::checks::require;
 
 const NANOSECONDS: u128 = 1_000_000_000;
 
@@ -19,13 +20,8 @@ impl Default for FrameGrid {
 impl FrameGrid {
     /// A grid with a hop of 0.001 to 10 seconds.
     pub fn new(hop: f64) -> Result<Self, Error> {
-        if !(0.001..=10.0).contains(&hop) {
-            return Err(Error::Setting {
-                name: "the hop",
-                expected: "from 0.001 to 10 seconds",
-                value: hop,
-            });
-        }
+        let usable = (0.001..=10.0).contains(&hop);
+        require(usable, "the hop", "from 0.001 to 10 seconds", hop)?;
         Ok(Self {
             hop_ns: (hop * 1e9).round() as u64,
         })

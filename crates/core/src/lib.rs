@@ -20,8 +20,13 @@
 //! - Frame `k` is centred on `k × hop` seconds at every sample rate.
 //! - Pitch is continuous, in Hz. No pitch is `None`, never 0 or NaN.
 //! - Long recordings are read in blocks through [`AudioSource`].
+//!
+//! What these pages do not show (the modules `checks` and `parallel`) serves the other polypitch
+//! crates. It is not part of the stable API, and may change in any release.
 
 mod audio;
+#[doc(hidden)]
+pub mod checks;
 mod error;
 mod frame_pitches;
 mod grid;

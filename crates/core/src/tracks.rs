@@ -1,3 +1,4 @@
+use crate::checks::check_length;
 use crate::{Error, FrameGrid, FramePitches, Pitch, limits};
 
 /// One pitch track for each voice: a table of frames by voices.
@@ -21,13 +22,7 @@ impl Tracks {
 
     /// Appends a frame, with one entry for each voice.
     pub fn push(&mut self, frame: &[Option<Pitch>]) -> Result<(), Error> {
-        if frame.len() != self.voices {
-            return Err(Error::Length {
-                what: "voices in the frame",
-                expected: self.voices,
-                actual: frame.len(),
-            });
-        }
+        check_length("voices in the frame", self.voices, frame.len())?;
         self.cells.extend_from_slice(frame);
         Ok(())
     }

@@ -24,21 +24,6 @@ pub enum Error {
     },
 }
 
-pub(crate) fn check_length(
-    what: &'static str,
-    expected: usize,
-    actual: usize,
-) -> Result<(), polypitch_core::Error> {
-    if expected == actual {
-        return Ok(());
-    }
-    Err(polypitch_core::Error::Length {
-        what,
-        expected,
-        actual,
-    })
-}
-
 /// Refuses the first of `values` that is not `valid`.
 pub(crate) fn check_values(
     name: &'static str,

@@ -1,6 +1,7 @@
 use polypitch_core::Error;
+use polypitch_core::checks::check_length;
 
-use crate::error::{check_length, check_values};
+use crate::error::check_values;
 use crate::source::check_gaussians;
 
 /// One frame of a mixture, and what is known about the conditions that it was recorded in.

@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use ndarray::{ArrayView1, ArrayView2, Axis};
+use polypitch_core::checks::check_length;
 use polypitch_core::{Error as CoreError, ModelData, Monitor, parallel};
 use polypitch_gmm::GmmTrainer;
 use polypitch_simd::vector::load;
 use polypitch_simd::{dispatch, level, prelude::*, slice};
 
-use crate::error::{check_length, check_values};
+use crate::error::check_values;
 use crate::source::check_gaussians;
 use crate::{Error, Kernel, Likelihoods, Observation, SourceModel};
 

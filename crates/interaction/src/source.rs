@@ -3,12 +3,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2};
+use polypitch_core::checks::check_length;
 use polypitch_core::{Error as CoreError, ModelData, limits};
 use polypitch_gmm::Gmm;
 use polypitch_simd::Aligned;
 
 use crate::Error;
-use crate::error::{check_length, check_values};
+use crate::error::check_values;
 
 /// Rows are padded to a multiple of the widest vector.
 const PADDING: usize = 16;

@@ -17,21 +17,3 @@ pub enum Error {
     #[error("the references are too alike for BSS Eval to tell them apart")]
     DependentReferences,
 }
-
-pub(crate) fn require(
-    holds: bool,
-    name: &'static str,
-    expected: &'static str,
-    value: f64,
-) -> Result<(), Error> {
-    if holds {
-        Ok(())
-    } else {
-        Err(polypitch_core::Error::Setting {
-            name,
-            expected,
-            value,
-        }
-        .into())
-    }
-}

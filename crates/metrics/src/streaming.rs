@@ -1,10 +1,10 @@
 //! The accuracy of Duan, Han and Pardo.
 
 use polypitch_core::Tracks;
+use polypitch_core::checks::require;
 use polypitch_core::limits::MAX_VOICES;
 
 use crate::align::{deviation, percent, rows, voiced};
-use crate::error::require;
 use crate::{Error, pairing};
 
 /// The relative error within which Duan, Han and Pardo count a talker's pitch as right.

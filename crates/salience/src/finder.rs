@@ -1,4 +1,5 @@
 use ndarray::Array2;
+use polypitch_core::checks::require;
 use polypitch_core::{
     AudioSource, Error, FramePitches, IntoSource, Kind, Monitor, PitchEstimator, PitchRange, limits,
 };
@@ -158,13 +159,8 @@ impl PitchFinder {
             (_, Some(_)) => 0.3,
         };
         let threshold = self.threshold.unwrap_or(usual);
-        if !(threshold > 0.0 && threshold <= 1.0) {
-            return Err(Error::Setting {
-                name: "the threshold",
-                expected: "above 0 and at most 1",
-                value: threshold.into(),
-            });
-        }
+        let usable = threshold > 0.0 && threshold <= 1.0;
+        require(usable, "the threshold", "above 0 and at most 1", threshold)?;
         let layout = Layout::of(self.kind);
         let heard = PitchRange::new(layout.hz(0.0) as f32, layout.hz(layout.bins as f64) as f32)?;
         let range = self.range.unwrap_or(heard);

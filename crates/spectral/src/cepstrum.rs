@@ -3,9 +3,9 @@
 use std::f64::consts::{SQRT_2, TAU};
 
 use ndarray::{Array1, Array2};
+use polypitch_core::checks::check_length;
 
 use crate::Error;
-use crate::error::check_count;
 use crate::least_squares::least_squares;
 
 /// The weight of the rows that pull each coefficient towards 0, so that too few points still have one answer.
@@ -63,7 +63,7 @@ pub fn uniform_discrete_cepstrum(
     levels: &[f32],
     cepstrum: &mut [f32],
 ) -> Result<(), Error> {
-    check_count("levels", frequencies.len(), levels.len())?;
+    check_length("levels", frequencies.len(), levels.len())?;
     let points = frequencies
         .iter()
         .zip(levels)
@@ -83,7 +83,7 @@ pub fn discrete_cepstrum(
     levels: &[f32],
     cepstrum: &mut [f32],
 ) -> Result<(), Error> {
-    check_count("levels", frequencies.len(), levels.len())?;
+    check_length("levels", frequencies.len(), levels.len())?;
     let (points, order) = (levels.len(), cepstrum.len());
     if !frequencies
         .iter()

@@ -1,3 +1,6 @@
+use polypitch_core::checks::check_length;
+pub(crate) use polypitch_core::checks::require;
+
 /// What can be wrong with a spectral analysis.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -34,26 +37,8 @@ impl From<Error> for polypitch_core::Error {
     }
 }
 
-/// Fails with the setting's name and value unless it is `valid`.
-pub(crate) fn require(
-    valid: bool,
-    name: &'static str,
-    expected: &'static str,
-    value: f64,
-) -> Result<(), Error> {
-    if valid {
-        return Ok(());
-    }
-    Err(polypitch_core::Error::Setting {
-        name,
-        expected,
-        value,
-    }
-    .into())
-}
-
 /// Checks the length of a frame, window or FFT before anything is allocated for it.
-pub(crate) fn check_frame_len(name: &'static str, len: usize) -> Result<(), Error> {
+pub(crate) fn check_frame_len(name: &'static str, len: usize) -> Result<(), polypitch_core::Error> {
     require(
         (2..=1 << 24).contains(&len),
         name,
@@ -63,13 +48,5 @@ pub(crate) fn check_frame_len(name: &'static str, len: usize) -> Result<(), Erro
 }
 
 pub(crate) fn check_count(what: &'static str, expected: usize, actual: usize) -> Result<(), Error> {
-    if expected == actual {
-        return Ok(());
-    }
-    Err(polypitch_core::Error::Length {
-        what,
-        expected,
-        actual,
-    }
-    .into())
+    Ok(check_length(what, expected, actual)?)
 }

@@ -2,10 +2,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use ndarray::ArrayView2;
+use polypitch_core::checks::check_length;
 use polypitch_core::{FrameGrid, limits};
 use realfft::{ComplexToReal, RealFftPlanner};
 
-use crate::error::check_count;
 use crate::{Complex32, Error, Stft};
 
 /// Turns the spectra of an [`Stft`] over a [`Framer`](crate::Framer)'s frames back into samples.
@@ -84,7 +84,7 @@ impl InverseStft {
     ///
     /// Unless as many frames were pushed as a signal of that length has.
     pub fn finish(&mut self, len: u64, on_block: impl FnOnce(&[f32])) -> Result<(), Error> {
-        check_count(
+        check_length(
             "frames",
             self.grid.frame_count(len, self.sample_rate),
             self.next_frame,

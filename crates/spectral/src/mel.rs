@@ -2,10 +2,11 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use ndarray::Array2;
+use polypitch_core::checks::require;
 use polypitch_core::limits;
 
 use crate::Error;
-use crate::error::{check_frame_len, require};
+use crate::error::check_frame_len;
 
 /// The step in log frequency of one mel above 1 kHz: `ln(6.4) / 27`, which eq. 2 rounds to 0.0688.
 const LOG_STEP: f64 = 0.068_751_777_420_949_12;

@@ -2,10 +2,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView1};
+use polypitch_core::checks::require;
 use polypitch_core::{Audio, FrameGrid};
 use realfft::{RealFftPlanner, RealToComplex};
 
-use crate::error::{check_frame_len, require};
+use crate::error::check_frame_len;
 use crate::{Complex32, Error, Framer, Window};
 
 /// A planned short-time Fourier transform: a window, zero padding and a real FFT.

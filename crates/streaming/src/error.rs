@@ -32,33 +32,3 @@ impl From<polypitch_spectral::Error> for Error {
         }
     }
 }
-
-/// Fails with the setting's name and value unless it is `valid`.
-pub(crate) fn require(
-    valid: bool,
-    name: &'static str,
-    expected: &'static str,
-    value: f64,
-) -> Result<(), Error> {
-    if valid {
-        return Ok(());
-    }
-    Err(polypitch_core::Error::Setting {
-        name,
-        expected,
-        value,
-    }
-    .into())
-}
-
-pub(crate) fn check_count(what: &'static str, expected: usize, actual: usize) -> Result<(), Error> {
-    if expected == actual {
-        return Ok(());
-    }
-    Err(polypitch_core::Error::Length {
-        what,
-        expected,
-        actual,
-    }
-    .into())
-}

@@ -1,11 +1,11 @@
 //! How a talker's pitch moves: counted in training, and smoothed for tracking.
 
 use ndarray::{Array1, Array2, Axis, s};
+use polypitch_core::checks::{check_length, require};
 use polypitch_core::{Error as CoreError, ModelData};
 use polypitch_inference::Chain;
 
 use crate::Error;
-use crate::error::{check_length, require};
 use crate::states::UNVOICED;
 
 /// The steps of all states together weigh as much as this many of a state's own.

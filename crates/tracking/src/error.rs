@@ -62,35 +62,3 @@ impl From<polypitch_spectral::Error> for Error {
         Self::Core(error.into())
     }
 }
-
-/// Refuses a setting unless it is `valid`.
-pub(crate) fn require(
-    valid: bool,
-    name: &'static str,
-    expected: &'static str,
-    value: impl Into<f64>,
-) -> Result<(), polypitch_core::Error> {
-    if valid {
-        return Ok(());
-    }
-    Err(polypitch_core::Error::Setting {
-        name,
-        expected,
-        value: value.into(),
-    })
-}
-
-pub(crate) fn check_length(
-    what: &'static str,
-    expected: usize,
-    actual: usize,
-) -> Result<(), polypitch_core::Error> {
-    if expected == actual {
-        return Ok(());
-    }
-    Err(polypitch_core::Error::Length {
-        what,
-        expected,
-        actual,
-    })
-}

@@ -1,5 +1,6 @@
 //! What one frame says about the joint state of the talkers.
 
+use polypitch_core::checks::{check_length, require};
 use polypitch_core::limits::MAX_VOICES;
 use polypitch_core::{Pitch, PitchRange};
 use polypitch_interaction::{Kernel, Likelihoods, Observation};
@@ -7,7 +8,6 @@ use polypitch_simd::slice;
 
 use crate::Error;
 use crate::conditions::Conditions;
-use crate::error::{check_length, require};
 use crate::features::{Features, Frame, MAX_PEAKS};
 use crate::states::UNVOICED;
 

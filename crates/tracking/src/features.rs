@@ -2,12 +2,12 @@
 
 use std::fmt;
 
+use polypitch_core::checks::require;
 use polypitch_core::{Error as CoreError, ModelData, Pitch};
 use polypitch_interaction::Scale;
 use polypitch_spectral::{Stft, StftScratch, Window};
 
 use crate::Error;
-use crate::error::require;
 use crate::segments::Segment;
 use crate::states::PitchStates;
 

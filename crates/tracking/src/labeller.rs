@@ -1,8 +1,8 @@
+use polypitch_core::checks::require;
 use polypitch_core::{FrameGrid, IntoSource, Kind, Monitor, Pitch, PitchRange, Tracks};
 use polypitch_simd::slice;
 
 use crate::Error;
-use crate::error::require;
 use crate::features::{HOP, RATE};
 use crate::segments::{Segment, for_each_segment};
 

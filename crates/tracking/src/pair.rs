@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use ndarray::Array2;
+use polypitch_core::checks::check_length;
 use polypitch_core::{
     Audio, Error as CoreError, FrameGrid, IntoSource, Model, ModelData, Monitor, Pitch, Tracks,
 };
@@ -13,7 +14,6 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
 
 use crate::dynamics::Transitions;
-use crate::error::check_length;
 use crate::features::{Features, HOP, RATE};
 use crate::segments::{Segment, for_each_segment};
 use crate::states::UNVOICED;

@@ -1,10 +1,10 @@
 use std::fmt;
 
+use polypitch_core::checks::check_length;
 use polypitch_core::{Error, Model, ModelData};
 use polypitch_interaction::{Scale, SourceModel};
 
 use crate::dynamics::Transitions;
-use crate::error::check_length;
 use crate::features::Features;
 
 /// One talker, or one group of talkers: a Gaussian mixture over spectra for each pitch state, and

@@ -1,6 +1,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use polypitch_core::checks::require;
 use polypitch_core::{IntoSource, Monitor, PitchRange, Tracks};
 use polypitch_inference::Fhmm;
 use polypitch_interaction::{Interaction, Kernel, Linear, MixMax, Scale, SourceModel};
@@ -8,7 +9,6 @@ use polypitch_salience::{LivePitchFinder, PitchFinder};
 
 use crate::decoding::PitchDecoder;
 use crate::dynamics::{Smoothing, Transitions};
-use crate::error::require;
 use crate::evidence::{RULED_OUT, Scorer, Weighting};
 use crate::features::scale_name;
 use crate::talkers::Models;

@@ -2,6 +2,7 @@ use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use ndarray::Array2;
+use polypitch_core::checks::check_length;
 use polypitch_core::{FrameGrid, IntoSource, Monitor, Pitch, Tracks, parallel};
 use polypitch_gmm::{Gmm, GmmTrainer};
 use polypitch_interaction::{Scale, SourceModel};
@@ -10,7 +11,6 @@ use rand_pcg::Pcg32;
 
 use crate::conditions::active_level;
 use crate::dynamics::Transitions;
-use crate::error::check_length;
 use crate::features::{Analyser, FLOOR, Features, MAX_FEATURES};
 use crate::segments::{Segment, for_each_segment};
 use crate::states::UNVOICED;

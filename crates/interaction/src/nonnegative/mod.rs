@@ -31,6 +31,7 @@ pub use hidden::{Nfhmm, Nhmm, NhmmTrainer};
 pub use plca::Plca;
 
 use ndarray::{Array3, ArrayView2, Axis};
+use polypitch_core::checks::require;
 use polypitch_core::{Error as CoreError, limits};
 
 /// The least probability of a component or a bin. It keeps logarithms finite and products normal.
@@ -61,14 +62,12 @@ impl<M> Fit<M> {
 }
 
 fn check_count(name: &'static str, count: usize) -> Result<(), CoreError> {
-    match count {
-        1..=4096 => Ok(()),
-        _ => Err(CoreError::Setting {
-            name,
-            expected: "from 1 to 4096",
-            value: count as f64,
-        }),
-    }
+    require(
+        (1..=4096).contains(&count),
+        name,
+        "from 1 to 4096",
+        count as f64,
+    )
 }
 
 fn check_spectrogram(spectrogram: ArrayView2<'_, f32>) -> Result<(), CoreError> {

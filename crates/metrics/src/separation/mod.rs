@@ -8,9 +8,9 @@ mod correlations;
 mod projection;
 
 use ndarray::ArrayView2;
+use polypitch_core::checks::require;
 use polypitch_core::{AudioSource, IntoSource, Monitor, limits};
 
-use crate::error::require;
 use crate::{Error, pairing};
 use correlations::Correlations;
 use projection::projected_energies;

@@ -8,11 +8,11 @@ mod tests;
 
 use ndarray::{Array2, ArrayView2};
 use polypitch_core::Monitor;
+use polypitch_core::checks::{check_length, require};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use crate::Error;
-use crate::error::{check_count, require};
 use groups::{COORDINATES, COUNT, Groups, WEIGHT};
 pub use links::Links;
 use search::Search;
@@ -234,7 +234,7 @@ impl Clusterer {
             cost,
         )?;
         if let Some(start) = &self.start {
-            check_count("starting labels", count, start.len())?;
+            check_length("starting labels", count, start.len())?;
             for &label in start {
                 require(
                     label < clusters,
@@ -245,13 +245,13 @@ impl Clusterer {
             }
         }
         if let Some(weights) = &self.weights {
-            check_count("weights", count, weights.len())?;
+            check_length("weights", count, weights.len())?;
             for &weight in weights {
                 require(
                     weight > 0.0 && weight.is_finite(),
                     "a weight",
                     "positive and finite",
-                    weight.into(),
+                    weight,
                 )?;
             }
         }

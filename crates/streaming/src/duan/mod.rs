@@ -9,12 +9,12 @@ mod tests;
 mod tidy;
 mod timbre;
 
+use polypitch_core::checks::require;
 use polypitch_core::{
     AudioSource, FrameGrid, FramePitches, IntoSource, Kind, Monitor, PitchEstimator, Tracks, limits,
 };
 
 use crate::Error;
-use crate::error::require;
 use extractor::Extractor;
 pub use locality::Init;
 use locality::Locality;

@@ -15,6 +15,7 @@ mod voice;
 
 pub use kind::detect_kind;
 pub use live::LiveTracker;
+use polypitch_core::checks::require;
 use polypitch_core::{
     AudioSource, FrameGrid, FramePitches, IntoSource, Kind, Monitor, Pitch, PitchRange, Tracks,
     limits,
@@ -26,7 +27,6 @@ use survey::Survey;
 use tuning::Tuning;
 
 use crate::Error;
-use crate::error::require;
 
 /// Gives one pitch track for each voice in a recording, with no training.
 ///
@@ -191,7 +191,7 @@ impl Tracker {
             threshold > 0.0 && threshold <= 1.0,
             "the threshold",
             "above 0 and at most 1",
-            threshold.into(),
+            threshold,
         )?;
         Ok(Tuning { threshold, ..usual })
     }
