@@ -30,6 +30,7 @@
 mod cluster;
 mod duan;
 mod error;
+mod polyphony;
 mod voices;
 
 pub use cluster::{Clusterer, Links, Partition};

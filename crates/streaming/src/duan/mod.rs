@@ -15,6 +15,7 @@ use polypitch_core::{
 };
 
 use crate::Error;
+use crate::polyphony::polyphony;
 use extractor::Extractor;
 pub use locality::Init;
 use locality::Locality;
@@ -263,7 +264,12 @@ impl Streamer {
         source: &mut dyn AudioSource,
         pitches: &FramePitches,
     ) -> Result<Tracks, Error> {
-        let voices = self.voices.unwrap_or_else(|| polyphony(pitches));
+        let counted = || {
+            polyphony(pitches.frames().map(<[_]>::len), |frames| {
+                frames.div_ceil(20)
+            })
+        };
+        let voices = self.voices.unwrap_or_else(counted);
         let (grid, rate) = (FrameGrid::default(), source.sample_rate());
         let total = source
             .len_hint()
@@ -309,18 +315,4 @@ impl Streamer {
         }
         Ok(())
     }
-}
-
-/// The most pitches that sound together in a twentieth of the frames that have any, and at least 1.
-fn polyphony(pitches: &FramePitches) -> usize {
-    let with_at_least = |count| {
-        pitches
-            .frames()
-            .filter(|frame| frame.len() >= count)
-            .count()
-    };
-    let enough = with_at_least(1).div_ceil(20).max(1);
-    (1..=limits::MAX_VOICES)
-        .rfind(|&count| with_at_least(count) >= enough)
-        .unwrap_or(1)
 }

@@ -4,6 +4,7 @@ use polypitch_core::{Error, FrameGrid, FramePitches, Pitch, Tracks, limits};
 
 use super::contour::{Contour, Linker, Timbre, linked};
 use super::tuning::Tuning;
+use crate::polyphony::polyphony;
 
 /// Contours shorter than this do not count towards the number of voices.
 const BRIEF: usize = 5;
@@ -73,19 +74,12 @@ impl Survey {
         let is_sure = |contour: &Contour| {
             contour.len() >= BRIEF && contour.confidence >= DOUBTFUL * contour.len() as f32
         };
-        let mut with_at_least = [0; limits::MAX_VOICES + 1];
-        for frame in self.frames() {
-            let count = frame.filter(|(_, contour)| is_sure(contour)).count();
-            with_at_least[..=count]
-                .iter_mut()
-                .for_each(|frames| *frames += 1);
-        }
-        let enough = self.tuning.polyphony_share * with_at_least[1] as f32;
-        with_at_least
-            .iter()
-            .rposition(|&frames| frames as f32 > enough)
-            .unwrap_or(0)
-            .max(1)
+        let sure = self
+            .frames()
+            .map(|frame| frame.filter(|(_, contour)| is_sure(contour)).count());
+        polyphony(sure, |frames| {
+            (self.tuning.polyphony_share * frames as f32) as usize + 1
+        })
     }
 
     /// Each contour's rank from the top in the frames where all `voices` sound, by a vote of those frames.
