@@ -2,12 +2,11 @@
 
 use std::io::{self, Cursor};
 
-use polypitch::core::ModelData;
 use polypitch::io::{
     ModelFile, WavStream, parse_frame_pitches, parse_tracks, write_midi, write_tracks,
 };
 use polypitch::tracking::PairModel;
-use polypitch::{Audio, Model, SeparationModel, TalkerModel};
+use polypitch::{Audio, Model, ModelData, SeparationModel, TalkerModel};
 use safetensors::SafeTensors;
 
 // The parser is private, and through `AudioFile` the fuzzer would spend its time in symphonia.

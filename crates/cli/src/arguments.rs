@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::builder::RangedU64ValueParser;
 use clap::{Arg, ArgAction, Command, ValueEnum, value_parser};
 use polypitch::FrameGrid;
-use polypitch::core::limits::MAX_VOICES;
 use polypitch::io::limits::MAX_CHANNELS;
+use polypitch::limits::MAX_VOICES;
 
 use crate::output::Format;
 

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::{fs, thread};
 
 use polypitch::AudioSource;
-use polypitch::core::limits::MAX_VOICES;
 use polypitch::io::VoiceFiles;
+use polypitch::limits::MAX_VOICES;
 
 use crate::analysis::Analysis;
 use crate::failure::{self, usage};

@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use polypitch::core::{FramePitches, Tracks};
 use polypitch::io::{AudioFile, PitchFile, read_pitch_file};
 use polypitch::metrics::{self, MUSIC_TOLERANCE, SPEECH_TOLERANCE, SeparationScorer, VoiceScores};
+use polypitch::{FramePitches, Tracks};
 
 use crate::job::Job;
 use crate::{Console, Options, Result, failure, inputs};
@@ -237,7 +237,7 @@ fn open_voices(path: &Path, console: &Console) -> Result<Vec<AudioFile>> {
             files.remove(index).display()
         ));
     }
-    polypitch::core::limits::check_voices(files.len()).map_err(|error| {
+    polypitch::limits::check_voices(files.len()).map_err(|error| {
         format!(
             "{}: each audio file is one voice, and {error}",
             path.display()

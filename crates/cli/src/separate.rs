@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use polypitch::core::Error as CoreError;
 use polypitch::io::VoiceFiles;
 use polypitch::separation::SeparationMethod;
 use polypitch::{
@@ -69,9 +68,7 @@ fn by_models(options: &Options, method: Option<SeparationMethod>) -> Result<Sepa
     Ok(Box::new(move |audio, folder, job| {
         let mut files = VoiceFiles::create(folder, voices, audio.sample_rate())?;
         let separator = separator.clone().monitor(job.monitor());
-        separator.separate_into(audio, |blocks| {
-            files.write(blocks).map_err(CoreError::external)
-        })?;
+        separator.separate_into(audio, |blocks| Ok(files.write(blocks)?))?;
         Ok(files)
     }))
 }
@@ -92,9 +89,7 @@ fn by_pitch(options: &Options) -> Result<Separation> {
         };
         separator
             .monitor(job.monitor())
-            .separate_into(audio, &tracks, |blocks| {
-                files.write(blocks).map_err(CoreError::external)
-            })?;
+            .separate_into(audio, &tracks, |blocks| Ok(files.write(blocks)?))?;
         Ok(files)
     }))
 }

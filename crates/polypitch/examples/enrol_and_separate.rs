@@ -4,7 +4,6 @@
 //! cargo run --release --example enrol_and_separate -- meeting.wav voices/ ann.wav bob.wav
 //! ```
 
-use polypitch::core::Error as CoreError;
 use polypitch::io::VoiceFiles;
 use polypitch::{AudioFile, AudioSource, ModelSeparator, SeparationTrainer};
 
@@ -22,8 +21,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     // `separate` would return the voices in memory. This way, the recording may be of any length.
     let audio = AudioFile::open(mixture)?;
     let mut files = VoiceFiles::create(folder, models.len(), audio.sample_rate())?;
-    ModelSeparator::new(models).separate_into(audio, |blocks| {
-        files.write(blocks).map_err(CoreError::external)
-    })?;
+    ModelSeparator::new(models).separate_into(audio, |blocks| Ok(files.write(blocks)?))?;
     Ok(files.commit()?)
 }

@@ -1,7 +1,7 @@
 //! Pitch tracks and separated audio for each voice in a recording of several.
 //!
-//! This crate is a thin facade: the vocabulary and one entry point for each job are at the top, and
-//! each crate of the workspace is a module.
+//! This crate is a thin facade: all of `polypitch-core` and one entry point for each job are at the
+//! top, and each other library is a module.
 //!
 //! ```no_run
 //! # #[cfg(feature = "io")] {
@@ -40,6 +40,13 @@
 //! | Fit Gaussian mixtures, or decode a factorial HMM, on any data | [`gmm`], [`inference`] |
 //! | Say in your own way how spectra combine | [`interaction::Interaction`] |
 //!
+//! # Errors
+//!
+//! Each crate has its own error, and `?` turns any of them into [`Error`]. What they share, such as
+//! a bad setting or a cancelled call, is a [`CoreError`] and always arrives as [`Error::Core`].
+//! Code that you plug in (an [`AudioSource`], a [`PitchEstimator`], a [`Model`], a sink of separated
+//! voices) returns a `CoreError`: wrap any other error with [`CoreError::external`].
+//!
 //! # Features
 //!
 //! | Feature | Default | Adds |
@@ -56,7 +63,6 @@ mod error;
 mod separator;
 
 pub use ndarray;
-pub use polypitch_core as core;
 pub use polypitch_gmm as gmm;
 pub use polypitch_harmonic as harmonic;
 pub use polypitch_inference as inference;
@@ -71,21 +77,19 @@ pub use polypitch_streaming as streaming;
 pub use polypitch_tracking as tracking;
 
 pub use polypitch_core::{
-    Audio, AudioSource, FrameGrid, FramePitches, IntoSource, Kind, Model, Monitor, Note, Pitch,
-    PitchEstimator, PitchRange, Progress, SliceSource, Tracks, Voice,
+    Audio, AudioSource, Error as CoreError, FrameGrid, FramePitches, IntoSource, Kind, Model,
+    ModelData, Monitor, Note, Pitch, PitchEstimator, PitchRange, Progress, SliceSource, Tracks,
+    Voice, for_each_block, limits,
 };
+pub use polypitch_harmonic::HarmonicEstimator;
 #[cfg(feature = "io")]
 pub use polypitch_io::{AudioFile, load_model, read_audio, save_model};
-
 pub use polypitch_salience::PitchFinder;
 pub use polypitch_separation::{
     ModelSeparator, PitchSeparator, SeparationModel, SeparationTrainer,
 };
-pub use polypitch_streaming::{Tracker, detect_kind};
+pub use polypitch_streaming::{Streamer, Tracker, detect_kind};
 pub use polypitch_tracking::{TalkerModel, TalkerTracker, TalkerTrainer};
-
-pub use polypitch_harmonic::HarmonicEstimator;
-pub use polypitch_streaming::Streamer;
 
 pub use error::Error;
 pub use separator::Separator;

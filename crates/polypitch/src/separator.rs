@@ -2,7 +2,7 @@ use polypitch_core::{Audio, AudioSource, IntoSource, Kind, Monitor, Tracks};
 use polypitch_separation::PitchSeparator;
 use polypitch_streaming::{Tracker, detect_kind};
 
-use crate::Error;
+use crate::{CoreError, Error};
 
 /// Separates voices with no model of them: it tracks their pitches, and masks by the tracks.
 ///
@@ -82,7 +82,7 @@ impl Separator {
     pub fn separate_into(
         &self,
         audio: impl IntoSource,
-        sink: impl FnMut(&[&[f32]]) -> Result<(), polypitch_core::Error>,
+        sink: impl FnMut(&[&[f32]]) -> Result<(), CoreError>,
     ) -> Result<(), Error> {
         let mut source = audio.into_source();
         let (masks, tracks) = self.prepare(&mut source)?;

@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use polypitch::{
-    Audio, Error, HarmonicEstimator, Kind, ModelSeparator, Monitor, PitchFinder, PitchSeparator,
-    SeparationTrainer, Separator, Streamer, TalkerTracker, TalkerTrainer, Tracker,
+    Audio, CoreError, Error, HarmonicEstimator, Kind, ModelSeparator, Monitor, PitchFinder,
+    PitchSeparator, SeparationTrainer, Separator, Streamer, TalkerTracker, TalkerTrainer, Tracker,
 };
 
 pub(crate) fn tone(seconds: usize) -> Audio {
@@ -33,7 +33,7 @@ fn assert_cancels<T, E: Into<Error>>(call: impl FnOnce(Monitor) -> Result<T, E>)
     });
     let error = call(monitor.clone()).err().map(Into::into);
     assert!(
-        matches!(error, Some(Error::Core(polypitch::core::Error::Cancelled))),
+        matches!(error, Some(Error::Core(CoreError::Cancelled))),
         "{error:?}"
     );
     assert!(reports.load(Relaxed) > 0);
