@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use ndarray::{ArrayView1, ArrayView2, Axis};
 use polypitch_core::checks::check_length;
-use polypitch_core::{Error as CoreError, ModelData, Monitor, parallel};
+use polypitch_core::{Error as CoreError, Model, ModelData, Monitor, parallel};
 use polypitch_gmm::GmmTrainer;
 use polypitch_simd::vector::load;
 use polypitch_simd::{dispatch, level, prelude::*, slice};
@@ -116,11 +116,14 @@ impl PairMixtures {
             densities: vec![0.0; self.component_count()],
         })
     }
+}
 
-    /// Adds the parameters to the content of a model file.
-    #[doc(hidden)]
-    pub fn store(&self, data: &mut ModelData) {
-        self.mixtures.store(data);
+impl Model for PairMixtures {
+    const KIND: &'static str = "pair-mixtures";
+    const MADE_BY: &'static str = "polypitch_interaction::PairMixtures::fit";
+
+    fn to_data(&self) -> ModelData {
+        let mut data = self.mixtures.to_data();
         data.insert_setting("first_states", self.state_counts[0]);
         data.insert_setting("second_states", self.state_counts[1]);
         let pairs = self.pairs.iter().map(|&pair| pair as f32);
@@ -128,16 +131,11 @@ impl PairMixtures {
         let shape = [self.dimensions()];
         data.insert_array("feature_means", &shape, self.means.clone());
         data.insert_array("feature_variances", &shape, self.variances.clone());
+        data
     }
 
-    /// Reads back what [`store`](Self::store) added.
-    ///
-    /// # Errors
-    ///
-    /// If an entry is missing, or has a wrong shape or value.
-    #[doc(hidden)]
-    pub fn load(data: &ModelData) -> Result<Self, CoreError> {
-        let mixtures = SourceModel::load(data)?;
+    fn from_data(data: &ModelData) -> Result<Self, CoreError> {
+        let mixtures = SourceModel::from_data(data)?;
         let state_counts = [
             data.setting("first_states")?,
             data.setting("second_states")?,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2};
 use polypitch_core::checks::check_length;
-use polypitch_core::{Error as CoreError, ModelData, limits};
+use polypitch_core::{Error as CoreError, Model, ModelData, limits};
 use polypitch_gmm::Gmm;
 use polypitch_simd::Aligned;
 
@@ -142,38 +142,6 @@ impl SourceModel {
         Gmm::new(weights, table(&self.0.means), table(&self.0.variances)).ok()
     }
 
-    /// Adds the parameters to the content of a model file.
-    #[doc(hidden)]
-    pub fn store(&self, data: &mut ModelData) {
-        let (components, dimensions) = (self.component_count(), self.dimensions());
-        let counts = (0..self.state_count()).map(|state| self.components_of(state).len() as f32);
-        data.insert_array("components", &[self.state_count()], counts.collect());
-        data.insert_array("weights", &[components], self.0.weights.clone());
-        for (name, rows) in [("means", &self.0.means), ("variances", &self.0.variances)] {
-            let values = rows
-                .chunks(self.stride())
-                .flat_map(|row| &row[..dimensions]);
-            data.insert_array(name, &[components, dimensions], values.copied().collect());
-        }
-    }
-
-    /// Reads back what [`store`](Self::store) added.
-    ///
-    /// # Errors
-    ///
-    /// If an array is missing, or has a wrong shape or value.
-    #[doc(hidden)]
-    pub fn load(data: &ModelData) -> Result<Self, CoreError> {
-        let ([_, dimensions], means) = data.array("means")?;
-        Self::checked(
-            dimensions,
-            data.array::<1>("components")?.1,
-            data.array::<1>("weights")?.1,
-            means,
-            data.array::<2>("variances")?.1,
-        )
-    }
-
     /// The length of a padded row.
     pub(crate) fn stride(&self) -> usize {
         self.dimensions().next_multiple_of(PADDING)
@@ -193,6 +161,37 @@ impl SourceModel {
             variances: &self.0.variances[row.clone()],
             inverse_deviations: &self.0.inverse_deviations[row],
         }
+    }
+}
+
+impl Model for SourceModel {
+    const KIND: &'static str = "source-mixtures";
+    const MADE_BY: &'static str = "polypitch_interaction::SourceModel::new";
+
+    fn to_data(&self) -> ModelData {
+        let mut data = ModelData::default();
+        let (components, dimensions) = (self.component_count(), self.dimensions());
+        let counts = (0..self.state_count()).map(|state| self.components_of(state).len() as f32);
+        data.insert_array("components", &[self.state_count()], counts.collect());
+        data.insert_array("weights", &[components], self.0.weights.clone());
+        for (name, rows) in [("means", &self.0.means), ("variances", &self.0.variances)] {
+            let values = rows
+                .chunks(self.stride())
+                .flat_map(|row| &row[..dimensions]);
+            data.insert_array(name, &[components, dimensions], values.copied().collect());
+        }
+        data
+    }
+
+    fn from_data(data: &ModelData) -> Result<Self, CoreError> {
+        let ([_, dimensions], means) = data.array("means")?;
+        Self::checked(
+            dimensions,
+            data.array::<1>("components")?.1,
+            data.array::<1>("weights")?.1,
+            means,
+            data.array::<2>("variances")?.1,
+        )
     }
 }
 

@@ -39,16 +39,15 @@ impl Model for PairModel {
     const MADE_BY: &'static str = "polypitch train --interaction pair";
 
     fn to_data(&self) -> ModelData {
-        let mut data = ModelData::default();
+        let mut data = self.mixtures.to_data();
         self.features.store(&mut data);
-        self.mixtures.store(&mut data);
         self.transitions[0].store(&mut data, "first_transitions");
         self.transitions[1].store(&mut data, "second_transitions");
         data
     }
 
     fn from_data(data: &ModelData) -> Result<Self, CoreError> {
-        let (features, mixtures) = (Features::load(data)?, PairMixtures::load(data)?);
+        let (features, mixtures) = (Features::load(data)?, PairMixtures::from_data(data)?);
         let states = features.states.count();
         for count in mixtures.state_counts() {
             check_length("pitch states", states, count)?;

@@ -41,15 +41,14 @@ impl Model for TalkerModel {
     const MADE_BY: &'static str = "polypitch train --for tracking";
 
     fn to_data(&self) -> ModelData {
-        let mut data = ModelData::default();
+        let mut data = self.spectra.to_data();
         self.features.store(&mut data);
-        self.spectra.store(&mut data);
         self.transitions.store(&mut data, "transitions");
         data
     }
 
     fn from_data(data: &ModelData) -> Result<Self, Error> {
-        let (features, spectra) = (Features::load(data)?, SourceModel::load(data)?);
+        let (features, spectra) = (Features::load(data)?, SourceModel::from_data(data)?);
         let states = features.states.count();
         check_length("pitch states", states, spectra.state_count())?;
         check_length("features", features.len(), spectra.dimensions())?;

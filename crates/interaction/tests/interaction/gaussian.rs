@@ -2,7 +2,7 @@
 
 use approx::assert_relative_eq;
 use ndarray::{Array1, Array2, array};
-use polypitch_core::ModelData;
+use polypitch_core::Model;
 use polypitch_gmm::Gmm;
 use polypitch_interaction::{
     Error, Interaction, Kernel, Likelihoods, Linear, Marginal, MixMax, Observation, Reference,
@@ -224,9 +224,8 @@ fn a_source_model_gives_its_mixtures_back() {
 #[test]
 fn a_source_model_survives_storage_and_damage_is_noticed() {
     let source = sources(&mut Pcg32::seed_from_u64(8), &[3], 3, 5).remove(0);
-    let mut data = ModelData::default();
-    source.store(&mut data);
-    assert_eq!(SourceModel::load(&data).unwrap(), source);
+    let mut data = source.to_data();
+    assert_eq!(SourceModel::from_data(&data).unwrap(), source);
     data.insert_array("components", &[3], vec![1.0, 1.0, 60.0]);
-    assert!(SourceModel::load(&data).is_err());
+    assert!(SourceModel::from_data(&data).is_err());
 }

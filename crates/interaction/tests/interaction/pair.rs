@@ -2,7 +2,7 @@
 
 use approx::assert_relative_eq;
 use ndarray::array;
-use polypitch_core::{ModelData, Monitor};
+use polypitch_core::{Model, Monitor};
 use polypitch_gmm::GmmTrainer;
 use polypitch_interaction::{Likelihoods, Marginal, Observation, PairMixtures};
 use polypitch_simd::{levels, with_level};
@@ -43,11 +43,10 @@ fn pairs_with_no_one_and_several_frames_follow_their_rules() {
 fn only_seen_pairs_are_stored_and_they_come_back() {
     let model = fitted(&LABELS).unwrap();
     assert_eq!(model.component_count(), 3);
-    let mut data = ModelData::default();
-    model.store(&mut data);
-    assert_eq!(PairMixtures::load(&data).unwrap(), model);
+    let mut data = model.to_data();
+    assert_eq!(PairMixtures::from_data(&data).unwrap(), model);
     data.insert_array("pairs", &[3], vec![0.0, 1.0, 6.0]);
-    assert!(PairMixtures::load(&data).is_err());
+    assert!(PairMixtures::from_data(&data).is_err());
 }
 
 #[test]
