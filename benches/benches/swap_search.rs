@@ -16,7 +16,7 @@ fn swap_search(criterion: &mut Criterion) {
             ("pitch_order", &quartet.pitch_order),
             ("random", &quartet.random_order),
         ] {
-            let clusterer = Clusterer::new(VOICES).start(&start[..]);
+            let clusterer = Clusterer::new(VOICES).initial_labels(&start[..]);
             group.bench_function(BenchmarkId::new(name, pitches), |bencher| {
                 bencher.iter(|| {
                     clusterer

@@ -39,7 +39,7 @@ impl Stft {
     /// If a length is under 2 or absurdly large, or the FFT is shorter than the window.
     pub fn new(window: Window, window_len: usize, fft_len: usize) -> Result<Self, Error> {
         check_frame_len("the window length", window_len)?;
-        Self::with_weights(&window.weights(window_len), fft_len)
+        Self::from_weights(&window.weights(window_len), fft_len)
     }
 
     /// The same with a window of your own.
@@ -47,7 +47,7 @@ impl Stft {
     /// # Errors
     ///
     /// As for [`new`](Self::new), and if a weight is not finite.
-    pub fn with_weights(window: &[f32], fft_len: usize) -> Result<Self, Error> {
+    pub fn from_weights(window: &[f32], fft_len: usize) -> Result<Self, Error> {
         check_frame_len("the window length", window.len())?;
         check_frame_len("the FFT length", fft_len)?;
         require(

@@ -65,7 +65,7 @@ fn the_inverse_is_exact_at_any_rate_and_length() {
 fn unusable_plans_are_refused() {
     assert!(Stft::new(Window::Hann, 512, 256).is_err());
     assert!(Stft::new(Window::Hann, usize::MAX, usize::MAX).is_err());
-    assert!(Stft::with_weights(&[1.0, f32::NAN], 2).is_err());
+    assert!(Stft::from_weights(&[1.0, f32::NAN], 2).is_err());
     let (stft, grid) = (
         Stft::new(Window::Hann, 256, 256).unwrap(),
         FrameGrid::default(),

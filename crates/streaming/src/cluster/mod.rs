@@ -31,7 +31,7 @@ use search::Search;
 /// let points = array![[0.0], [0.2], [4.0], [9.0], [9.4]];
 /// let mut links = Links::new();
 /// links.cannot_link(1, 2);
-/// let partition = Clusterer::new(2).start([0, 1, 0, 1, 0]).cluster(points.view(), &links)?;
+/// let partition = Clusterer::new(2).initial_labels([0, 1, 0, 1, 0]).cluster(points.view(), &links)?;
 ///
 /// let labels = partition.labels();
 /// assert!(labels[0] == labels[1] && labels[2] == labels[3] && labels[3] == labels[4]);
@@ -63,7 +63,7 @@ impl Clusterer {
 
     /// Starts from this cluster for each point. Every link that it satisfies stays satisfied.
     #[must_use]
-    pub fn start(self, labels: impl Into<Vec<usize>>) -> Self {
+    pub fn initial_labels(self, labels: impl Into<Vec<usize>>) -> Self {
         Self {
             start: Some(labels.into()),
             ..self

@@ -94,7 +94,7 @@ prop_compose! {
             if together { links.must_link(a, b) } else { links.cannot_link(a, b) }
         }
         Problem {
-            clusterer: Clusterer::new(clusters).start(&start[..]).weights(weights).link_cost(link_cost).seed(seed),
+            clusterer: Clusterer::new(clusters).initial_labels(&start[..]).weights(weights).link_cost(link_cost).seed(seed),
             points: Array2::from_shape_vec((start.len(), 3), coordinates).unwrap(),
             links,
             start,
@@ -166,7 +166,7 @@ fn no_points_and_no_dimensions_are_fine() {
     let mut links = Links::new();
     links.must_link(0, 1);
     links.cannot_link(1, 2);
-    let clusterer = Clusterer::new(2).start([0, 1, 1]).link_cost(1.0);
+    let clusterer = Clusterer::new(2).initial_labels([0, 1, 1]).link_cost(1.0);
     assert_eq!(
         clusterer
             .cluster(Array2::zeros((3, 0)).view(), &links)
@@ -181,8 +181,8 @@ fn unusable_input_is_refused() {
     let (points, mut links, two) = (array![[0.0], [1.0]], Links::new(), || Clusterer::new(2));
     for clusterer in [
         Clusterer::new(0),
-        two().start([0]),
-        two().start([0, 2]),
+        two().initial_labels([0]),
+        two().initial_labels([0, 2]),
         two().weights([1.0]),
         two().weights([1.0, 0.0]),
         two().link_cost(f64::NAN),

@@ -205,7 +205,7 @@ impl<'a> Sections<'a> {
             );
         }
         Clusterer::new(voices)
-            .start(start)
+            .initial_labels(start)
             .weights(&problem.weights[..])
             .link_cost(link_cost)
             .seed(self.random.random())
