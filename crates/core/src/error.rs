@@ -1,6 +1,10 @@
 use crate::limits::{MAX_SAMPLE_RATE, MAX_VOICES, MIN_SAMPLE_RATE};
 
 /// What can be wrong with audio, pitches, settings or a stored model.
+///
+/// The `polypitch` crate calls it `CoreError`. Your own estimators, sources and models may build
+/// [`Setting`](Self::Setting), [`Length`](Self::Length) and [`ModelEntry`](Self::ModelEntry), whose
+/// fields are therefore final, or wrap any other error with [`external`](Self::external).
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -8,12 +12,14 @@ pub enum Error {
     #[error(
         "a sample rate of {rate} Hz is outside the limits of {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz"
     )]
+    #[non_exhaustive]
     SampleRate {
         /// The rate given, in Hz.
         rate: u32,
     },
     /// A sample is NaN or infinite.
     #[error("sample {index} is {value}, but audio must be finite")]
+    #[non_exhaustive]
     NonFiniteSample {
         /// The position of the sample, from 0.
         index: u64,
@@ -22,6 +28,7 @@ pub enum Error {
     },
     /// The number of voices is zero or past the limit.
     #[error("the number of voices must be from 1 to {MAX_VOICES}, not {voices}")]
+    #[non_exhaustive]
     Voices {
         /// The number given.
         voices: usize,
@@ -38,6 +45,7 @@ pub enum Error {
     },
     /// A pitch range holds no pitch.
     #[error("the pitch range {low} to {high} Hz is empty or not positive and finite")]
+    #[non_exhaustive]
     PitchRange {
         /// The lower end, in Hz.
         low: f32,
@@ -68,14 +76,14 @@ pub enum Error {
     /// [`Monitor::cancel`](crate::Monitor::cancel) was called.
     #[error("cancelled")]
     Cancelled,
-    /// An implementation of [`AudioSource`](crate::AudioSource) or
-    /// [`PitchEstimator`](crate::PitchEstimator) failed for a reason of its own.
+    /// An [`AudioSource`](crate::AudioSource), a [`PitchEstimator`](crate::PitchEstimator) or a sink
+    /// failed for a reason of its own, which `downcast_ref` gives back.
     #[error(transparent)]
     External(Box<dyn std::error::Error + Send + Sync>),
 }
 
 impl Error {
-    /// Wraps the error of a source or an estimator.
+    /// Wraps the error of a source, an estimator or a sink. An error of this type stays as it is.
     pub fn external(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
         match error.into().downcast::<Self>() {
             Ok(own) => *own,

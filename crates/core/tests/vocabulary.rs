@@ -26,11 +26,11 @@ fn bad_values_are_named() {
     ));
     assert!(matches!(
         Audio::new([0.0], 1234),
-        Err(Error::SampleRate { rate: 1234 })
+        Err(Error::SampleRate { rate: 1234, .. })
     ));
     assert!(matches!(
         Tracks::new(FrameGrid::default(), 9),
-        Err(Error::Voices { voices: 9 })
+        Err(Error::Voices { voices: 9, .. })
     ));
     assert!(FrameGrid::new(f64::NAN).is_err());
     assert!(Pitch::new(0.0).is_err());

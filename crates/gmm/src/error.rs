@@ -3,7 +3,8 @@
 #[non_exhaustive]
 pub enum Error {
     /// A setting or a parameter is out of its range.
-    #[error("{name} must be {expected}, but is {value}")]
+    #[error("{name} must be {expected}, not {value}")]
+    #[non_exhaustive]
     Setting {
         /// What was set.
         name: &'static str,
@@ -14,6 +15,7 @@ pub enum Error {
     },
     /// An array has the wrong size.
     #[error("expected {expected} {what}, but got {actual}")]
+    #[non_exhaustive]
     Length {
         /// What was counted.
         what: &'static str,
@@ -23,15 +25,17 @@ pub enum Error {
         actual: usize,
     },
     /// There are fewer samples than components.
-    #[error("the fit needs at least {needed} samples, but got {samples}")]
+    #[error("the fit needs at least {needed} samples, but got {actual}")]
+    #[non_exhaustive]
     TooFewSamples {
         /// The rows that were given.
-        samples: usize,
+        actual: usize,
         /// The least number of rows.
         needed: usize,
     },
     /// A sample holds NaN or an infinity.
     #[error("the sample in row {row} has {value} in column {column}")]
+    #[non_exhaustive]
     NonFiniteSample {
         /// The row, from 0.
         row: usize,

@@ -187,7 +187,7 @@ impl GmmTrainer {
         }
         if samples.nrows() < needed {
             return Err(Error::TooFewSamples {
-                samples: samples.nrows(),
+                actual: samples.nrows(),
                 needed,
             });
         }

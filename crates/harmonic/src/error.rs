@@ -9,6 +9,7 @@ pub enum Error {
     #[error(
         "the pitch range {low} to {high} Hz must lie within {lowest} to {highest} Hz for these settings"
     )]
+    #[non_exhaustive]
     Range {
         /// The lower end given, in Hz.
         low: f32,

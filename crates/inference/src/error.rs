@@ -3,7 +3,8 @@
 #[non_exhaustive]
 pub enum Error {
     /// A setting or a value is out of its range.
-    #[error("{name} must be {expected}, but is {value}")]
+    #[error("{name} must be {expected}, not {value}")]
+    #[non_exhaustive]
     Setting {
         /// What was set.
         name: &'static str,
@@ -14,6 +15,7 @@ pub enum Error {
     },
     /// An array has the wrong size.
     #[error("expected {expected} {what}, but got {actual}")]
+    #[non_exhaustive]
     Length {
         /// What was counted.
         what: &'static str,
@@ -24,6 +26,7 @@ pub enum Error {
     },
     /// A state is past the last of its chain.
     #[error("chain {chain} has {states} states, so it has no state {state}")]
+    #[non_exhaustive]
     NoSuchState {
         /// The chain, from 0.
         chain: usize,
@@ -34,6 +37,7 @@ pub enum Error {
     },
     /// A log-likelihood is NaN or +∞.
     #[error("a log-likelihood of frame {frame} is {value}")]
+    #[non_exhaustive]
     Likelihood {
         /// The frame, from 0.
         frame: usize,
@@ -42,12 +46,14 @@ pub enum Error {
     },
     /// Every path has probability 0.
     #[error("no path through the states is possible at frame {frame}")]
+    #[non_exhaustive]
     Impossible {
         /// The frame at which this came to light, from 0.
         frame: usize,
     },
     /// The factors of a graph rule out every state of a variable.
     #[error("the factors rule out every state of variable {variable}")]
+    #[non_exhaustive]
     Contradiction {
         /// The variable's [index](crate::Variable::index).
         variable: usize,
@@ -57,6 +63,7 @@ pub enum Error {
         "{joint_states} joint states need {:.1} MiB, but the limit is {:.1} MiB",
         .bytes / MIB, *.limit as f64 / MIB
     )]
+    #[non_exhaustive]
     TooLarge {
         /// The product of the numbers of states, which may not fit in an integer.
         joint_states: f64,

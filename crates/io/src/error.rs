@@ -9,6 +9,7 @@ use crate::limits::{MAX_CHANNELS, MAX_MODEL_BYTES};
 pub enum Error {
     /// Another error, with the file that it concerns. See [`Error::without_path`].
     #[error("{}: {cause}", path.display())]
+    #[non_exhaustive]
     File {
         /// The file.
         path: PathBuf,
@@ -29,6 +30,7 @@ pub enum Error {
     NotAudio,
     /// The audio format is known, but there is no decoder for it.
     #[error("{format} is not supported; convert it with `ffmpeg -i INPUT output.flac`")]
+    #[non_exhaustive]
     UnsupportedAudio {
         /// The name of the format.
         format: String,
@@ -38,18 +40,21 @@ pub enum Error {
     NotWav,
     /// The audio cannot be decoded at all.
     #[error("the audio is damaged: {problem}")]
+    #[non_exhaustive]
     DamagedAudio {
         /// What the decoder found.
         problem: String,
     },
     /// The number of channels is zero or past the limit.
     #[error("{channels} channels are outside the limits of 1 to {MAX_CHANNELS}")]
+    #[non_exhaustive]
     Channels {
         /// The number in the file.
         channels: usize,
     },
     /// The chosen channel does not exist.
     #[error("there is no channel {} in audio with {channels}, counting from 1", index.saturating_add(1))]
+    #[non_exhaustive]
     NoSuchChannel {
         /// The channel asked for, from 0.
         index: usize,
@@ -58,6 +63,7 @@ pub enum Error {
     },
     /// A line of a text file is wrong, ambiguous or too long.
     #[error("line {line}: {problem}")]
+    #[non_exhaustive]
     Line {
         /// The line, from 1.
         line: usize,
@@ -69,32 +75,38 @@ pub enum Error {
     NoRows,
     /// The file is not a model, or was cut short or altered.
     #[error("not a whole polypitch model: {problem}")]
+    #[non_exhaustive]
     DamagedModel {
         /// What gave it away.
         problem: String,
     },
     /// The model file is past the limit.
     #[error("a model file of {bytes} bytes is past the limit of {MAX_MODEL_BYTES} (1 GiB)")]
+    #[non_exhaustive]
     ModelTooLarge {
         /// The size, in bytes, as far as it was read.
         bytes: u64,
     },
     /// The model file is from a later release.
     #[error(
-        "the model has format version {found}, newer than this release's {supported}; \
+        "the model has format version {actual}, newer than this release's {supported}; \
          update polypitch or train the model again"
     )]
+    #[non_exhaustive]
     NewerModel {
         /// The version in the file.
-        found: u32,
+        actual: u32,
         /// The latest version that can be read.
         supported: u32,
     },
     /// The file holds another sort of model.
-    #[error("this is a `{found}` model, but a `{expected}` model is needed; `{made_by}` makes one")]
+    #[error(
+        "this is a `{actual}` model, but a `{expected}` model is needed; `{made_by}` makes one"
+    )]
+    #[non_exhaustive]
     WrongModel {
         /// The sort in the file.
-        found: String,
+        actual: String,
         /// The sort needed.
         expected: &'static str,
         /// The command that trains the sort needed.

@@ -115,9 +115,9 @@ impl ModelFile {
         };
         match take(VERSION_KEY)?.parse() {
             Ok(1..=FORMAT_VERSION) => {}
-            Ok(found @ 1..) => {
+            Ok(actual @ 1..) => {
                 return Err(Error::NewerModel {
-                    found,
+                    actual,
                     supported: FORMAT_VERSION,
                 });
             }
@@ -173,7 +173,7 @@ impl ModelFile {
                 return Ok(M::from_data(&self.data)?);
             }
             Err(Error::WrongModel {
-                found: self.kind.clone(),
+                actual: self.kind.clone(),
                 expected: M::KIND,
                 made_by: M::MADE_BY,
             })

@@ -7,6 +7,7 @@ pub enum Error {
     Core(#[from] polypitch_core::Error),
     /// The recordings do not share one sample rate.
     #[error("the first reference is at {expected} Hz, but another recording is at {actual} Hz")]
+    #[non_exhaustive]
     SampleRates {
         /// The rate of the first reference.
         expected: u32,

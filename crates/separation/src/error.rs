@@ -7,19 +7,21 @@ pub enum Error {
     Core(#[from] polypitch_core::Error),
     /// The recordings hold too little sound to learn a source from.
     #[error(
-        "a source model needs at least {needed} s of sound, but the recordings hold {found:.2} s"
+        "a source model needs at least {needed} s of sound, but the recordings hold {actual:.2} s"
     )]
+    #[non_exhaustive]
     TooLittleSound {
         /// Seconds needed.
         needed: f64,
         /// Seconds that are not silent.
-        found: f64,
+        actual: f64,
     },
     /// The N-FHMM was asked for, and a model has no states.
     #[error(
         "model {} holds only a PLCA dictionary; `polypitch train --for separation --method nfhmm` makes one for the N-FHMM",
         model + 1
     )]
+    #[non_exhaustive]
     NoStates {
         /// The position of the model, from 0.
         model: usize,
@@ -29,6 +31,7 @@ pub enum Error {
         "models 1 and {} have different frequency bands; train all with the paper's preset, or all without it",
         model + 1
     )]
+    #[non_exhaustive]
     MixedBands {
         /// The position of the first model that differs from the first, from 0.
         model: usize,

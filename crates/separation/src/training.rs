@@ -135,10 +135,10 @@ impl SeparationTrainer {
         let sounding: Vec<_> = frames
             .filter(|frame| f64::from(frame.sum()) > 1e-3 * MASS)
             .collect();
-        let found = sounding.len() as f64 * Framing::SPEECH.hop;
-        if found < LEAST_SOUND {
+        let actual = sounding.len() as f64 * Framing::SPEECH.hop;
+        if actual < LEAST_SOUND {
             let needed = LEAST_SOUND;
-            return Err(Error::TooLittleSound { needed, found });
+            return Err(Error::TooLittleSound { needed, actual });
         }
         let mut plca = Plca::new().seed(self.seed).monitor(self.monitor.clone());
         let mut stride = sounding.len().div_ceil(PLCA_FRAMES);

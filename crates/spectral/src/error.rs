@@ -12,6 +12,7 @@ pub enum Error {
     #[error(
         "a window of {window} samples cannot be inverted at a hop of {hop}: it must span two hops"
     )]
+    #[non_exhaustive]
     Overlap {
         /// The length of the window, in samples.
         window: usize,
@@ -20,6 +21,7 @@ pub enum Error {
     },
     /// The least squares of a discrete cepstrum have no finite solution.
     #[error("no finite cepstrum of order {order} fits the {points} spectral points")]
+    #[non_exhaustive]
     LeastSquares {
         /// The number of coefficients.
         order: usize,

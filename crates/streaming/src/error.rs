@@ -10,6 +10,7 @@ pub enum Error {
     Spectral(polypitch_spectral::Error),
     /// A link names a point that does not exist.
     #[error("a link names point {point}, but there are {points} points")]
+    #[non_exhaustive]
     UnknownPoint {
         /// The index in the link.
         point: usize,
@@ -18,6 +19,7 @@ pub enum Error {
     },
     /// A point has a NaN or infinite coordinate.
     #[error("point {point} has a coordinate that is not finite")]
+    #[non_exhaustive]
     NonFinitePoint {
         /// The row of the point.
         point: usize,

@@ -35,11 +35,11 @@ pub enum Error {
         other: String,
     },
     /// The interaction model is about other spectra than the models hold.
-    #[error("the interaction model needs models of {needed}, but these are of {actual}")]
+    #[error("the interaction model needs models of {expected}, but these are of {actual}")]
     #[non_exhaustive]
     WrongInteraction {
         /// What the interaction model combines.
-        needed: &'static str,
+        expected: &'static str,
         /// What the models describe.
         actual: &'static str,
     },

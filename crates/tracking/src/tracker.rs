@@ -227,12 +227,12 @@ impl TalkerTracker {
         let kernel = match (&self.models, &self.rule) {
             (Models::Pair(model), None) => model.mixtures.kernel(),
             (Models::Pair(_), Some(rule)) => {
-                let (needed, actual) = (scale_name(rule.scale), "two talkers together (pair)");
-                return Err(Error::WrongInteraction { needed, actual });
+                let (expected, actual) = (scale_name(rule.scale), "two talkers together (pair)");
+                return Err(Error::WrongInteraction { expected, actual });
             }
             (Models::Each(_), Some(rule)) if rule.scale != scale => {
-                let (needed, actual) = (scale_name(rule.scale), scale_name(scale));
-                return Err(Error::WrongInteraction { needed, actual });
+                let (expected, actual) = (scale_name(rule.scale), scale_name(scale));
+                return Err(Error::WrongInteraction { expected, actual });
             }
             (Models::Each(models), rule) => {
                 let rule = rule.clone().unwrap_or_else(|| match (scale, self.paper) {

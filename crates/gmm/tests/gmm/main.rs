@@ -244,13 +244,14 @@ fn identical_samples_give_a_finite_model() {
 fn bad_input_is_named() {
     let mut samples = planted(5, 2, 1, 1.0, 7);
     let trainer = GmmTrainer::new;
-    assert_eq!(
+    assert!(matches!(
         trainer().components(6).fit(samples.view()),
         Err(Error::TooFewSamples {
-            samples: 5,
-            needed: 6
+            actual: 5,
+            needed: 6,
+            ..
         })
-    );
+    ));
     assert!(matches!(
         trainer().fit(Array2::zeros((0, 2)).view()),
         Err(Error::TooFewSamples { .. })

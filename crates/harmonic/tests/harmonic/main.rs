@@ -192,7 +192,7 @@ fn bad_settings_and_cancellation_are_errors() {
     let (speech, audio) = (HarmonicEstimator::speech, chord(&[200.0], 8_000));
     assert!(matches!(
         speech().voices(0).pitches(&audio),
-        Err(Error::Core(CoreError::Voices { voices: 0 }))
+        Err(Error::Core(CoreError::Voices { voices: 0, .. }))
     ));
     assert!(matches!(
         speech().threshold(f32::NAN).pitches(&audio),

@@ -123,18 +123,19 @@ fn the_width_and_the_margin_limit_the_survivors() {
                 .collect::<Vec<_>>(),
             [(2, 0.0), (0, -2.0)]
         );
-        assert_eq!(
+        assert!(matches!(
             decoder.push(&[3], &[0.0], |_| ()),
             Err(Error::NoSuchState {
                 chain: 0,
                 state: 3,
-                states: 3
+                states: 3,
+                ..
             })
-        );
-        assert_eq!(
+        ));
+        assert!(matches!(
             decoder.push(&[], &[], |_| ()),
-            Err(Error::Impossible { frame: 1 })
-        );
+            Err(Error::Impossible { frame: 1, .. })
+        ));
         assert!(matches!(
             decoder.push(&[0, 1], &[0.0], |_| ()),
             Err(Error::Length { .. })

@@ -105,8 +105,8 @@ fn what_cannot_be_done_is_an_error() {
         Error::Setting { .. }
     ));
     problem.frames.row_mut(7).fill(f32::NEG_INFINITY);
-    assert_eq!(
+    assert!(matches!(
         run(ForwardBackward::new(), &problem),
-        Error::Impossible { frame: 7 }
-    );
+        Error::Impossible { frame: 7, .. }
+    ));
 }

@@ -155,10 +155,10 @@ fn a_bad_frame_is_named_and_the_decoder_can_be_used_again() {
             decoder.push(&[0.0, f32::NAN], |_| ()),
             Err(Error::Likelihood { frame: 1, .. })
         ));
-        assert_eq!(
+        assert!(matches!(
             decoder.push(&[f32::NEG_INFINITY, 0.0], |_| ()),
-            Err(Error::Impossible { frame: 1 })
-        );
+            Err(Error::Impossible { frame: 1, .. })
+        ));
         let mut decided = Vec::new();
         decoder
             .finish(|d| decided.push((d.frame(), d.states()[0])))
@@ -190,9 +190,9 @@ fn one_chain_gives_the_same_path_whole_and_frame_by_frame() {
             assert_eq!(whole.states().column(0).to_vec(), streamed);
         }
         problem.frames.row_mut(9).fill(f32::NEG_INFINITY);
-        assert_eq!(
+        assert!(matches!(
             JunctionTree::new().decode(&problem.model, problem.frames.view()),
-            Err(Error::Impossible { frame: 9 })
-        );
+            Err(Error::Impossible { frame: 9, .. })
+        ));
     }
 }

@@ -126,10 +126,10 @@ fn a_bad_graph_is_named() {
     graph
         .add_factor(&[variable], array![f32::NEG_INFINITY, 0.0].view())
         .unwrap();
-    assert_eq!(
+    assert!(matches!(
         MessagePassing::new().solve(&graph),
-        Err(Error::Contradiction { variable: 0 })
-    );
+        Err(Error::Contradiction { variable: 0, .. })
+    ));
 }
 
 #[test]
@@ -281,8 +281,8 @@ fn the_online_schedule_decides_when_the_paper_says() {
             .is_err()
     );
     problem.frames.row_mut(13).fill(f32::NEG_INFINITY);
-    assert_eq!(
+    assert!(matches!(
         MaxSum::online().decode(&problem.model, problem.frames.view()),
-        Err(Error::Impossible { frame: 13 })
-    );
+        Err(Error::Impossible { frame: 13, .. })
+    ));
 }

@@ -83,10 +83,8 @@ fn to_tracks(table: &Table) -> Result<Tracks, Error> {
     let voices = table.named_voices.unwrap_or(table.width()).max(1);
     for row in table.rows() {
         let count = row.pitches.len();
-        if count > limits::MAX_VOICES {
-            let error = polypitch_core::Error::Voices { voices: count };
-            return Err(Error::line(row.line, error.to_string()));
-        }
+        limits::check_voices(count.max(1))
+            .map_err(|error| Error::line(row.line, error.to_string()))?;
         if (1..voices).contains(&count) && row.pitches.iter().any(Option::is_some) {
             let problem = format!(
                 "there are pitches for {count} of {voices} voices, so it is unclear whose they are; \

@@ -134,7 +134,8 @@ fn bad_input_is_named() {
         short().score([&faster], [&a]),
         Err(Error::SampleRates {
             expected: 8000,
-            actual: 16_000
+            actual: 16_000,
+            ..
         })
     ));
     assert!(short().score([&a; 9], [&a]).is_err());

@@ -37,7 +37,7 @@ fn bad_settings_and_samples_are_refused() {
     let (audio, finder) = (chord(&[220.0], &SAWTOOTH, 0.1, 16_000), PitchFinder::speech);
     assert!(matches!(
         finder().voices(0).pitches(&audio),
-        Err(Error::Voices { voices: 0 })
+        Err(Error::Voices { voices: 0, .. })
     ));
     assert!(matches!(
         finder().threshold(f32::NAN).pitches(&audio),

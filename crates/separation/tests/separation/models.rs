@@ -50,7 +50,7 @@ fn the_papers_settings_separate_and_do_not_mix_with_ours() {
     let mixed = ModelSeparator::new([models[0].clone(), model_of(HIGH, 8_000)]);
     assert!(matches!(
         mixed.separate(&stems[0]),
-        Err(Error::MixedBands { model: 1 })
+        Err(Error::MixedBands { model: 1, .. })
     ));
 }
 
@@ -93,7 +93,7 @@ fn plca_models_serve_plca_alone() {
         separator
             .method(SeparationMethod::Nfhmm)
             .separate(&stems[0]),
-        Err(Error::NoStates { model: 1 })
+        Err(Error::NoStates { model: 1, .. })
     ));
     assert!(matches!(
         ModelSeparator::new([]).separate(&stems[0]),

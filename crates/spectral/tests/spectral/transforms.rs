@@ -74,7 +74,8 @@ fn unusable_plans_are_refused() {
         InverseStft::new(&stft, grid, 16_000),
         Err(Error::Overlap {
             window: 256,
-            hop: 160
+            hop: 160,
+            ..
         })
     ));
     assert!(

@@ -295,7 +295,7 @@ fn bad_settings_and_cancellation_are_errors() {
     let run = |streamer: Streamer| streamer.stream(&duet(8_000, 0.02, 0.0), &true_pitches());
     assert!(matches!(
         run(Streamer::music().voices(0)),
-        Err(Error::Core(CoreError::Voices { voices: 0 }))
+        Err(Error::Core(CoreError::Voices { voices: 0, .. }))
     ));
     for streamer in [
         Streamer::music().link_within(f32::NAN),
