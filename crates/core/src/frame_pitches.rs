@@ -91,12 +91,39 @@ impl FramePitches {
 
 /// Anything that finds the pitches in each frame. Implement it to stream your own pitches into voices.
 ///
-/// `Streamer::track` in `polypitch-streaming` takes an estimator. `Tracker::stream`, which is more
-/// accurate, takes its result.
+/// `Tracker::track_with` and `Streamer::track_with`, in `polypitch-streaming`, take an estimator.
+///
+/// ```
+/// use polypitch_core::{Audio, AudioSource, Error, FrameGrid, FramePitches, Monitor, Pitch, PitchEstimator};
+///
+/// /// Counts the rising zero crossings around every 100 ms.
+/// struct Crossings;
+///
+/// impl PitchEstimator for Crossings {
+///     fn estimate(&self, source: &mut dyn AudioSource, _: &Monitor) -> Result<FramePitches, Error> {
+///         let (audio, grid) = (Audio::from_source(source)?, FrameGrid::new(0.1)?);
+///         let (rate, mut pitches) = (audio.sample_rate(), FramePitches::new(grid));
+///         for frame in 0..grid.frame_count(audio.len() as u64, rate) {
+///             let start = (grid.centre(frame, rate) as usize).saturating_sub(rate as usize / 20);
+///             let pairs = audio.samples()[start..].windows(2).take(rate as usize / 10);
+///             let crossings = pairs.filter(|pair| pair[0] < 0.0 && pair[1] >= 0.0).count();
+///             pitches.push(Pitch::new(10.0 * crossings as f32).ok());
+///         }
+///         Ok(pitches)
+///     }
+/// }
+///
+/// let saw: Vec<f32> = (0..8_000).map(|n| (n % 40) as f32 - 20.0).collect();
+/// let pitches = Crossings.estimate(&mut polypitch_core::SliceSource::new(&saw, 8_000), &Monitor::default())?;
+/// assert_eq!(pitches.frame(5)[0].hz(), 200.0);
+/// # Ok::<(), Error>(())
+/// ```
 pub trait PitchEstimator: Send + Sync {
     /// Reads `source` to its end and returns its pitches, on any grid.
     ///
-    /// Wrap an error of your own with [`Error::external`].
+    /// [`Audio::from_source`](crate::Audio::from_source) reads it whole, and
+    /// [`for_each_block`](crate::for_each_block) in blocks. Wrap an error of your own with
+    /// [`Error::external`].
     fn estimate(
         &self,
         source: &mut dyn AudioSource,

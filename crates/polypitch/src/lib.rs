@@ -34,11 +34,13 @@
 //! | Track any voices | [`Tracker`] |
 //! | Find the pitches of each frame | [`PitchFinder`], or [`HarmonicEstimator`] with no network |
 //! | Track talkers of whom you have solo recordings | [`TalkerTrainer`], then [`TalkerTracker`] |
-//! | Give voices to the pitches of your own [`PitchEstimator`] | [`Tracker::stream`] or [`Streamer`] |
+//! | Track sound as it arrives | [`Tracker::live`], [`TalkerTracker::live`] |
+//! | Give voices to the pitches of your own [`PitchEstimator`] | [`Tracker::track_with`], or [`Tracker::stream`] for pitches that you have |
 //! | Separate any voices | [`Separator`] |
 //! | Separate sources of which you have solo recordings | [`SeparationTrainer`], then [`ModelSeparator`] |
+//! | Save tracks, MIDI, plots or voices, or score them | the modules `io` and [`metrics`] |
 //! | Fit Gaussian mixtures, or decode a factorial HMM, on any data | [`gmm`], [`inference`] |
-//! | Say in your own way how spectra combine | [`interaction::Interaction`] |
+//! | Say in your own way how spectra combine | [`interaction::Interaction`], then [`TalkerTracker::interaction`] |
 //!
 //! # Errors
 //!

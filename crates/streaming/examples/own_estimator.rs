@@ -1,6 +1,7 @@
-//! Plugs a pitch estimator of your own into the streaming.
+//! Plugs a pitch estimator of your own into the tracker.
 //!
 //! The estimator here is a toy: it takes the two strongest spectral peaks of each frame, 25 ms apart.
+//! `Streamer`, which follows the paper, takes an estimator in the same way.
 
 use std::f32::consts::TAU;
 use std::io::Write;
@@ -9,7 +10,7 @@ use polypitch_core::{
     Audio, AudioSource, Error, FrameGrid, FramePitches, Monitor, Pitch, PitchEstimator,
 };
 use polypitch_spectral::{Framer, PeakFinder, Stft, Window};
-use polypitch_streaming::Streamer;
+use polypitch_streaming::Tracker;
 
 struct StrongestPeaks;
 
@@ -57,7 +58,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let samples: Vec<f32> = (0..32_000).map(|n| duet(n as f32 / 16_000.0)).collect();
     let audio = Audio::new(samples, 16_000)?;
 
-    let tracks = Streamer::music().voices(2).track(&audio, &StrongestPeaks)?;
+    let tracks = Tracker::music()
+        .voices(2)
+        .track_with(&audio, &StrongestPeaks)?;
 
     for (number, voice) in (1..).zip(tracks.voices()) {
         for (time, hz) in voice.voiced().skip(25).step_by(50) {

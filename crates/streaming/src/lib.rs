@@ -1,8 +1,12 @@
-//! Constrained clustering by swap sets, and the streaming of pitches into voices, after Duan, Han and
-//! Pardo, "Multi-pitch Streaming of Harmonic Sound Mixtures" (2014).
+//! Gives each pitch to a voice, with no training. Constrained clustering by swap sets follows Duan,
+//! Han and Pardo, "Multi-pitch Streaming of Harmonic Sound Mixtures" (2014).
 //!
-//! [`Streamer`] takes a recording and the pitches of any [`PitchEstimator`](polypitch_core::PitchEstimator),
-//! and returns one track for each voice. [`Clusterer`] is the algorithm beneath it, for any points and links.
+//! | To | Use |
+//! |---|---|
+//! | Get one track for each voice in a recording | [`Tracker`] |
+//! | The same while the sound arrives | [`LiveTracker`] |
+//! | The same by the paper's method, from the pitches of any [`PitchEstimator`](polypitch_core::PitchEstimator) | [`Streamer`] |
+//! | Cluster any points under must-links and cannot-links | [`Clusterer`] |
 //!
 //! ```
 //! use polypitch_core::{Audio, FrameGrid, FramePitches, Pitch};

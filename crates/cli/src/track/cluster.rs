@@ -18,7 +18,7 @@ pub(super) fn prepare(options: &Options) -> Result<Method<Tracks>> {
         let streamer = streamer.clone().monitor(job.monitor());
         let tracks = match &given {
             Some(pitches) => streamer.stream(audio, pitches)?,
-            None => streamer.track(audio, finder)?,
+            None => streamer.track_with(audio, finder)?,
         };
         if counts {
             job.note(format_args!("chose --voices {}", tracks.voice_count()));

@@ -236,7 +236,7 @@ impl Streamer {
     /// # Errors
     ///
     /// As for `stream`, and if the estimator fails or the source cannot be rewound.
-    pub fn track(
+    pub fn track_with(
         &self,
         audio: impl IntoSource,
         estimator: &dyn PitchEstimator,

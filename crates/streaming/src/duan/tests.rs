@@ -149,7 +149,10 @@ fn every_preset_keeps_all_pitches() {
         Streamer::paper(Kind::Speech),
         Streamer::paper(Kind::Music),
     ] {
-        let kept = streamer.track(&audio, &pitches).unwrap().to_frame_pitches();
+        let kept = streamer
+            .track_with(&audio, &pitches)
+            .unwrap()
+            .to_frame_pitches();
         assert!(
             kept.frames().map(sorted).eq(pitches.frames().map(sorted)),
             "{streamer:?}"

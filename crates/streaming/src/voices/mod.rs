@@ -17,8 +17,8 @@ pub use kind::detect_kind;
 pub use live::LiveTracker;
 use polypitch_core::checks::require;
 use polypitch_core::{
-    AudioSource, FrameGrid, FramePitches, IntoSource, Kind, Monitor, Pitch, PitchRange, Tracks,
-    limits,
+    AudioSource, FrameGrid, FramePitches, IntoSource, Kind, Monitor, Pitch, PitchEstimator,
+    PitchRange, Tracks, limits,
 };
 use polypitch_salience::{Embedder, PitchFinder};
 use polypitch_spectral::Framer;
@@ -117,7 +117,8 @@ impl Tracker {
         Self { monitor, ..self }
     }
 
-    /// Finds the pitches of a recording and gives each to a voice.
+    /// Finds the pitches of a recording and gives each to a voice. The tracks are on the 10 ms grid
+    /// and as long as the audio.
     ///
     /// # Errors
     ///
@@ -140,7 +141,26 @@ impl Tracker {
         self.widened(tracks)
     }
 
-    /// Gives voices to the pitches of any other estimator, on any grid.
+    /// Runs `estimator` in place of the built-in network, rewinds, and [`stream`](Self::stream)s its
+    /// pitches.
+    ///
+    /// # Errors
+    ///
+    /// As for [`track`](Self::track), and if the estimator fails or the source cannot be rewound.
+    pub fn track_with(
+        &self,
+        audio: impl IntoSource,
+        estimator: &dyn PitchEstimator,
+    ) -> Result<Tracks, Error> {
+        self.voices.map_or(Ok(()), limits::check_voices)?;
+        let mut source = audio.into_source();
+        let pitches = estimator.estimate(&mut source, &self.monitor)?;
+        source.rewind()?;
+        self.stream(source, &pitches)
+    }
+
+    /// Gives voices to pitches that were found in `audio` earlier, on any grid. (For sound that is
+    /// still arriving, see [`live`](Self::live).)
     ///
     /// A frame with more pitches than voices keeps the strongest. No other pitch is dropped or added,
     /// and the range and the threshold play no part.

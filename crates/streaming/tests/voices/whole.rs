@@ -142,6 +142,10 @@ fn given_pitches_are_all_kept_and_find_their_voices() {
         .stream(&render(&CROSSING, 4.0), &given)
         .unwrap();
     assert_eq!(tracks.len(), 401);
+    let estimated = Tracker::music()
+        .voices(2)
+        .track_with(&render(&CROSSING, 4.0), &given);
+    assert!(estimated.unwrap() == tracks);
     assert!(
         tracks
             .frames()
