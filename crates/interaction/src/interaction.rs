@@ -1,4 +1,5 @@
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+use std::fmt;
 
 use crate::{Error, Likelihoods, Observation, Reference, SourceModel};
 
@@ -14,7 +15,9 @@ pub enum Scale {
 
 /// A rule for how sources combine in one bin.
 ///
-/// Two methods make a model of your own, which then runs in the [`Reference`] loop:
+/// Two methods make a model of your own, which `TalkerTracker::interaction` in `polypitch-tracking`
+/// takes. It runs in the [`Reference`] loop, which is many times slower than the built-in kernels,
+/// unless you also write a [`kernel`](Self::kernel).
 ///
 /// ```
 /// use polypitch_interaction::{Interaction, Marginal, Scale};
@@ -56,6 +59,9 @@ pub trait Interaction: Clone + Send + Sync + 'static {
 }
 
 /// Scores frames under fixed source models. It owns its working memory, so use one for each thread.
+///
+/// A kernel of your own calls [`Observation::check_against`], starts the table with
+/// [`Likelihoods::reset`] over each source's [`Observation::states`], and fills it in.
 pub trait Kernel: Send + Sync {
     /// Replaces `likelihoods` with those of one frame. Earlier frames have no effect.
     ///
@@ -67,6 +73,12 @@ pub trait Kernel: Send + Sync {
         observation: &Observation<'_>,
         likelihoods: &mut Likelihoods,
     ) -> Result<(), Error>;
+}
+
+impl fmt::Debug for dyn Kernel + '_ {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Kernel").finish_non_exhaustive()
+    }
 }
 
 /// One source's Gaussian in one bin, evaluated at the value that was observed there.

@@ -2,7 +2,7 @@ use polypitch_core::Error;
 use polypitch_core::checks::check_length;
 
 use crate::error::check_values;
-use crate::source::check_gaussians;
+use crate::source::{SourceModel, check_gaussians, check_sources};
 
 /// One frame of a mixture, and what is known about the conditions that it was recorded in.
 #[derive(Clone, Copy, Debug)]
@@ -75,6 +75,18 @@ impl<'a> Observation<'a> {
         let shortlist = self.shortlists.and_then(|lists| lists.get(source));
         let all = 0..shortlist.map_or(state_count, |_| 0);
         all.chain(shortlist.into_iter().flatten().copied())
+    }
+
+    /// Checks that the frame suits `sources`, as every [`Kernel`](crate::Kernel) does first.
+    ///
+    /// # Errors
+    ///
+    /// If a length does not fit, a value is not finite or absurdly large, a shortlist is empty, not
+    /// rising or past its source's states, or the sources cannot be combined.
+    pub fn check_against(&self, sources: &[SourceModel]) -> Result<(), crate::Error> {
+        check_sources(sources)?;
+        let state_counts = sources.iter().map(SourceModel::state_count);
+        Ok(self.check(sources[0].dimensions(), state_counts)?)
     }
 
     pub(crate) fn check(

@@ -100,8 +100,8 @@ impl<I: Interaction> Kernel for Reference<I> {
         observation: &Observation<'_>,
         likelihoods: &mut Likelihoods,
     ) -> Result<(), Error> {
+        observation.check_against(&self.sources)?;
         let counts = self.sources.iter().map(SourceModel::state_count);
-        observation.check(self.sources[0].dimensions(), counts.clone())?;
         let axes = counts.enumerate().map(|(k, n)| observation.states(k, n));
         let lengths = axes.clone().map(Iterator::count);
         let size = check_product("joint states", lengths, MAX_JOINT_STATES)?;
