@@ -1,3 +1,5 @@
+use std::fmt;
+
 use polypitch_core::{Error, limits};
 
 use crate::Frame;
@@ -25,7 +27,7 @@ use crate::layout::Layout;
 /// assert_eq!(frames, 101);
 /// # Ok::<(), polypitch_core::Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct LivePitchFinder {
     intake: Intake,
     meter: Meter,
@@ -86,5 +88,14 @@ impl LivePitchFinder {
                 .advance(context, self.meter.measure(context), on_frame);
         }
         self.intake.forget_before(steps.end);
+    }
+}
+
+impl fmt::Debug for LivePitchFinder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LivePitchFinder")
+            .field("samples", &self.intake.received())
+            .field("latency", &self.latency())
+            .finish_non_exhaustive()
     }
 }

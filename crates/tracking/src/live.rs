@@ -34,7 +34,7 @@ const TABLE: usize = 200 * 200;
 /// # let buzz: Vec<f32> = (0..8_000).map(|n| (n % 100) as f32).collect();
 /// # let model = TalkerTrainer::new().train([&Audio::new(buzz, 16_000)?])?;
 /// let mut live = TalkerTracker::new([model]).live(48_000)?;
-/// assert!(live.latency() <= 0.15);
+/// assert!(live.voice_count() == 1 && live.latency() <= 0.15);
 ///
 /// let mut rows = Vec::new();
 /// for chunk in vec![0.0; 48_000].chunks(256) {
@@ -103,6 +103,11 @@ impl LiveTalkerTracker {
                 weighting,
             },
         })
+    }
+
+    /// The number of entries in each row that is handed over: one for each talker.
+    pub fn voice_count(&self) -> usize {
+        self.follower.weighting.biases.len()
     }
 
     /// The most seconds of input that must follow a frame's instant before its row is handed over.

@@ -1,4 +1,5 @@
 use std::collections::VecDeque;
+use std::fmt;
 
 use polypitch_core::limits::MAX_VOICES;
 use polypitch_core::{FrameGrid, Pitch};
@@ -25,7 +26,7 @@ type OnRow<'a> = dyn FnMut(usize, &[Option<Pitch>]) + 'a;
 /// Voices take their columns in the order in which they are first heard, and are learned as they go,
 /// so the tracks are less exact than those of a whole recording. They do not depend on the sizes of
 /// the chunks, and [`push`](Self::push) does not allocate.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct LiveTracker {
     finder: LivePitchFinder,
     assigner: Assigner,
@@ -37,6 +38,11 @@ impl LiveTracker {
             finder,
             assigner: Assigner::new(voices, tuning),
         }
+    }
+
+    /// The number of entries in each frame that is handed over.
+    pub fn voice_count(&self) -> usize {
+        self.assigner.voices
     }
 
     /// The most seconds of input that must follow a frame's instant before the frame is handed over.
@@ -73,6 +79,16 @@ impl LiveTracker {
         finder.finish(|frame| assigner.take(frame, &mut on_frame))?;
         (0..LAG).for_each(|_| assigner.push(&[], std::iter::empty(), &mut on_frame));
         Ok(())
+    }
+}
+
+impl fmt::Debug for LiveTracker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LiveTracker")
+            .field("voices", &self.voice_count())
+            .field("frames", &self.assigner.frames)
+            .field("latency", &self.latency())
+            .finish_non_exhaustive()
     }
 }
 

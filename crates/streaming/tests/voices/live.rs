@@ -6,6 +6,7 @@ use crate::signals::{QUARTET, RATE, TALKERS, assert_followed, render};
 /// The rows, after checking that each came in order and within the latency.
 fn in_chunks(tracker: &Tracker, voices: usize, audio: &Audio, size: usize) -> Tracks {
     let mut live = tracker.clone().voices(voices).live(RATE).unwrap();
+    assert_eq!(live.voice_count(), voices);
     let (mut tracks, mut received) = (Tracks::new(FrameGrid::default(), voices).unwrap(), 0);
     for chunk in audio.samples().chunks(size) {
         live.push(chunk, |frame, row| {
