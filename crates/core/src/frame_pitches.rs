@@ -49,7 +49,7 @@ impl FramePitches {
         &self.pitches[start..end]
     }
 
-    /// The pitches of every frame, in order.
+    /// Every frame in order, as a slice of [`Pitch`]es.
     pub fn frames(&self) -> impl ExactSizeIterator<Item = &[Pitch]> {
         (0..self.len()).map(|frame| self.frame(frame))
     }

@@ -11,7 +11,8 @@ pub trait AudioSource: Send {
     /// Fills the start of `buffer` with the next samples and returns how many; 0 means the end.
     fn read(&mut self, buffer: &mut [f32]) -> Result<usize, Error>;
 
-    /// Goes back to the first sample, for methods that make several passes.
+    /// Goes back to the first sample, for methods that make several passes. The default fails with
+    /// [`Error::CannotRewind`].
     fn rewind(&mut self) -> Result<(), Error> {
         Err(Error::CannotRewind)
     }
@@ -49,6 +50,10 @@ forward_source!(Box<S>);
 
 /// What an entry point takes as audio: `&Audio`, a slice of samples as a [`SliceSource`], an
 /// `AudioFile` of `polypitch-io`, or any other [`AudioSource`].
+///
+/// A source is read from where it stands, and a method that needs two passes rewinds it to its first
+/// sample. To use one source for several calls, pass `&mut source` and
+/// [`rewind`](AudioSource::rewind) it between them.
 pub trait IntoSource {
     /// The source that this becomes.
     type Source: AudioSource;

@@ -52,12 +52,12 @@ impl Tracks {
         *self.frames().nth(frame)?.get(voice)?
     }
 
-    /// Every frame in order, with one entry for each voice.
+    /// Every frame in order, as a slice with an `Option<Pitch>` for each voice.
     pub fn frames(&self) -> impl ExactSizeIterator<Item = &[Option<Pitch>]> {
         self.cells.chunks_exact(self.voices)
     }
 
-    /// Every frame in order, for editing.
+    /// Every frame in order, as a mutable slice with an `Option<Pitch>` for each voice.
     pub fn frames_mut(&mut self) -> impl ExactSizeIterator<Item = &mut [Option<Pitch>]> {
         self.cells.chunks_exact_mut(self.voices)
     }
@@ -70,7 +70,7 @@ impl Tracks {
         }
     }
 
-    /// The track of every voice.
+    /// The track of every voice, as a [`Voice`].
     pub fn voices(&self) -> impl ExactSizeIterator<Item = Voice<'_>> {
         (0..self.voices).map(|index| self.voice(index))
     }
@@ -118,7 +118,7 @@ impl<'a> Voice<'a> {
         self.tracks.grid
     }
 
-    /// The voice's pitch in every frame.
+    /// The voice's `Option<Pitch>` in every frame.
     pub fn pitches(self) -> impl ExactSizeIterator<Item = Option<Pitch>> + 'a {
         self.tracks
             .frames()

@@ -21,6 +21,8 @@
 //! assert_eq!(found, [123.0, 201.0]);
 //! # Ok::<(), polypitch_harmonic::Error>(())
 //! ```
+//!
+//! The feature `bench` opens the EM kernel to the benchmarks, and is not part of the stable API.
 
 #[cfg(feature = "bench")]
 #[doc(hidden)]

@@ -68,7 +68,10 @@ impl Chain {
         })))
     }
 
-    /// [`Chain::new`] from probabilities or counts, which must be finite and not negative.
+    /// [`Chain::new`] from probabilities, which must be finite and not negative.
+    ///
+    /// They are taken as they are. Divide each row of counts by its sum first, or the states that were
+    /// counted most are favoured in every frame.
     pub fn from_probabilities(
         prior: ArrayView1<'_, f32>,
         transitions: ArrayView2<'_, f32>,

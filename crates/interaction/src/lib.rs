@@ -45,6 +45,7 @@ pub use mixmax::MixMax;
 pub use ndarray;
 pub use observation::Observation;
 pub use pair::PairMixtures;
+#[doc(no_inline)]
 pub use polypitch_gmm::Gmm;
 pub use reference::Reference;
 pub use source::SourceModel;

@@ -54,3 +54,6 @@ pub use embedding::{Embedder, Embedding};
 pub use finder::PitchFinder;
 pub use frame::{Frame, SalienceMap};
 pub use live::LivePitchFinder;
+
+/// The version of ndarray whose arrays this crate gives.
+pub use ndarray;

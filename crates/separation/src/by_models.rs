@@ -93,6 +93,8 @@ impl ModelSeparator {
 
     /// The same in bounded memory: each call of `sink` gets the next samples of every voice, equally many of each.
     ///
+    /// To write them to the `VoiceFiles` of `polypitch-io`, give `|blocks| Ok(files.write(blocks)?)`.
+    ///
     /// # Errors
     ///
     /// As for [`separate`](Self::separate), and the first error of `sink`.

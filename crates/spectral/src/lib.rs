@@ -58,3 +58,6 @@ pub use realfft::num_complex::Complex32;
 pub use resampler::{Resampler, resample};
 pub use stft::{Stft, StftScratch};
 pub use window::Window;
+
+/// The version of ndarray whose arrays this crate takes.
+pub use ndarray;

@@ -15,7 +15,8 @@ use crate::{Complex32, Error, Framer, Window};
 /// `b × sample_rate / fft_len` Hz. Nothing is normalised, and phase counts from the frame's first sample.
 ///
 /// A frame that is shorter than the window is padded with zeros, and a longer one is cut. The methods
-/// with an `output` fill as many of the lowest bins as it has room for.
+/// with an `output` fill as many of the lowest bins as it has room for, and leave what lies past
+/// the last bin as it is.
 #[derive(Clone)]
 pub struct Stft {
     window: Arc<[f32]>,

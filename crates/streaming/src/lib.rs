@@ -41,3 +41,6 @@ pub use cluster::{Clusterer, Links, Partition};
 pub use duan::{Cues, Init, Streamer, Timbre};
 pub use error::Error;
 pub use voices::{LiveTracker, Tracker, detect_kind};
+
+/// The version of ndarray whose arrays this crate takes.
+pub use ndarray;
