@@ -39,14 +39,14 @@ impl FrameGrid {
 
     /// The sample nearest the centre of a frame.
     pub fn centre(self, frame: usize, sample_rate: u32) -> u64 {
-        let scaled = frame as u128 * u128::from(self.hop_ns) * u128::from(sample_rate);
-        ((scaled + NANOSECONDS / 2) / NANOSECONDS) as u64
+        let scaled = (frame as u128 * u128::from(self.hop_ns)).saturating_mul(sample_rate.into());
+        u64::try_from(scaled.saturating_add(NANOSECONDS / 2) / NANOSECONDS).unwrap_or(u64::MAX)
     }
 
     /// The frames in a clip: `floor(duration / hop) + 1`.
     pub fn frame_count(self, samples: u64, sample_rate: u32) -> usize {
         let hop = u128::from(self.hop_ns) * u128::from(sample_rate.max(1));
-        (u128::from(samples) * NANOSECONDS / hop) as usize + 1
+        usize::try_from(u128::from(samples) * NANOSECONDS / hop + 1).unwrap_or(usize::MAX)
     }
 
     /// The frame nearest a time in seconds.

@@ -36,7 +36,7 @@ pub fn check_samples(samples: &[f32], offset: u64) -> Result<(), Error> {
     }
     let at = samples.iter().take_while(|x| x.is_finite()).count();
     Err(Error::NonFiniteSample {
-        index: offset + at as u64,
+        index: offset.saturating_add(at as u64),
         value: samples[at],
     })
 }

@@ -132,3 +132,10 @@ fn serde_keeps_values_and_refuses_what_a_constructor_would() {
     );
     assert!(from_str::<FrameGrid>(r#"{"hop": 0}"#).is_err());
 }
+
+#[test]
+fn positions_past_the_integers_saturate() {
+    let grid = FrameGrid::new(10.0).unwrap();
+    assert_eq!(grid.centre(usize::MAX, u32::MAX), u64::MAX);
+    assert_eq!(FrameGrid::default().frame_count(u64::MAX, 100), usize::MAX);
+}
