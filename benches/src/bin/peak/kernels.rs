@@ -227,7 +227,7 @@ fn harmonic() -> Result<Measurement> {
 /// Eq. 1 takes one multiply-add for each pitch and dimension. Following the links counts as time alone.
 fn swap_search() -> Result<Measurement> {
     let quartet = Quartet::new(9_000);
-    let clusterer = Clusterer::new(VOICES).start(&quartet.pitch_order[..]);
+    let clusterer = Clusterer::new(VOICES).initial_labels(&quartet.pitch_order[..]);
     let run = || clusterer.cluster(quartet.timbres.view(), &quartet.links);
     run()?;
     Ok(Measurement::new(
