@@ -11,6 +11,9 @@ use crate::analysis::{Framing, for_each_spectrum, magnitude};
 
 /// Frames that are resynthesised at once.
 const BLOCK: usize = 960;
+/// Blocks whose masks are made side by side. Each is shared among the threads too, but not in
+/// every step.
+const AT_ONCE: usize = 2;
 /// Frames on each side of a block that inform its masks.
 const CONTEXT: usize = 48;
 /// Frames that go to the sink at once.
@@ -20,7 +23,7 @@ const PIECE: usize = 64;
 pub(crate) type Sink<'a> = dyn FnMut(&[&[f32]]) -> Result<(), CoreError> + 'a;
 
 /// A way to share out the bins of a mixture.
-pub(crate) trait Masker {
+pub(crate) trait Masker: Sync {
     fn voices(&self) -> usize;
 
     fn framing(&self) -> Framing;
@@ -60,17 +63,17 @@ pub(crate) fn separate_into(
         sink,
     };
     monitor.report("separating", 0, total)?;
+    let waiting = AT_ONCE.min(parallel::threads()) * BLOCK + BLOCK / 2;
     let len = for_each_spectrum(source, framing, |spectrum, offset| {
         blocks.offset = offset;
         blocks.spectra.push_back(spectrum.to_vec());
-        // Waiting for half a block more leaves the last block long enough to judge its level.
-        if blocks.end() == blocks.done + BLOCK + BLOCK / 2 {
-            blocks.resynthesise_to(blocks.done + BLOCK)?;
+        if blocks.end() == blocks.done + waiting {
+            blocks.resynthesise(false)?;
             monitor.report("separating", blocks.done as u64, total)?;
         }
         Ok(())
     })?;
-    blocks.resynthesise_to(blocks.end())?;
+    blocks.resynthesise(true)?;
     for Voice { inverse, samples } in &mut blocks.voices {
         inverse.finish(len, |rest| samples.extend_from_slice(rest))?;
     }
@@ -120,11 +123,25 @@ impl Blocks<'_, '_> {
         self.first + self.spectra.len()
     }
 
-    fn resynthesise_to(&mut self, end: usize) -> Result<(), Error> {
-        let seen = self.end().min(end + CONTEXT) - self.first;
-        let band =
-            Array2::from_shape_fn((seen, self.bins), |(frame, bin)| self.spectra[frame][bin]);
-        let masks = self.masker.masks(self.first, band.view())?;
+    /// Resynthesises every block that half a block follows, which leaves the last one long enough to
+    /// judge its level.
+    fn resynthesise(&mut self, to_the_end: bool) -> Result<(), Error> {
+        let whole = (self.end() - self.done).saturating_sub(BLOCK / 2) / BLOCK;
+        let mut edges: Vec<usize> = (0..=whole).map(|block| self.done + block * BLOCK).collect();
+        edges.extend(to_the_end.then_some(self.end()));
+        let (masker, spectra, bins, first) = (self.masker, &self.spectra, self.bins, self.first);
+        let masks = parallel::map(edges.len() - 1, |block| {
+            let start = edges[block].saturating_sub(CONTEXT);
+            let seen = (edges[block + 1] + CONTEXT).min(first + spectra.len()) - start;
+            let bin = |(frame, bin): (usize, usize)| spectra[start - first + frame][bin];
+            masker.masks(start, Array2::from_shape_fn((seen, bins), bin).view())
+        });
+        (masks.into_iter().zip(&edges[1..]))
+            .try_for_each(|(masks, &end)| self.mask_to(end, &masks?))
+    }
+
+    /// Resynthesises the frames before `end`, with masks that start at the first spectrum held.
+    fn mask_to(&mut self, end: usize, masks: &Array3<f32>) -> Result<(), Error> {
         while self.done < end {
             let frames = self.done - self.first..end.min(self.done + PIECE) - self.first;
             parallel::for_each_mut(&mut self.voices, |index, Voice { inverse, samples }| {
