@@ -1,7 +1,7 @@
 //! The checks behind [`Error::Setting`] and [`Error::Length`].
 //! For the polypitch crates only: not part of the stable API.
 
-use crate::Error;
+use crate::{AudioSource, Error, limits};
 
 /// Fails with the setting's name and value unless it is `valid`.
 pub fn require(
@@ -30,4 +30,21 @@ pub fn check_length(what: &'static str, expected: usize, actual: usize) -> Resul
         expected,
         actual,
     })
+}
+
+/// The next samples of a source that has given `position` so far, checked. They are none at its end.
+pub fn read_block<'a>(
+    source: &mut dyn AudioSource,
+    buffer: &'a mut [f32],
+    position: u64,
+) -> Result<&'a mut [f32], Error> {
+    let (expected, actual) = (buffer.len(), source.read(buffer)?);
+    let what = "samples at most from the source";
+    let block = buffer.get_mut(..actual).ok_or(Error::Length {
+        what,
+        expected,
+        actual,
+    })?;
+    limits::check_samples(block, position)?;
+    Ok(block)
 }

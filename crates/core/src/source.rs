@@ -1,3 +1,4 @@
+use crate::checks::read_block;
 use crate::{Audio, Error, limits};
 
 /// Samples in one block of [`for_each_block`].
@@ -133,17 +134,11 @@ pub fn for_each_block<E: From<Error>>(
     let mut buffer = vec![0.0; BLOCK];
     let mut total = 0;
     loop {
-        let count = source.read(&mut buffer)?;
-        if count == 0 {
+        let block = read_block(source, &mut buffer, total)?;
+        if block.is_empty() {
             return Ok(total);
         }
-        let block = buffer.get(..count).ok_or(Error::Length {
-            what: "samples at most from the source",
-            expected: BLOCK,
-            actual: count,
-        })?;
-        limits::check_samples(block, total)?;
         take(block)?;
-        total += count as u64;
+        total += block.len() as u64;
     }
 }

@@ -5,9 +5,8 @@
 
 use std::ops::Range;
 
-use polypitch_core::{
-    AudioSource, Error, FrameGrid, Monitor, Pitch, for_each_block, limits, parallel,
-};
+use polypitch_core::checks::read_block;
+use polypitch_core::{AudioSource, Error, FrameGrid, Monitor, Pitch, for_each_block, parallel};
 
 use crate::analyser::{Analyser, Settings};
 use crate::features::{Loudness, Meter};
@@ -118,12 +117,9 @@ impl<'a> Reader<'a> {
         let ahead = self.layout.steps_ahead();
         let mut buffer = vec![0.0; READ];
         while self.frames.is_none() && self.intake.steps().end < self.next_step + steps + ahead {
-            match self.source.read(&mut buffer)?.min(READ) {
-                0 => self.frames = Some(self.intake.finish()),
-                count => {
-                    limits::check_samples(&buffer[..count], self.intake.received())?;
-                    self.intake.push(&buffer[..count]);
-                }
+            match read_block(self.source, &mut buffer, self.intake.received())? {
+                [] => self.frames = Some(self.intake.finish()),
+                block => self.intake.push(block),
             }
         }
         let held = self.intake.steps();
