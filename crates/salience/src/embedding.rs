@@ -84,7 +84,7 @@ fn on_mel_scale(count: usize, low: f64, high: f64) -> impl Iterator<Item = f32> 
 ///
 /// It takes pitches from any estimator. [`PitchFinder::embeddings`](crate::PitchFinder::embeddings)
 /// does the same for the built-in one in a single pass.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Embedder {
     plan: &'static Plan,
     scratch: Scratch,
@@ -92,6 +92,12 @@ pub struct Embedder {
     levels: Vec<f32>,
     bands: [f32; BANDS],
     rows: Vec<f32>,
+}
+
+impl std::fmt::Debug for Embedder {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Embedder").finish_non_exhaustive()
+    }
 }
 
 impl Embedder {

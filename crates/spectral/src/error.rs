@@ -1,5 +1,4 @@
-use polypitch_core::checks::check_length;
-pub(crate) use polypitch_core::checks::require;
+use polypitch_core::checks::require;
 
 /// What can be wrong with a spectral analysis.
 #[derive(Debug, thiserror::Error)]
@@ -47,8 +46,4 @@ pub(crate) fn check_frame_len(name: &'static str, len: usize) -> Result<(), poly
         "from 2 to 16,777,216 samples",
         len as f64,
     )
-}
-
-pub(crate) fn check_count(what: &'static str, expected: usize, actual: usize) -> Result<(), Error> {
-    Ok(check_length(what, expected, actual)?)
 }

@@ -1,7 +1,8 @@
 use ndarray::{Array2, ArrayView1, ArrayView2, s};
+use polypitch_core::checks::{check_length, require};
 use polypitch_core::{AudioSource, FrameGrid, for_each_block, limits};
 
-use crate::error::{check_count, check_frame_len, require};
+use crate::error::check_frame_len;
 use crate::{DcBlocker, Error, Resampler};
 
 /// Samples taken in at once.
@@ -137,20 +138,27 @@ impl Framer {
     ///
     /// # Errors
     ///
-    /// If the source is not at the input rate, a sample is not finite, or the source or `on_batch` fails.
+    /// If the source is not at the input rate, a batch passes 1 GiB, a sample is not finite, or the
+    /// source or `on_batch` fails.
     pub fn for_each_batch<E: From<polypitch_core::Error>>(
         mut self,
         source: &mut dyn AudioSource,
         batch: usize,
         mut on_batch: impl FnMut(usize, ArrayView2<'_, f32>) -> Result<(), E>,
     ) -> Result<u64, E> {
-        check_count(
+        check_length(
             "samples a second",
             self.input_rate as usize,
             source.sample_rate() as usize,
-        )
-        .map_err(polypitch_core::Error::from)?;
+        )?;
         let batch = batch.max(1);
+        let fits = batch.saturating_mul(self.cutter.len) <= 1 << 28;
+        require(
+            fits,
+            "the frames in a batch",
+            "at most 1 GiB together",
+            batch as f64,
+        )?;
         let mut frames = Array2::zeros((batch, self.cutter.len));
         let mut count = 0;
         let mut gather = |outcome: &mut Result<(), E>, index: usize, frame: &[f32]| {

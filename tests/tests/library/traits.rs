@@ -10,7 +10,6 @@ use polypitch::{
 
 const fn cloned<T: Clone + Debug + Send + Sync>() {}
 const fn shared<T: Debug + Send + Sync>() {}
-const fn sent<T: Debug + Send>() {}
 const fn error<T: std::error::Error + Send + Sync + Into<polypitch::Error> + 'static>() {}
 
 macro_rules! assert_all {
@@ -46,11 +45,10 @@ assert_all! {
 // These own a file or a kernel, so they cannot be cloned.
 assert_all! {
     shared;
-    io: AtomicFile, RowWriter<File>, VoiceFiles, WavStream<File>;
+    io: AtomicFile, AudioFile, RowWriter<File>, VoiceFiles, WavStream<File>;
     tracking: LiveTalkerTracker;
 }
 const _: () = shared::<Box<dyn interaction::Kernel>>();
-const _: () = sent::<io::AudioFile>();
 
 assert_all! {
     error;

@@ -27,7 +27,7 @@ pub fn read_audio(path: impl AsRef<Path>) -> Result<Audio, Error> {
 pub struct AudioFile {
     path: PathBuf,
     file: File,
-    mono: Mono<Box<dyn Decoder>>,
+    mono: Mono<Box<dyn Decoder + Sync>>,
     /// The length and the warnings, once a pass has reached the end.
     seen: Option<(u64, Vec<Warning>)>,
 }
@@ -172,7 +172,7 @@ fn read_start(reader: &mut impl Read) -> io::Result<Vec<u8>> {
 }
 
 /// A decoder at the first sample of the file.
-fn decoder(file: &File) -> Result<Box<dyn Decoder>, Error> {
+fn decoder(file: &File) -> Result<Box<dyn Decoder + Sync>, Error> {
     let (mut file, mut tags) = (file.try_clone()?, 0);
     let container = loop {
         file.seek(SeekFrom::Start(tags))?;

@@ -23,11 +23,13 @@ use crate::Error;
 #[non_exhaustive]
 pub enum Warning {
     /// The audio ends early. What is there was read.
+    #[non_exhaustive]
     Truncated {
         /// The seconds that were read.
         seconds: f64,
     },
     /// Parts could not be decoded. Silence stands in for them, so later times are right.
+    #[non_exhaustive]
     Damaged {
         /// The seconds of silence put in.
         seconds: f64,
@@ -82,7 +84,7 @@ trait Decoder: Send {
     fn warnings(&self) -> Vec<Warning>;
 }
 
-impl Decoder for Box<dyn Decoder> {
+impl Decoder for Box<dyn Decoder + Sync> {
     fn layout(&self) -> Layout {
         (**self).layout()
     }

@@ -75,8 +75,11 @@ fn a_truncated_file_gives_what_is_there_and_a_warning() {
             samples.len()
         );
         assert!(error_against_sweep(&samples, 0) < tolerance, "{name}");
-        let seconds = samples.len() as f64 / 16e3;
-        assert_eq!(warnings, [Warning::Truncated { seconds }], "{name}");
+        let read = samples.len() as f64 / 16e3;
+        assert!(
+            matches!(warnings[..], [Warning::Truncated { seconds, .. }] if seconds == read),
+            "{name}: {warnings:?}"
+        );
     }
 }
 
