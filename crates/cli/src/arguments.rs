@@ -24,7 +24,7 @@ pub(crate) enum Interaction {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Inference {
-    /// Exact
+    /// Exact decoding
     JunctionTree,
     /// Loopy message passing over the whole recording
     MaxSum,

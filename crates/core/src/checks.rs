@@ -1,4 +1,4 @@
-//! The checks behind [`Error::Setting`] and [`Error::Length`].
+//! The checks of settings, lengths and samples.
 //! For the polypitch crates only: not part of the stable API.
 
 use crate::{AudioSource, Error, limits};
