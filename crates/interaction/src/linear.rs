@@ -18,7 +18,7 @@ pub struct Linear {
 }
 
 impl Linear {
-    /// A pruned kernel that scores about 32,000 combinations of components in a frame.
+    /// A pruned kernel that scores about 65,000 combinations of components in a frame.
     pub fn new() -> Self {
         Self::pruned(DEFAULT_BUDGET)
     }

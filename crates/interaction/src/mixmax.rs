@@ -22,7 +22,7 @@ pub struct MixMax {
 }
 
 impl MixMax {
-    /// A pruned kernel that scores about 32,000 combinations of components in a frame.
+    /// A pruned kernel that scores about 65,000 combinations of components in a frame.
     pub fn new() -> Self {
         Self::pruned(DEFAULT_BUDGET)
     }

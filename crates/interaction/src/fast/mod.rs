@@ -27,8 +27,8 @@ use prune::Pruner;
 use table::Tabulator;
 pub(crate) use wide::{Factor, Product, Wide};
 
-/// Combinations of components that a pruned kernel scores: 180 components each for two sources.
-pub(crate) const DEFAULT_BUDGET: usize = 32_400;
+/// Combinations of components that a pruned kernel scores: 256 components each for two sources.
+pub(crate) const DEFAULT_BUDGET: usize = 65_536;
 /// The most combinations of components of all sources but the first.
 const MAX_ROWS: usize = 1 << 17;
 /// The lanes of the widest vector.
