@@ -19,8 +19,8 @@ const MEMORY: usize = 1000;
 const GAIN_INTERVAL: usize = 2;
 /// More than the frames by which the spectra and the network can run apart.
 const QUEUE: usize = 64;
-/// More than the joint states that a built-in kernel scores by default.
-const TABLE: usize = 200 * 200;
+/// The most joint states that a built-in kernel scores by default.
+const TABLE: usize = 1 << 16;
 
 /// Tracks known talkers while the sound is still arriving. [`TalkerTracker::live`] makes one.
 ///
