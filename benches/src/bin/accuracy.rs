@@ -136,6 +136,21 @@ fn remix(case: &Case, gains: [f32; 2], noise: f32) -> Result<Audio> {
     )?)
 }
 
+/// The audio after so many one-pole high-pass filters at 200 Hz.
+fn without_bass(audio: Audio, filters: usize) -> Result<Audio> {
+    let rate = audio.sample_rate();
+    let weight = 1.0 - (-std::f32::consts::TAU * 200.0 / rate as f32).exp();
+    let mut samples = audio.into_samples();
+    for _ in 0..filters {
+        let mut bass = 0.0;
+        for sample in &mut samples {
+            bass += weight * (*sample - bass);
+            *sample -= bass;
+        }
+    }
+    Ok(Audio::new(samples, rate)?)
+}
+
 fn known_talkers(corpus: &Corpus) -> Result<()> {
     let cases = corpus.cases("known")?;
     let mut models = BTreeMap::new();
@@ -153,14 +168,20 @@ fn known_talkers(corpus: &Corpus) -> Result<()> {
         "Total error, `--method fhmm`",
         "Total error, no models",
     ]);
-    for (name, gains, noise) in [
-        ("Equal levels", [1.0, 1.0], 0.0),
-        ("30 dB quieter", [0.032, 0.032], 0.0),
-        ("6 dB apart", [1.41, 0.71], 0.0),
-        ("White noise at 10 dB SNR", [1.0, 1.0], 0.316),
+    for (name, gains, noise, filters) in [
+        ("Equal levels", [1.0, 1.0], 0.0, 0),
+        ("30 dB quieter", [0.032, 0.032], 0.0, 0),
+        ("6 dB apart", [1.41, 0.71], 0.0, 0),
+        ("White noise at 10 dB SNR", [1.0, 1.0], 0.316, 0),
+        (
+            "Bass falling by 12 dB an octave from 200 Hz",
+            [1.0, 1.0],
+            0.0,
+            2,
+        ),
     ] {
         row(name, &cases, |case| {
-            let audio = remix(case, gains, noise)?;
+            let audio = without_bass(remix(case, gains, noise)?, filters)?;
             let tracker = TalkerTracker::new(
                 case.talkers
                     .iter()

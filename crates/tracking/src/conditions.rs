@@ -1,9 +1,10 @@
 //! What differs between recordings of the same talkers: the level, the noise, the lower edge of
-//! the channel, and each one's gain.
+//! the channel, its [colour](crate::channel), and each one's gain.
 
 use polypitch_core::limits::MAX_VOICES;
 use polypitch_interaction::Scale;
 
+use crate::channel::Colour;
 use crate::features::{BINS, FLOOR, Features, Frame, MAX_FEATURES};
 
 /// Frames with less than this share of the mean power are pauses.
@@ -18,6 +19,10 @@ const NOISE_SMOOTHING: usize = 15;
 const GAIN_RANGE: f32 = 2.0;
 /// How far the quietest frames of a noise lie below its mean, in nepers.
 const QUIET_BIAS: f32 = 0.1;
+/// Fewer frames than this may all lie in one syllable. The noise is then taken to be lower than the
+/// quietest of them, by up to so many nepers.
+const SYLLABLE: usize = 50;
+const UNHEARD_PAUSE: f32 = 1.5;
 /// A steeper likelihood, in nats a neper, moves a gain no further.
 const STEEP_SLOPE: f32 = 2.0;
 /// The pull of a gain towards an equal share, for each neper.
@@ -39,6 +44,7 @@ pub(crate) struct Conditions {
     pub(crate) noise: [[f32; MAX_FEATURES]; 2],
     /// Each talker's level relative to the mixture, in nepers.
     pub(crate) gains: [f32; MAX_VOICES],
+    pub(crate) colour: Colour,
     /// The lowest bins, which the channel has removed.
     lost_bins: usize,
     equal_share: f32,
@@ -55,6 +61,11 @@ pub(crate) fn active_level<'a>(frames: impl ExactSizeIterator<Item = &'a Frame> 
     ((sum / count).sqrt() as f32).max(f32::MIN_POSITIVE)
 }
 
+/// Steps shrink as they add up, but not so far that a live talker who moves is lost.
+pub(crate) fn step_size(taken: u32) -> f32 {
+    (2.0 / (taken as f32 + 10.0)).max(0.01)
+}
+
 impl Conditions {
     pub(crate) fn new(talkers: usize) -> Self {
         // Talkers overlap for part of the time, so each is a little louder than their powers imply.
@@ -63,6 +74,7 @@ impl Conditions {
             level: 1.0,
             noise: [[0.0; MAX_FEATURES], [1.0; MAX_FEATURES]],
             gains: [equal_share; MAX_VOICES],
+            colour: Colour::default(),
             lost_bins: 0,
             equal_share,
             steps: [0; MAX_VOICES],
@@ -124,6 +136,7 @@ impl Conditions {
             let quiet = logarithmic.of(&frames[index], self.level);
             (logs.iter_mut().zip(quiet)).for_each(|(mean, log)| *mean += log / count as f32);
         }
+        let unheard = SYLLABLE.saturating_sub(frames.len()) as f32 / SYLLABLE as f32;
         for index in 0..MAX_FEATURES {
             // A bin of noise follows Rayleigh's law; a band averages several bins.
             let (log, deviation) = if index < BINS {
@@ -131,7 +144,7 @@ impl Conditions {
             } else {
                 (median_around::<3>(&logs[BINS..], index - BINS), 0.3)
             };
-            let log = (log + QUIET_BIAS).clamp(FLOOR.ln(), 3.0);
+            let log = (log + QUIET_BIAS - unheard * UNHEARD_PAUSE).clamp(FLOOR.ln(), 3.0);
             let (mean, deviation) = match features.scale {
                 Scale::Log => (log, deviation),
                 _ => (1.18 * log.exp(), deviation * log.exp()),
@@ -141,10 +154,9 @@ impl Conditions {
         self.find_lost_bins(frames);
     }
 
-    /// Moves a talker's gain up the `slope` of one frame's log-likelihood. Steps shrink as they add
-    /// up, but not so far that a live talker who moves is lost.
+    /// Moves a talker's gain up the `slope` of one frame's log-likelihood.
     pub(crate) fn move_gain(&mut self, talker: usize, slope: f32) {
-        let step = (2.0 / (self.steps[talker] as f32 + 10.0)).max(0.01);
+        let step = step_size(self.steps[talker]);
         self.steps[talker] = self.steps[talker].saturating_add(1);
         let offset = self.gains[talker] - self.equal_share;
         let pull = (slope / STEEP_SLOPE).clamp(-1.0, 1.0) - GAIN_PRIOR * offset;

@@ -3,7 +3,7 @@
 use polypitch_core::checks::{check_length, require};
 use polypitch_core::limits::MAX_VOICES;
 use polypitch_core::{Pitch, PitchRange};
-use polypitch_interaction::{Kernel, Likelihoods, Observation};
+use polypitch_interaction::{Kernel, Likelihoods, Observation, Scale};
 use polypitch_simd::slice;
 
 use crate::Error;
@@ -13,8 +13,8 @@ use crate::states::UNVOICED;
 
 /// The score of a state that is ruled out. It is finite, so that messages can be normalised.
 pub(crate) const RULED_OUT: f32 = -1e6;
-/// Half the difference in gain, in nepers, over which a likelihood's slope is measured.
-const GAIN_PROBE: f32 = 0.3;
+/// Half the difference, in nepers, over which a likelihood's slope is measured.
+const PROBE: f32 = 0.3;
 /// The weight of the log-odds of one of the network's pitches.
 const NETWORK_WEIGHT: f32 = 1.6;
 /// The network is never believed more than this.
@@ -31,7 +31,7 @@ pub(crate) struct Weighting {
     /// For each talker, what is added to the score of each state in every frame.
     pub(crate) biases: Vec<Vec<f32>>,
     pub(crate) network: bool,
-    /// Whether gains and noise are estimated.
+    /// Whether gains, colour and noise are estimated.
     pub(crate) adaptive: bool,
     /// Whether decoding goes beyond the papers: pitch between states, and max-sum paths chosen jointly.
     pub(crate) refined: bool,
@@ -87,11 +87,14 @@ impl Scorer {
         }
         let Weighting { features, .. } = self.weighting;
         let (mut values, len) = (features.of(frame, conditions.level), features.len());
-        conditions.mask_lost_bins(&mut values);
+        let [mut means, variances] = conditions.noise;
+        for spectrum in [&mut values, &mut means] {
+            conditions.colour.remove_from(spectrum);
+            conditions.mask_lost_bins(spectrum);
+        }
         let mut observation =
             Observation::new(&values[..len]).with_gains(&conditions.gains[..talkers]);
         if self.weighting.adaptive {
-            let [means, variances] = &conditions.noise;
             observation = observation.with_noise(&means[..len], &variances[..len]);
         }
         if self.weighting.network {
@@ -162,7 +165,8 @@ impl Scorer {
         Ok(exponent * best)
     }
 
-    /// Improves the gain of one talker who is voiced in this frame. `scores` is working memory.
+    /// Improves the gain of one talker who is voiced in this frame, and the colour.
+    /// `scores` is working memory.
     pub(crate) fn adapt(
         &mut self,
         frame: &Frame,
@@ -179,15 +183,33 @@ impl Scorer {
         let Some(talker) = conditions.least_known(voiced) else {
             return Ok(());
         };
-        let mut evidence = |change: f32| {
-            let mut probe = conditions.clone();
-            probe.gains[talker] += change;
-            Ok::<_, Error>(self.score(frame, &probe, scores)? + slice::ln_sum_exp(scores.values()))
-        };
-        let rise = evidence(GAIN_PROBE)? - evidence(-GAIN_PROBE)?;
-        if rise.is_finite() {
-            conditions.move_gain(talker, rise / (2.0 * GAIN_PROBE * self.weighting.exponent));
+        let gain = self.slope(frame, conditions, scores, |probe| &mut probe.gains[talker])?;
+        conditions.move_gain(talker, gain);
+        if self.weighting.features.scale == Scale::Log {
+            let curve = conditions.colour.next_curve();
+            let colour = self.slope(frame, conditions, scores, |probe| {
+                &mut probe.colour.amounts[curve]
+            })?;
+            conditions.colour.climb(colour);
         }
         Ok(())
+    }
+
+    /// The slope of a frame's log-likelihood along one of the conditions; 0 unless it is finite.
+    fn slope(
+        &mut self,
+        frame: &Frame,
+        conditions: &Conditions,
+        scores: &mut Likelihoods,
+        varied: impl Fn(&mut Conditions) -> &mut f32,
+    ) -> Result<f32, Error> {
+        let mut evidence = |change: f32| {
+            let mut probe = conditions.clone();
+            *varied(&mut probe) += change;
+            Ok::<_, Error>(self.score(frame, &probe, scores)? + slice::ln_sum_exp(scores.values()))
+        };
+        let rise = evidence(PROBE)? - evidence(-PROBE)?;
+        let slope = rise / (2.0 * PROBE * self.weighting.exponent);
+        Ok(if slope.is_finite() { slope } else { 0.0 })
     }
 }

@@ -30,6 +30,18 @@ pub(crate) const FLOOR: f32 = 1e-3;
 /// The most pitches of the network that a frame keeps.
 pub(crate) const MAX_PEAKS: usize = 8;
 
+/// The bin at which a band starts.
+fn band_edge(band: f32) -> f32 {
+    let first = BINS as f32 + 1.0;
+    first * (TOP_BIN / first).powf(band / BANDS as f32)
+}
+
+/// The frequency in the middle of a feature.
+pub(crate) fn feature_hz(index: usize) -> f32 {
+    let band = index.checked_sub(BINS);
+    BIN_HZ * band.map_or(index as f32 + 1.0, |band| band_edge(band as f32 + 0.5))
+}
+
 /// What models must agree on to be used together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Features {
@@ -142,8 +154,7 @@ pub(crate) struct Analyser {
 impl Analyser {
     pub(crate) fn new(features: Features) -> Result<Self, Error> {
         let stft = Stft::new(Window::Hamming, features.window, FFT)?;
-        let first = BINS as f32 + 1.0;
-        let edge = |band| (first * (TOP_BIN / first).powf(band as f32 / BANDS as f32)) as usize;
+        let edge = |band| band_edge(band as f32) as usize;
         Ok(Self {
             scratch: stft.scratch(),
             stft,

@@ -34,6 +34,7 @@
 //!
 //! Audio at any rate is analysed at 16 kHz, in frames 10 ms apart.
 
+mod channel;
 mod conditions;
 mod decoding;
 mod dynamics;

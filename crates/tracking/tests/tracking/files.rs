@@ -2,12 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use polypitch_core::Model;
+use polypitch_core::{Audio, Model};
 use polypitch_io::{ModelFile, read_audio, read_tracks};
 use polypitch_metrics::assigned_errors;
 use polypitch_tracking::{Labeller, PairModel, TalkerModel, TalkerTracker, TalkerTrainer};
 
-use crate::{HIGH, LOW, assert_follows, duet};
+use crate::{HIGH, LOW, assert_follows, audio, duet};
 
 fn opened_whole<M: Model>(bytes: &[u8]) -> M {
     let file = ModelFile::from_bytes(bytes).unwrap();
@@ -82,12 +82,30 @@ fn three_minutes_of_each_talker_are_enough_for_real_speech() {
     let tracker = TalkerTracker::new(models);
     let mut cases = corpus("known");
     cases.retain(|case| case.to_string_lossy().contains("m-bdl+f-slt"));
-    let error = |case: &PathBuf| {
-        let tracks = tracker
-            .track(&read_audio(case.join("mix.flac")).unwrap())
-            .unwrap();
-        assigned_errors(&tracks, &read_tracks(case.join("reference.csv")).unwrap()).total()
+    let total = |tracker: &TalkerTracker, microphone: fn(Audio) -> Audio| {
+        let error = |case: &PathBuf| {
+            let tracks = tracker.track(&microphone(read_audio(case.join("mix.flac")).unwrap()));
+            assigned_errors(
+                &tracks.unwrap(),
+                &read_tracks(case.join("reference.csv")).unwrap(),
+            )
+            .total()
+        };
+        cases.iter().map(error).sum::<f64>() / cases.len() as f64
     };
-    let total = cases.iter().map(error).sum::<f64>() / cases.len() as f64;
-    assert!(total <= 15.0, "a total error of {total}");
+    let as_enrolled = total(&tracker, |audio| audio);
+    assert!(as_enrolled <= 15.0, "a total error of {as_enrolled}");
+
+    // The models alone are the more easily misled by another microphone.
+    let brighter = |sound: Audio| {
+        audio(
+            sound
+                .samples()
+                .windows(2)
+                .map(|x| x[1] - 0.9 * x[0])
+                .collect(),
+        )
+    };
+    let bright = total(&tracker.network(false), brighter);
+    assert!(bright <= 25.0, "a total error of {bright}");
 }

@@ -40,7 +40,7 @@ fn rows_are_right_in_time_and_the_same_for_any_chunks() {
     for tracker in trackers() {
         let tracks = in_chunks(&tracker, &duet, 7);
         assert_eq!(tracks.len(), 151);
-        assert_follows(&tracks, &[LOW, HIGH], 0.75);
+        assert_follows(&tracks, &[LOW, HIGH], 0.9);
         assert!(tracks == in_chunks(&tracker, &duet, 50_000));
     }
 }
