@@ -73,6 +73,9 @@ const METHODS: [(&str, &str, &str, Option<&str>); 11] = [
 /// The seconds of the tone, and of the silence on each side of it.
 const BURST: f64 = 0.5;
 
+/// The shorter recording is run again for this long, and its fastest runs count.
+const TRIALS: Duration = Duration::from_secs(12);
+
 struct Run {
     seconds: f64,
     megabytes: f64,
@@ -128,7 +131,12 @@ fn main() -> Result<()> {
 
         let repeats = (6.0 * minutes / case.mix.duration()).round().max(1.0) as usize;
         let short = repeated(case, repeats, scratch)?;
-        let (one_thread, two_threads) = (on(&short, "1")?, on(&short, "2")?);
+        let (mut one_thread, mut two_threads, start) =
+            (f64::INFINITY, f64::INFINITY, Instant::now());
+        while start.elapsed() < TRIALS {
+            one_thread = one_thread.min(on(&short, "1")?.seconds);
+            two_threads = two_threads.min(on(&short, "2")?.seconds);
+        }
         let long = on(&repeated(case, 10 * repeats, scratch)?, "2")?;
 
         let burst_start = (10 * repeats * period(case)) as f64 / 100.0 + BURST;
@@ -147,9 +155,9 @@ fn main() -> Result<()> {
             "| {name} | {:.1} | {:.0} | {:.1} | {kept} | {:.0} | {:.2} | {:.0} |",
             long.seconds,
             long.megabytes,
-            long.seconds / two_threads.seconds,
+            long.seconds / two_threads,
             1e3 * (burst - burst_start - BURST / 2.0),
-            one_thread.seconds / two_threads.seconds,
+            one_thread / two_threads,
             1e3 * clip,
         );
     }
