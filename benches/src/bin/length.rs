@@ -73,8 +73,10 @@ const METHODS: [(&str, &str, &str, Option<&str>); 11] = [
 /// The seconds of the tone, and of the silence on each side of it.
 const BURST: f64 = 0.5;
 
-/// The shorter recording is run again for this long, and its fastest runs count.
-const TRIALS: Duration = Duration::from_secs(12);
+/// A job is run again until this has passed, and its fastest run counts.
+const TRIALS: Duration = Duration::from_secs(8);
+/// Threads are compared on the whole length if a tenth of it takes under so many seconds.
+const QUICK: f64 = 2.0;
 
 struct Run {
     seconds: f64,
@@ -130,14 +132,13 @@ fn main() -> Result<()> {
         })?;
 
         let repeats = (6.0 * minutes / case.mix.duration()).round().max(1.0) as usize;
-        let short = repeated(case, repeats, scratch)?;
-        let (mut one_thread, mut two_threads, start) =
-            (f64::INFINITY, f64::INFINITY, Instant::now());
-        while start.elapsed() < TRIALS {
-            one_thread = one_thread.min(on(&short, "1")?.seconds);
-            two_threads = two_threads.min(on(&short, "2")?.seconds);
-        }
-        let long = on(&repeated(case, 10 * repeats, scratch)?, "2")?;
+        let short = repeated(case, repeats, &scratch.join("short"))?;
+        let long = repeated(case, 10 * repeats, &scratch.join("long"))?;
+        let tenth = fastest(|| on(&short, "2"))?;
+        let is_quick = tenth.seconds < QUICK;
+        let one_thread = fastest(|| on(if is_quick { &long } else { &short }, "1"))?;
+        let long = fastest(|| on(&long, "2"))?;
+        let two_threads = if is_quick { &long } else { &tenth };
 
         let burst_start = (10 * repeats * period(case)) as f64 / 100.0 + BURST;
         let (kept, burst) = match words[0].to_str() {
@@ -155,9 +156,9 @@ fn main() -> Result<()> {
             "| {name} | {:.1} | {:.0} | {:.1} | {kept} | {:.0} | {:.2} | {:.0} |",
             long.seconds,
             long.megabytes,
-            long.seconds / two_threads,
+            long.seconds / tenth.seconds,
             1e3 * (burst - burst_start - BURST / 2.0),
-            one_thread / two_threads,
+            one_thread.seconds / two_threads.seconds,
             1e3 * clip,
         );
     }
@@ -171,6 +172,14 @@ fn polypitch() -> Result<Command> {
         return Err("build the command first: cargo build --release".into());
     }
     Ok(Command::new(path))
+}
+
+fn fastest(job: impl Fn() -> Result<Run>) -> Result<Run> {
+    let (start, mut best) = (Instant::now(), job()?);
+    while start.elapsed() < TRIALS {
+        best = std::cmp::min_by(best, job()?, |a, b| a.seconds.total_cmp(&b.seconds));
+    }
+    Ok(best)
 }
 
 fn run(command: &mut Command) -> Result<Run> {
@@ -220,7 +229,7 @@ fn period(case: &Case) -> usize {
 }
 
 /// Writes the mixture many times over, and then a tone between two silences.
-fn repeated(case: &Case, repeats: usize, scratch: &Path) -> Result<PathBuf> {
+fn repeated(case: &Case, repeats: usize, folder: &Path) -> Result<PathBuf> {
     let rate = case.mix.sample_rate();
     let once = &case.mix.samples()[..period(case) * rate as usize / 100];
     let level = (once.iter().map(|&x| f64::from(x * x)).sum::<f64>() / once.len() as f64).sqrt();
@@ -230,7 +239,7 @@ fn repeated(case: &Case, repeats: usize, scratch: &Path) -> Result<PathBuf> {
             .sum::<f64>() as f32
     };
     let silence = vec![0.0; (BURST * f64::from(rate)) as usize];
-    let mut file = VoiceFiles::create(scratch, 1, rate)?;
+    let mut file = VoiceFiles::create(folder, 1, rate)?;
     for _ in 0..repeats {
         file.write(&[once])?;
     }
@@ -241,7 +250,7 @@ fn repeated(case: &Case, repeats: usize, scratch: &Path) -> Result<PathBuf> {
     ]
     .concat()])?;
     file.commit()?;
-    Ok(VoiceFiles::path(scratch, 0))
+    Ok(VoiceFiles::path(folder, 0))
 }
 
 /// The share of repeats in which every voice is mostly in the column that it had in the first.

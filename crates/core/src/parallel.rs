@@ -52,3 +52,17 @@ pub fn join<A: Send, B: Send>(
     }
     (a(), b())
 }
+
+/// Runs `here` on this thread, and `aside` on another if one is free, or else afterwards.
+pub fn beside<T>(aside: impl FnOnce() + Send, here: impl FnOnce() -> T) -> T {
+    #[cfg(feature = "parallel")]
+    if threads() > 1 {
+        return rayon::in_place_scope(|scope| {
+            scope.spawn(|_| aside());
+            here()
+        });
+    }
+    let result = here();
+    aside();
+    result
+}

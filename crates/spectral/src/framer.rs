@@ -1,6 +1,6 @@
-use ndarray::{Array2, ArrayView1, ArrayView2, s};
-use polypitch_core::checks::{check_length, require};
-use polypitch_core::{AudioSource, FrameGrid, for_each_block, limits};
+use ndarray::ArrayView2;
+use polypitch_core::checks::{check_length, read_block, require};
+use polypitch_core::{AudioSource, FrameGrid, limits, parallel};
 
 use crate::error::check_frame_len;
 use crate::{DcBlocker, Error, Resampler};
@@ -159,30 +159,36 @@ impl Framer {
             "at most 1 GiB together",
             batch as f64,
         )?;
-        let mut frames = Array2::zeros((batch, self.cutter.len));
-        let mut count = 0;
-        let mut gather = |outcome: &mut Result<(), E>, index: usize, frame: &[f32]| {
-            frames
-                .row_mut(index % batch)
-                .assign(&ArrayView1::from(frame));
-            count = index + 1;
-            if count % batch == 0 && outcome.is_ok() {
-                *outcome = on_batch(count - batch, frames.view());
+        let (len, size) = (self.cutter.len, batch * self.cutter.len);
+        let (mut buffer, mut received, mut has_ended) = (vec![0.0; BLOCK], 0, false);
+        // Reads until `frames` holds a batch, and perhaps the start of the next.
+        let mut fill = |frames: &mut Vec<f32>| {
+            while !has_ended && frames.len() < size {
+                let block = read_block(source, &mut buffer, received)?;
+                (received, has_ended) = (received + block.len() as u64, block.is_empty());
+                let keep = |_, frame: &[f32]| frames.extend_from_slice(frame);
+                match has_ended {
+                    true => self.finish(keep),
+                    false => self.push(block, keep),
+                }
             }
+            Ok::<_, polypitch_core::Error>(())
         };
-        let samples = for_each_block(source, |block| {
-            let mut outcome = Ok(());
-            self.push(block, |index, frame| gather(&mut outcome, index, frame));
-            outcome
-        })?;
-        let mut outcome = Ok(());
-        self.finish(|index, frame| gather(&mut outcome, index, frame));
-        outcome?;
-        let rest = count % batch;
-        if rest > 0 {
-            on_batch(count - rest, frames.slice(s![..rest, ..]))?;
+        let (mut frames, mut next, mut first) = (Vec::new(), Vec::new(), 0);
+        fill(&mut frames)?;
+        while !frames.is_empty() {
+            let (current, rest) = frames.split_at(size.min(frames.len()));
+            next.clear();
+            next.extend_from_slice(rest);
+            let rows = ArrayView2::from_shape((current.len() / len, len), current);
+            let rows = rows.expect("frames are kept whole");
+            let mut filled = Ok(());
+            parallel::beside(|| filled = fill(&mut next), || on_batch(first, rows))?;
+            filled?;
+            first += batch;
+            std::mem::swap(&mut frames, &mut next);
         }
-        Ok(samples)
+        Ok(received)
     }
 }
 

@@ -13,8 +13,10 @@ use crate::{Error, TalkerTracker};
 
 /// The most frames of a segment from which gains are estimated, for each talker.
 const GAIN_FRAMES: usize = 48;
-/// The frames that one thread scores between two turns of the decoder.
+/// The frames that one thread scores between two turns of the decoder: if their tables can be large,
+/// and if the network keeps them small.
 const BATCH: usize = 128;
+const LONG_BATCH: usize = 1024;
 /// More threads than this would only wait for the decoder.
 const MAX_WORKERS: usize = 8;
 
@@ -26,10 +28,10 @@ struct Worker {
 }
 
 impl Worker {
-    fn new(scorer: Scorer) -> Self {
+    fn new(scorer: Scorer, batch: usize) -> Self {
         Self {
             scorer,
-            evidence: (0..BATCH).map(|_| Evidence::with_capacity(0)).collect(),
+            evidence: (0..batch).map(|_| Evidence::with_capacity(0)).collect(),
             outcome: Ok(()),
         }
     }
@@ -56,8 +58,13 @@ pub(crate) fn track(
 ) -> Result<Tracks, Error> {
     let weighting = tracker.weighting()?;
     let mut decoder = tracker.decoder(&weighting, None)?;
-    let workers = (0..parallel::threads().min(MAX_WORKERS))
-        .map(|_| tracker.scorer(&weighting).map(Worker::new));
+    let is_small = weighting.network && weighting.biases.len() <= 3;
+    let batch = if is_small { LONG_BATCH } else { BATCH };
+    let workers = (0..parallel::threads().min(MAX_WORKERS)).map(|_| {
+        tracker
+            .scorer(&weighting)
+            .map(|scorer| Worker::new(scorer, batch))
+    });
     let mut workers = workers.collect::<Result<Vec<_>, _>>()?;
     let mut tracks = Tracks::new(FrameGrid::default(), weighting.biases.len())?;
     let mut appended = Ok(());
@@ -65,7 +72,7 @@ pub(crate) fn track(
 
     let (mut done, total, sparse) = (0, expected_frames(source), decoder.is_sparse());
     let decode = |(frames, conditions): (Vec<Frame>, Conditions)| {
-        for batch in frames.chunks(BATCH * workers.len()) {
+        for batch in frames.chunks(batch * workers.len()) {
             let shares = batch.chunks(batch.len().div_ceil(workers.len()));
             parallel::for_each_mut(&mut workers, |index, worker| {
                 let frames = shares.clone().nth(index).unwrap_or_default();

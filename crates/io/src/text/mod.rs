@@ -1,5 +1,6 @@
 //! Pitch tables as text: lines, then a table of numbers, then frames on a grid.
 
+mod decimal;
 mod lines;
 mod table;
 mod timing;

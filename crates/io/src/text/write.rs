@@ -1,8 +1,9 @@
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::Path;
 
 use polypitch_core::{FrameGrid, FramePitches, Pitch, Tracks};
 
+use super::decimal::write_fixed;
 use crate::{Error, atomic};
 
 /// Saves tracks as CSV: the header `time,voice1,…`, then seconds and Hz for each frame, 0 for none.
@@ -69,7 +70,7 @@ impl<W: Write> RowWriter<W> {
     pub fn track_row(&mut self, voices: &[Option<Pitch>]) -> Result<(), Error> {
         self.time()?;
         voices.iter().try_for_each(|pitch| match pitch {
-            Some(pitch) => write!(self.out, ",{:.2}", pitch.hz()),
+            Some(pitch) => self.pitch(b",", *pitch),
             None => self.out.write_all(b",0"),
         })?;
         Ok(writeln!(self.out)?)
@@ -80,7 +81,7 @@ impl<W: Write> RowWriter<W> {
         self.time()?;
         pitches
             .iter()
-            .try_for_each(|pitch| write!(self.out, "\t{:.2}", pitch.hz()))?;
+            .try_for_each(|pitch| self.pitch(b"\t", *pitch))?;
         Ok(writeln!(self.out)?)
     }
 
@@ -89,8 +90,13 @@ impl<W: Write> RowWriter<W> {
         Ok(self.out.flush()?)
     }
 
+    fn pitch(&mut self, separator: &[u8], pitch: Pitch) -> io::Result<()> {
+        self.out.write_all(separator)?;
+        write_fixed(&mut self.out, pitch.hz().into(), 2)
+    }
+
     fn time(&mut self) -> Result<(), Error> {
-        write!(self.out, "{:.*}", self.decimals, self.grid.time(self.frame))?;
+        write_fixed(&mut self.out, self.grid.time(self.frame), self.decimals)?;
         self.frame += 1;
         Ok(())
     }

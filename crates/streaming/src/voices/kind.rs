@@ -1,5 +1,6 @@
 //! Tells speech from music by how long pitches hold still.
 
+use polypitch_core::checks::read_block;
 use polypitch_core::{AudioSource, IntoSource, Kind, limits};
 use polypitch_salience::{Frame, PitchFinder};
 
@@ -26,14 +27,15 @@ const NOTE_SHARE: f32 = 0.55;
 pub fn detect_kind(audio: impl IntoSource) -> Result<Kind, Error> {
     let mut source = audio.into_source();
     let mut live = PitchFinder::music().live(source.sample_rate())?;
-    let mut tally = Tally::new();
+    let (mut tally, mut position) = (Tally::new(), 0);
     let mut buffer = vec![0.0; limits::MIN_SAMPLE_RATE as usize];
     while tally.pitched < ENOUGH_PITCHED && tally.frames < ENOUGH {
-        let count = source.read(&mut buffer)?.min(buffer.len());
-        if count == 0 {
+        let block = read_block(&mut source, &mut buffer, position)?;
+        if block.is_empty() {
             break;
         }
-        live.push(&buffer[..count], |frame| tally.take(frame))?;
+        position += block.len() as u64;
+        live.push(block, |frame| tally.take(frame))?;
     }
     live.finish(|frame| tally.take(frame))?;
     source.rewind()?;
