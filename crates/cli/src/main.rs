@@ -27,6 +27,7 @@ use failure::Result;
 use options::Options;
 
 fn main() -> ExitCode {
+    keep_freed_memory();
     let mut matches = arguments::command().get_matches();
     let Some((subcommand, matches)) = matches.remove_subcommand() else {
         return ExitCode::FAILURE;
@@ -41,6 +42,12 @@ fn main() -> ExitCode {
             failure::status(&error)
         }
     }
+}
+
+/// The GNU C library hands large blocks back to the system, and then pays to fault them in again,
+/// unless it has seen a larger one freed. This one is never touched, and so costs nothing.
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
 }
 
 fn run(subcommand: &str, options: &Options, console: &Console) -> Result<()> {

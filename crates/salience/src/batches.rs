@@ -17,7 +17,9 @@ use crate::{Frame, LivePitchFinder};
 const STAGE: &str = "finding pitches";
 /// Steps in one thread's piece of work.
 const PIECE: usize = 400;
-const PIECES_A_THREAD: usize = 4;
+const PIECES_A_THREAD: usize = 8;
+/// Bounds the memory of a batch.
+const MOST_PIECES: usize = 32;
 const READ: usize = 8192;
 
 pub(crate) type OnFrame<'a> = dyn FnMut(Frame<'_>) + Send + 'a;
@@ -38,7 +40,7 @@ pub(crate) fn run(
             monitor,
             on_frame,
             PIECE,
-            PIECES_A_THREAD * parallel::threads(),
+            MOST_PIECES.min(PIECES_A_THREAD * parallel::threads()),
         );
     }
     let mut live = LivePitchFinder::new(settings, source.sample_rate())?;

@@ -18,7 +18,7 @@ const MARGIN: usize = 50;
 /// Samples read at once.
 const READ: usize = 8192;
 /// Bounds the segments in memory.
-const MOST_THREADS: usize = 16;
+const MOST_THREADS: usize = 8;
 /// Enough that no thread waits long for the last one.
 const SEGMENTS_A_THREAD: usize = 4;
 /// Keeps the filters from overflowing on the largest samples. Nothing depends on the level.
