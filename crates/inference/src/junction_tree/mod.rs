@@ -20,7 +20,7 @@ const WORKING_TABLES: usize = 6;
 /// path (eq. 6). For one chain it is the Viterbi algorithm.
 ///
 /// A frame is final once the best paths into all current states pass through one state there, so
-/// memory does not grow with the length of the sequence.
+/// memory does not grow with the length of the sequence. Of paths that tie, any one may be returned.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct JunctionTree {

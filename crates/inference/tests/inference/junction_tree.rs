@@ -172,8 +172,9 @@ fn a_bad_frame_is_named_and_the_decoder_can_be_used_again() {
 
 #[test]
 fn one_chain_gives_the_same_path_whole_and_frame_by_frame() {
-    for states in [1, 3, 4, 5, 8, 9, 16, 17, 64, 65] {
-        let mut problem = Problem::random(&[states], 300, 0.3, states as u64);
+    let sizes = [1, 3, 4, 5, 8, 9, 16, 17, 64, 65].into_iter();
+    for (states, frames) in sizes.flat_map(|states| [1, 2, 3, 4, 300, 301].map(|n| (states, n))) {
+        let problem = Problem::random(&[states], frames, 0.3, states as u64);
         let mut decoder = JunctionTree::new().start(&problem.model).unwrap();
         let mut streamed = Vec::new();
         for frame in problem.frames.rows() {
@@ -189,10 +190,14 @@ fn one_chain_gives_the_same_path_whole_and_frame_by_frame() {
             .unwrap();
             assert_eq!(whole.states().column(0).to_vec(), streamed);
         }
-        problem.frames.row_mut(9).fill(f32::NEG_INFINITY);
-        assert!(matches!(
-            JunctionTree::new().decode(&problem.model, problem.frames.view()),
-            Err(Error::Impossible { frame: 9, .. })
-        ));
+        // The first frame that no path reaches is named, in either half.
+        for dead in [frames - 1, frames * 3 / 4, frames / 2, frames / 4, 0] {
+            let mut frames = problem.frames.clone();
+            frames.row_mut(dead).fill(f32::NEG_INFINITY);
+            assert!(matches!(
+                JunctionTree::new().decode(&problem.model, frames.view()),
+                Err(Error::Impossible { frame, .. }) if frame == dead
+            ));
+        }
     }
 }
