@@ -255,7 +255,15 @@ fn pack<S: Simd, const VECTORS: usize>(
     columns: Range<usize>,
     panel: &mut [f32],
 ) {
-    for (row, packed) in panel.chunks_exact_mut(VECTORS * S::f32s::LEN).enumerate() {
+    let width = VECTORS * S::f32s::LEN;
+    if b.column_stride == 1 && columns.len() == width {
+        let values = &b.values[start * b.row_stride + columns.start..];
+        for (row, packed) in panel.chunks_exact_mut(width).enumerate() {
+            packed.copy_from_slice(&values[row * b.row_stride..][..width]);
+        }
+        return;
+    }
+    for (row, packed) in panel.chunks_exact_mut(width).enumerate() {
         let values = &b.values[(start + row) * b.row_stride + columns.start * b.column_stride..];
         if b.column_stride == 1 {
             store_row::<S, VECTORS>(simd, load_row(simd, &values[..columns.len()]), packed);

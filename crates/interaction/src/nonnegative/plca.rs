@@ -1,6 +1,7 @@
 use ndarray::{Array2, Array3, ArrayView2, Axis, s};
 use polypitch_core::{Monitor, parallel};
-use polypitch_simd::{Matrix, MatrixMut, dispatch, level, matmul, prelude::*, slice, vector};
+use polypitch_simd::{Aligned, Matrix, MatrixMut, dispatch, level, matmul, matmul_add};
+use polypitch_simd::{prelude::*, slice, vector};
 use rand::SeedableRng;
 use rand_pcg::Pcg64;
 
@@ -83,7 +84,7 @@ impl Plca {
             let total = Some(self.iterations as u64);
             self.monitor.report("training", iteration as u64, total)?;
             let (gains, log_likelihood) = iterate(&model, spectrogram, &mut weights);
-            model = model.scaled_by(gains.view());
+            model = model.scaled_by(gains.slice(s![.., ..spectrogram.ncols()]));
             log_likelihoods.push(log_likelihood);
         }
         Ok(Fit {
@@ -157,7 +158,7 @@ fn even_weights(frames: usize, components: usize) -> Array2<f32> {
     Array2::from_elem((frames, components), 1.0 / components as f32)
 }
 
-/// One EM iteration. Updates the weights, and returns the factor on each entry of the dictionary
+/// One EM iteration. Updates the weights, and returns the factor on each entry of the padded dictionary
 /// and the log-likelihood before.
 fn iterate(
     dictionary: &Dictionary,
@@ -167,20 +168,19 @@ fn iterate(
     /// Frames in one thread's job. A fixed size keeps the sums the same for any number of threads.
     const JOB: usize = 8 * RUN;
     let factors = Factors::new(dictionary.spectra());
-    let no_gains = || Array2::<f32>::zeros(dictionary.spectra.dim());
+    let no_gains = || Array2::<f32>::zeros(factors.spectra.dim());
     let jobs = spectrogram.axis_chunks_iter(Axis(0), JOB);
     let jobs = jobs.zip(weights.axis_chunks_iter_mut(Axis(0), JOB));
     let mut jobs: Vec<_> = jobs.map(|job| (job, no_gains(), 0.0)).collect();
     parallel::for_each_mut(
         &mut jobs,
         |_, ((frames, weights), gains, log_likelihood)| {
-            let (mut step, mut run_gains) = (Step::default(), no_gains());
+            let mut step = Step::new(&factors);
             let runs = frames.axis_chunks_iter(Axis(0), RUN);
             for (frames, mut weights) in runs.zip(weights.axis_chunks_iter_mut(Axis(0), RUN)) {
-                *log_likelihood += step.expect::<true>(&factors, frames, weights.view());
-                product(weights.t(), step.ratios.view(), &mut run_gains);
-                *gains += &run_gains;
-                step.reweigh(&factors, weights.view_mut());
+                *log_likelihood += step.expect::<true>(frames, weights.view());
+                step.add_gains(weights.view(), gains);
+                step.reweigh(weights.view_mut());
             }
         },
     );
@@ -191,27 +191,33 @@ fn iterate(
 }
 
 /// A dictionary in both of the layouts that the products need.
-struct Factors<'a> {
-    spectra: ArrayView2<'a, f32>,
+struct Factors {
+    /// Components by bins. Ones pad the bins to whole vectors.
+    spectra: Array2<f32>,
+    /// Bins by components. Ones pad the components to whole vectors.
     transposed: Array2<f32>,
 }
 
-impl<'a> Factors<'a> {
-    fn new(spectra: ArrayView2<'a, f32>) -> Self {
-        let transposed = spectra.t().as_standard_layout().into_owned();
+impl Factors {
+    fn new(spectra: ArrayView2<'_, f32>) -> Self {
+        let padded = |array: ArrayView2<'_, f32>| {
+            let mut padded = Array2::ones((array.nrows(), array.ncols().next_multiple_of(16)));
+            padded.slice_mut(s![.., ..array.ncols()]).assign(&array);
+            padded
+        };
         Self {
-            spectra,
-            transposed,
+            spectra: padded(spectra),
+            transposed: padded(spectra.t()),
         }
     }
 
     /// EM for the weights alone of one run of frames, from an even start.
     fn weights(&self, frames: ArrayView2<'_, f32>, iterations: usize) -> Array2<f32> {
         let mut weights = even_weights(frames.nrows(), self.spectra.nrows());
-        let mut step = Step::default();
+        let mut step = Step::new(self);
         for _ in 0..iterations {
-            step.expect::<false>(self, frames, weights.view());
-            step.reweigh(self, weights.view_mut());
+            step.expect::<false>(frames, weights.view());
+            step.reweigh(weights.view_mut());
         }
         weights
     }
@@ -219,41 +225,64 @@ impl<'a> Factors<'a> {
 
 /// The working memory of EM on a run of frames. The posterior of eq. 2 is never formed: both M-steps
 /// need only the ratio of the data to its reconstruction.
-#[derive(Default)]
-struct Step {
-    ratios: Array2<f32>,
-    gains: Array2<f32>,
+struct Step<'a> {
+    factors: &'a Factors,
+    /// A row for each frame, as long as the padded spectra.
+    ratios: Aligned<f32>,
+    gains: Vec<f32>,
 }
 
-impl Step {
+impl<'a> Step<'a> {
+    fn new(factors: &'a Factors) -> Self {
+        Self {
+            factors,
+            ratios: Aligned::zeros(RUN * factors.spectra.ncols()),
+            gains: vec![0.0; RUN * factors.transposed.ncols()],
+        }
+    }
+
     /// Finds the ratios. With `SCORE`, also returns the log-likelihood.
     fn expect<const SCORE: bool>(
         &mut self,
-        factors: &Factors<'_>,
         frames: ArrayView2<'_, f32>,
         weights: ArrayView2<'_, f32>,
     ) -> f64 {
-        product(weights, factors.spectra, &mut self.ratios);
-        let frames = frames.as_standard_layout();
-        let (Some(data), Some(model)) = (frames.as_slice(), self.ratios.as_slice_mut()) else {
-            unreachable!("both arrays are in standard layout");
-        };
-        dispatch!(level(), simd => divide::<_, SCORE>(simd, data, model))
+        let (frames, spectra) = (frames.as_standard_layout(), self.factors.spectra.view());
+        let model = MatrixMut::new(&mut self.ratios, frames.nrows(), spectra.ncols());
+        matmul(matrix(weights), matrix(spectra), model);
+        let data = values(frames.view()).chunks(frames.ncols());
+        let rows = data.zip(self.ratios.chunks_mut(spectra.ncols()));
+        dispatch!(level(), simd => {
+            let mut total = 0.0;
+            for (data, model) in rows {
+                total += divide::<_, SCORE>(simd, data, model);
+            }
+            total
+        })
+    }
+
+    /// Adds the run's part of the M-step for the dictionary (eq. 4).
+    fn add_gains(&self, weights: ArrayView2<'_, f32>, gains: &mut Array2<f32>) {
+        let ratios = Matrix::new(&self.ratios, weights.nrows(), gains.ncols());
+        matmul_add(matrix(weights).transposed(), ratios, matrix_mut(gains));
     }
 
     /// The M-step for the weights (eq. 5).
-    fn reweigh(&mut self, factors: &Factors<'_>, mut weights: ndarray::ArrayViewMut2<'_, f32>) {
-        product(
-            self.ratios.view(),
-            factors.transposed.view(),
-            &mut self.gains,
+    fn reweigh(&mut self, mut weights: ndarray::ArrayViewMut2<'_, f32>) {
+        let ((frames, components), factors) = (weights.dim(), self.factors);
+        let ((bins, width), stride) = (factors.transposed.dim(), factors.spectra.ncols());
+        matmul(
+            Matrix::strided(&self.ratios, frames, bins, stride),
+            matrix(factors.transposed.view()),
+            MatrixMut::new(&mut self.gains, frames, width),
         );
-        let components = weights.ncols();
-        let (Some(weights), Some(gains)) = (weights.as_slice_mut(), self.gains.as_slice()) else {
-            unreachable!("both arrays are in standard layout");
+        let gains = &self.gains;
+        let Some(weights) = weights.as_slice_mut() else {
+            unreachable!("the weights are in standard layout");
         };
         dispatch!(level(), _ => {
-            for (weights, gains) in weights.chunks_mut(components).zip(gains.chunks(components)) {
+            for (weights, gains) in weights.chunks_mut(components).zip(gains.chunks(width)) {
+                let gains = &gains[..components];
                 let scale = 1.0 / slice::dot(weights, gains).max(f32::MIN_POSITIVE);
                 for (weight, gain) in weights.iter_mut().zip(gains) {
                     *weight = (*weight * gain * scale).max(FLOOR);
@@ -263,28 +292,22 @@ impl Step {
     }
 }
 
-/// Replaces `model` by `data / model`. With `SCORE`, returns `Σ data × ln model`.
+/// Replaces a padded row of `model` by `data / model`. With `SCORE`, returns `Σ data × ln model`.
 #[inline(always)]
 fn divide<S: Simd, const SCORE: bool>(simd: S, data: &[f32], model: &mut [f32]) -> f64 {
-    /// Few enough terms for a sum in single precision.
-    const PIECE: usize = 512;
-    let mut total = 0.0;
-    for (data, model) in data.chunks(PIECE).zip(model.chunks_mut(PIECE)) {
-        let mut sum = S::f32s::splat(simd, 0.0);
-        for (data, model) in data
-            .chunks(S::f32s::LEN)
-            .zip(model.chunks_mut(S::f32s::LEN))
-        {
-            let quanta = vector::load_padded(simd, data, 0.0);
-            let probability = vector::load_padded(simd, model, 1.0);
-            if SCORE {
-                sum = quanta.mul_add(vector::ln_positive(simd, probability), sum);
-            }
-            vector::store(simd, quanta / probability, model);
+    let mut sum = S::f32s::splat(simd, 0.0);
+    for (index, model) in model.chunks_exact_mut(S::f32s::LEN).enumerate() {
+        let data = data.get(index * S::f32s::LEN..).unwrap_or_default();
+        let (quanta, probability) = (
+            vector::load_padded(simd, data, 0.0),
+            vector::load(simd, model),
+        );
+        if SCORE {
+            sum = quanta.mul_add(vector::ln_positive(simd, probability), sum);
         }
-        total += f64::from(sum.reduce_sum());
+        (quanta / probability).store_slice(model);
     }
-    total
+    f64::from(sum.reduce_sum())
 }
 
 /// `result = left × right`, in the shape that it needs.
@@ -293,30 +316,30 @@ pub(super) fn product(
     right: ArrayView2<'_, f32>,
     result: &mut Array2<f32>,
 ) {
-    let ((rows, depth), columns) = (left.dim(), right.ncols());
-    if result.dim() != (rows, columns) {
-        *result = Array2::zeros((rows, columns));
+    if result.dim() != (left.nrows(), right.ncols()) {
+        *result = Array2::zeros((left.nrows(), right.ncols()));
     }
-    let is_transposed = !left.is_standard_layout() && left.t().is_standard_layout();
-    let left = if is_transposed {
-        left.reversed_axes()
-    } else {
-        left
-    };
     let (left, right) = (left.as_standard_layout(), right.as_standard_layout());
-    let (Some(left), Some(right), Some(result)) =
-        (left.as_slice(), right.as_slice(), result.as_slice_mut())
-    else {
-        unreachable!("all three arrays are in standard layout");
-    };
-    let left = if is_transposed {
-        Matrix::new(left, depth, rows).transposed()
-    } else {
-        Matrix::new(left, rows, depth)
-    };
     matmul(
-        left,
-        Matrix::new(right, depth, columns),
-        MatrixMut::new(result, rows, columns),
+        matrix(left.view()),
+        matrix(right.view()),
+        matrix_mut(result),
     );
+}
+
+fn values(array: ArrayView2<'_, f32>) -> &[f32] {
+    let values = array.to_slice();
+    values.unwrap_or_else(|| unreachable!("the array is in standard layout"))
+}
+
+fn matrix(array: ArrayView2<'_, f32>) -> Matrix<'_> {
+    Matrix::new(values(array), array.nrows(), array.ncols())
+}
+
+fn matrix_mut(array: &mut Array2<f32>) -> MatrixMut<'_> {
+    let (rows, columns) = array.dim();
+    let Some(values) = array.as_slice_mut() else {
+        unreachable!("the array is in standard layout");
+    };
+    MatrixMut::new(values, rows, columns)
 }
