@@ -18,7 +18,7 @@ use crate::samples::{CHUNK, Column, Samples};
 /// ones, where a step costs less.
 const CANDIDATES: [usize; 2] = [3, 6];
 /// A candidate is fitted to at most this many samples for each component.
-const SAMPLES_PER_COMPONENT: usize = 200;
+const SAMPLES_PER_COMPONENT: usize = 100;
 /// EM steps before merging, and after.
 const STEPS: [usize; 2] = [2, 4];
 /// The samples that are drawn for each seed.
