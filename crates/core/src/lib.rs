@@ -1,5 +1,5 @@
 //! The vocabulary that the polypitch crates share: audio, the frame grid, pitches, tracks,
-//! progress and cancellation. It implements no paper.
+//! notes, turns, progress and cancellation. It implements no paper.
 //!
 //! ```
 //! use polypitch_core::{Audio, FrameGrid, Pitch, Tracks};
@@ -19,12 +19,14 @@
 //!
 //! - Frame `k` is centred on `k × hop` seconds at every sample rate.
 //! - Pitch is continuous, in Hz. No pitch is `None`, never 0 or NaN.
-//! - Long recordings are read in blocks through [`AudioSource`].
+//! - Long recordings are read in blocks through [`AudioSource`]. Samples in memory with several
+//!   channels, or of another type than `f32`, go in as [`Interleaved`] or [`Planar`].
 //!
 //! What these pages do not show (the modules `checks` and `parallel`) serves the other polypitch
 //! crates. It is not part of the stable API, and may change in any release.
 
 mod audio;
+mod channels;
 #[doc(hidden)]
 pub mod checks;
 mod error;
@@ -41,14 +43,17 @@ mod pitch;
 mod serial;
 mod source;
 mod tracks;
+mod turns;
 
 pub use audio::Audio;
+pub use channels::{Interleaved, Planar, Sample};
 pub use error::Error;
 pub use frame_pitches::{FramePitches, PitchEstimator};
 pub use grid::FrameGrid;
 pub use model::{Model, ModelData};
 pub use monitor::{Monitor, Progress};
-pub use notes::Note;
+pub use notes::{Note, Part, Transcription};
 pub use pitch::{Kind, Pitch, PitchRange};
 pub use source::{AudioSource, IntoSource, SliceSource, for_each_block};
 pub use tracks::{Tracks, Voice};
+pub use turns::{Turn, Turns};

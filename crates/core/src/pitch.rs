@@ -33,6 +33,20 @@ impl Pitch {
         }
     }
 
+    /// The pitch of a MIDI key, which may be fractional, with a confidence of 1. Key 69 is 440 Hz.
+    ///
+    /// ```
+    /// assert_eq!(polypitch_core::Pitch::from_midi(57)?.hz(), 220.0);
+    /// # Ok::<(), polypitch_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the key gives no positive and finite frequency.
+    pub fn from_midi(key: impl Into<f64>) -> Result<Self, Error> {
+        Self::new((440.0 * ((key.into() - 69.0) / 12.0).exp2()) as f32)
+    }
+
     /// The same pitch with another confidence, clamped to the range 0 to 1. NaN counts as 0.
     #[must_use]
     pub fn with_confidence(self, confidence: f32) -> Self {
@@ -130,18 +144,30 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// The usual pitches: 50 to 600 Hz for speech, and 40 to 2,200 Hz (E1 to C7) for music.
+    /// The usual pitches: 45 to 900 Hz for speech, and for music the keys of a piano, 27.5 to
+    /// 4,186 Hz, with a quarter tone more at each end.
     pub fn pitch_range(self) -> PitchRange {
         match self {
             Self::Speech => PitchRange {
-                low: 50.0,
-                high: 600.0,
+                low: 45.0,
+                high: 900.0,
             },
             Self::Music => PitchRange {
-                low: 40.0,
-                high: 2200.0,
+                low: 26.7,
+                high: 4309.0,
             },
         }
+    }
+
+    /// The range in which the methods without a network look: 50 to 600 Hz for speech, and 40 to
+    /// 2,200 Hz for music. For the polypitch crates only: not part of the stable API.
+    #[doc(hidden)]
+    pub fn classic_range(self) -> PitchRange {
+        let (low, high) = match self {
+            Self::Speech => (50.0, 600.0),
+            Self::Music => (40.0, 2200.0),
+        };
+        PitchRange { low, high }
     }
 }
 

@@ -3,14 +3,17 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use crate::{Audio, Error, FrameGrid, FramePitches, Note, Pitch, PitchRange, Tracks};
+use crate::{
+    Audio, Error, FrameGrid, FramePitches, Note, Part, Pitch, PitchRange, Tracks, Transcription,
+    Turn, Turns,
+};
 
 macro_rules! stored_as {
-    ($name:ident { $($field:ident: $type:ty),* }, |$value:ident| [$($store:expr),*], $rebuild:expr) => {
+    ($name:ident { $($(#[$attribute:meta])* $field:ident: $type:ty),* }, |$value:ident| [$($store:expr),*], $rebuild:expr) => {
         const _: () = {
             #[derive(Serialize, Deserialize)]
             struct Form {
-                $($field: $type),*
+                $($(#[$attribute])* $field: $type),*
             }
 
             impl Serialize for $name {
@@ -60,10 +63,48 @@ stored_as!(
     Note {
         onset: f64,
         offset: f64,
-        pitch: Pitch
+        pitch: Pitch,
+        #[serde(default)]
+        key: Option<u8>,
+        #[serde(default)]
+        loudness: Option<f32>,
+        #[serde(default)]
+        voice: Option<usize>
     },
-    |note| [note.onset(), note.offset(), note.pitch()],
-    Note::checked(onset, offset, pitch)
+    |note| [note.onset(), note.offset(), note.pitch(), Some(note.key()), note.loudness(), note.voice()],
+    Note::new(onset, offset, pitch).map(|note| {
+        let note = key.map_or(note, |key| note.with_key(key));
+        let note = loudness.map_or(note, |loudness| note.with_loudness(loudness));
+        voice.map_or(note, |voice| note.with_voice(voice))
+    })
+);
+stored_as!(
+    Part { voice: Option<usize>, sustained: bool, notes: Vec<CurvedNote> },
+    |part| [
+        part.voice(),
+        part.is_sustained(),
+        part.notes().iter().enumerate().map(|(index, &note)| (note, part.curve(index).to_vec())).collect()
+    ],
+    Ok::<_, Error>(part(voice, notes).sustained(sustained))
+);
+stored_as!(
+    Transcription { tuning: f32, parts: Vec<Part> },
+    |transcription| [transcription.tuning(), transcription.parts().to_vec()],
+    Transcription::new(tuning, parts)
+);
+stored_as!(
+    Turn {
+        voice: usize,
+        start: f64,
+        end: f64
+    },
+    |turn| [turn.voice(), turn.start(), turn.end()],
+    Turn::new(voice, start, end)
+);
+stored_as!(
+    Turns { turns: Vec<Turn> },
+    |turns| [turns.as_slice().to_vec()],
+    Ok::<_, Error>(Turns::from_iter(turns))
 );
 stored_as!(
     FramePitches { grid: FrameGrid, frames: Vec<Vec<Pitch>> },
@@ -75,6 +116,16 @@ stored_as!(
     |tracks| [tracks.grid(), tracks.voice_count(), tracks.frames().map(<[_]>::to_vec).collect()],
     tracks(grid, voices, &frames)
 );
+
+type CurvedNote = (Note, Vec<(f64, f32)>);
+
+fn part(voice: Option<usize>, notes: Vec<CurvedNote>) -> Part {
+    let mut part = voice.map_or_else(Part::chordal, Part::melodic);
+    for (note, curve) in notes {
+        part.push_with_curve(note, curve);
+    }
+    part
+}
 
 fn frame_pitches(grid: FrameGrid, frames: Vec<Vec<Pitch>>) -> Result<FramePitches, Error> {
     let mut pitches = FramePitches::new(grid);

@@ -49,8 +49,8 @@ macro_rules! forward_source {
 forward_source!(&mut S);
 forward_source!(Box<S>);
 
-/// What an entry point takes as audio: `&Audio`, a slice of samples as a [`SliceSource`], an
-/// `AudioFile` of `polypitch-io`, or any other [`AudioSource`].
+/// What an entry point takes as audio: `&Audio`, mono samples as a [`SliceSource`], several
+/// channels as [`Interleaved`](crate::Interleaved) or [`Planar`](crate::Planar), an `AudioFile` of `polypitch-io`, or any other [`AudioSource`].
 ///
 /// A source is read from where it stands, and a method that needs two passes rewinds it to its first
 /// sample. To use one source for several calls, pass `&mut source` and
@@ -80,6 +80,8 @@ impl<'a> IntoSource for &'a Audio {
 }
 
 /// Borrowed mono samples as an [`AudioSource`].
+///
+/// Stereo read as mono sounds an octave low: pass it as [`Interleaved`](crate::Interleaved).
 #[derive(Clone, Debug)]
 pub struct SliceSource<'a> {
     samples: &'a [f32],

@@ -37,8 +37,8 @@ impl HarmonicEstimator {
         };
         Self {
             settings,
-            usual_range: kind.pitch_range(),
-            range: kind.pitch_range(),
+            usual_range: kind.classic_range(),
+            range: kind.classic_range(),
             voices: None,
             threshold: THRESHOLD,
             monitor: Monitor::default(),

@@ -36,7 +36,7 @@
 //!   estimate's end, and in a voice that only one side has, the other side has no pitch.
 //!
 //! The `lapack` feature solves BSS Eval with ndarray-linalg and the system's OpenBLAS, in place of
-//! faer.
+//! the built-in Cholesky factorisation.
 
 mod align;
 mod error;

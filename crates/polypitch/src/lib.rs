@@ -57,7 +57,7 @@
 //! | `parallel` | yes | Threads, through the current rayon pool |
 //! | `nhmm` | yes | Separation with non-negative hidden Markov models |
 //! | `serde` | no | `Serialize` and `Deserialize` for pitches, tracks, notes, mixtures and Markov chains |
-//! | `lapack` | no | Linear solves by the system's OpenBLAS in place of faer |
+//! | `lapack` | no | Linear solves by the system's OpenBLAS in place of the built-in ones |
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
@@ -79,9 +79,9 @@ pub use polypitch_streaming as streaming;
 pub use polypitch_tracking as tracking;
 
 pub use polypitch_core::{
-    Audio, AudioSource, Error as CoreError, FrameGrid, FramePitches, IntoSource, Kind, Model,
-    ModelData, Monitor, Note, Pitch, PitchEstimator, PitchRange, Progress, SliceSource, Tracks,
-    Voice, for_each_block, limits,
+    Audio, AudioSource, Error as CoreError, FrameGrid, FramePitches, Interleaved, IntoSource, Kind,
+    Model, ModelData, Monitor, Note, Part, Pitch, PitchEstimator, PitchRange, Planar, Progress,
+    Sample, SliceSource, Tracks, Transcription, Turn, Turns, Voice, for_each_block, limits,
 };
 pub use polypitch_harmonic::HarmonicEstimator;
 #[cfg(feature = "io")]

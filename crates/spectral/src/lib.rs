@@ -33,7 +33,8 @@
 //!
 //! # Features
 //!
-//! `lapack` solves the least squares of [`discrete_cepstrum`] with the system's OpenBLAS in place of faer.
+//! `lapack` solves the least squares of [`discrete_cepstrum`] with the system's OpenBLAS in place of
+//! the built-in QR factorisation.
 
 mod cepstrum;
 mod dc;

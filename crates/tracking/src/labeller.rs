@@ -68,7 +68,7 @@ impl Labeller {
     /// Looks for speech, from 50 to 600 Hz.
     pub fn new() -> Self {
         Self {
-            range: Kind::Speech.pitch_range(),
+            range: Kind::Speech.classic_range(),
             threshold: 0.6,
             monitor: Monitor::default(),
         }

@@ -17,7 +17,7 @@ pub(super) fn prepare(options: &Options) -> Result<Method<FramePitches>> {
 fn estimator(options: &Options, kind: Kind) -> Result<HarmonicEstimator> {
     let mut estimator = match (options.paper(), kind) {
         (true, Kind::Speech) => HarmonicEstimator::paper(),
-        (true, _) => HarmonicEstimator::paper().range(kind.pitch_range()),
+        (true, _) => HarmonicEstimator::paper().range(kind.classic_range()),
         (false, _) => HarmonicEstimator::new(kind),
     };
     if let Some(voices) = options.voices() {

@@ -80,7 +80,7 @@ impl Rows {
                 for (state, members) in source.groups().enumerate() {
                     for &member in members {
                         let start = new.len() * width;
-                        let row = new.push_mut(*row);
+                        let mut row = *row;
                         row.start = start;
                         row.group = row.group * states + state;
                         row.offset += source.terms.offsets[member];
@@ -89,6 +89,7 @@ impl Rows {
                         for (sum, (a, b)) in new_terms[row.start..].iter_mut().zip(addends) {
                             *sum = a + b;
                         }
+                        new.push(row);
                     }
                 }
             }

@@ -54,25 +54,48 @@ fn whitened_energies(
     gram: impl Fn(usize, usize) -> f64,
     product: impl Fn(usize, usize) -> f64,
 ) -> Option<Vec<f64>> {
-    use faer::{Mat, Side};
+    use ndarray::linalg::general_mat_mul;
+    use ndarray::{Array2, Axis, s};
 
-    let factor = Mat::from_fn(size, size, |row, column| {
-        if row >= column {
-            gram(row, column)
-        } else {
-            0.0
+    /// Columns factorised at a time. All but about `BLOCK / size` of the work is matrix products.
+    const BLOCK: usize = 32;
+
+    // With each `d` as a further row under the matrix, the factorisation leaves `L⁻¹ d` in that row.
+    let mut factor = Array2::from_shape_fn((size + columns, size), |(row, column)| {
+        match row.checked_sub(size) {
+            Some(estimate) => product(column, estimate),
+            None if row >= column => gram(row, column),
+            None => 0.0,
         }
-    })
-    .llt(Side::Lower)
-    .ok()?;
-    let mut products = Mat::from_fn(size, columns, product);
-    factor.L().solve_lower_triangular_in_place(&mut products);
-    Some(
-        products
-            .col_iter()
-            .map(|column| column.iter().map(|value| value * value).sum())
-            .collect(),
-    )
+    });
+    for first in (0..size).step_by(BLOCK) {
+        let width = BLOCK.min(size - first);
+        let below = factor.slice_mut(s![first.., ..first + width]);
+        let (done, mut panel) = below.split_at(Axis(1), first);
+        let level = done.slice(s![..width, ..]);
+        general_mat_mul(-1.0, &done, &level.t(), 1.0, &mut panel);
+
+        let mut triangle = [[0.0; BLOCK]; BLOCK];
+        for (index, row) in panel.rows_mut().into_iter().enumerate() {
+            let row = row.into_slice()?;
+            for column in 0..index.min(width) {
+                let pivots = &triangle[column];
+                row[column] = (row[column] - dot(&row[..column], pivots)) / pivots[column];
+            }
+            if index < width {
+                let pivot = row[index] - dot(&row[..index], row);
+                row[index] = (pivot > 0.0).then(|| pivot.sqrt())?;
+                triangle[index][..=index].copy_from_slice(&row[..=index]);
+            }
+        }
+    }
+    let whitened = factor.rows().into_iter().skip(size);
+    Some(whitened.map(|row| row.dot(&row)).collect())
+}
+
+#[cfg(not(feature = "lapack"))]
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 /// `|L⁻¹ d|²` for each column `d`, where `L` is the Cholesky factor of the Gram matrix.
@@ -94,4 +117,28 @@ fn whitened_energies(
         .solve_triangular(UPLO::Lower, Diag::NonUnit, &products)
         .ok()?;
     Some(whitened.pow2().sum_axis(Axis(0)).to_vec())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::whitened_energies;
+
+    /// For `d` a column of `G`, `dᵀ G⁻¹ d` is that column's diagonal entry. This Gaussian kernel has
+    /// a condition number of about 10¹³, and its size is no multiple of the block's.
+    #[test]
+    fn an_ill_conditioned_matrix_keeps_its_energies() {
+        let gram = |row: usize, column: usize| {
+            let ridge = if row == column { 1e-12 } else { 0.0 };
+            (-(row.abs_diff(column) as f64 / 8.0).powi(2)).exp() + ridge
+        };
+        let energies = whitened_energies(75, 3, gram, |row, column| gram(row, 37 * column));
+        for energy in energies.unwrap() {
+            assert!((energy - 1.0).abs() < 1e-10, "{energy}");
+        }
+    }
+
+    #[test]
+    fn a_singular_matrix_has_no_factor() {
+        assert_eq!(whitened_energies(40, 1, |_, _| 1.0, |_, _| 1.0), None);
+    }
 }

@@ -1,0 +1,6 @@
+//! The vocabulary from outside.
+
+mod channels;
+mod notes;
+mod turns;
+mod vocabulary;
