@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .signals import HOP, RATE, Array, Part, Rng, wander
+from .signals import HOP, RATE, Array, Part, Rng, Source, wander
 
 TABLE = 2048
 HARMONICS = 40
@@ -29,7 +29,7 @@ def random_timbre(rng: Rng) -> Array:
 
 def tone(rng: Rng, timbre: Array, hz: Array) -> Array:
     """One sample for each value of `hz`, at about unit level."""
-    count = min(HARMONICS, int(0.49 * RATE / hz.max()))
+    count = int(np.clip(0.49 * RATE / hz.max(), 1, HARMONICS))
     spectrum = np.zeros(TABLE // 2 + 1, complex)
     spectrum[1 : count + 1] = timbre[:count] * np.exp(2j * np.pi * rng.random(count))
     table = np.fft.irfft(spectrum)
@@ -44,8 +44,12 @@ def glides(rng: Rng, length: int, low: float, high: float, timbre: Array | None 
     frames = length // HOP
     octaves = rng.uniform(np.log2(low), np.log2(high)) + rng.choice([0, 0.05, 0.2]) * wander(rng, frames, 40)
     pitch = np.clip(2**octaves, low, high)
-    sounding = wander(rng, frames, 30) > -0.7
+    if rng.random() < 0.1:
+        pitch = np.full(frames, rng.choice([50.0, 60, 100, 100, 120, 120, 150, 200]))
+    sounding = wander(rng, frames, 30) > rng.choice([-0.7, -9])
+    starts = np.flatnonzero(np.diff(sounding, prepend=False) & sounding)
     at = np.arange(length) / HOP
     hz, gate = (np.interp(at, np.arange(frames), curve) for curve in (pitch, sounding))
     amplitudes = random_timbre(rng) if timbre is None else timbre
-    return Part(tone(rng, amplitudes, hz) * gate.astype(np.float32), (pitch * sounding)[None])
+    samples = tone(rng, amplitudes, hz) * gate.astype(np.float32)
+    return Part(samples, (pitch * sounding)[None], [(k, pitch[k]) for k in starts], Source.SYNTHETIC)

@@ -1,1 +1,0 @@
-"""Trains the networks of polypitch-salience. See ../README.md."""

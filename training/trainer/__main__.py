@@ -1,0 +1,27 @@
+"""Trains one built-in network, going on from the weights that ship and replacing them. See ../README.md."""
+
+import argparse
+from pathlib import Path
+
+import torch
+
+from . import talkers, train_pitch
+
+NETWORKS = {"pitch": train_pitch.train}
+"""Each takes the sources, the cache and the minutes."""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="training/run", description=__doc__)
+    parser.add_argument("sources", type=Path, help="the folder that holds the training data")
+    parser.add_argument("network", choices=NETWORKS)
+    parser.add_argument("--minutes", type=float, default=60, help="of processor time (default: 60)")
+    parser.add_argument("--cache", type=Path, default=Path(__file__).parents[2] / "target/training")
+    arguments = parser.parse_args()
+    torch.set_num_threads(1)
+    arguments.cache.mkdir(parents=True, exist_ok=True)
+    talkers.prepare(arguments.sources, arguments.cache)
+    NETWORKS[arguments.network](arguments.sources, arguments.cache, arguments.minutes)
+
+
+main()

@@ -1,0 +1,89 @@
+"""Random labelled recordings of every sort, made from the training data alone."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from . import notes, players, revoice, singers, talkers, tones
+from .signals import Array, Part, Rng
+from .studio import Conditions, Studio
+
+TALK = Conditions(rooms=0.42, seconds=(0.2, 1.1), direct=(-1, 13), noisy=0.4, telephones=0.09)
+SONG = Conditions(rooms=0.45, seconds=(0.2, 1.4), direct=(1, 18), noisy=0.1, telephones=0.02)
+CONCERT = Conditions(rooms=0.55, seconds=(0.25, 2.0), direct=(-2, 16), noisy=0.07, telephones=0.01)
+
+
+@dataclass
+class Scene:
+    samples: Array
+    parts: list[Part]
+    reverberant: bool
+
+
+class Scenes:
+    """Each public method makes one sort of scene of `length` samples, a multiple of HOP."""
+
+    def __init__(self, sources: Path, cache: Path, held_out: bool = False) -> None:
+        everyone = [talker for talker in talkers.load(cache) if talker.held_out == held_out]
+        self.talkers = [talker for talker in everyone if np.count_nonzero(talker.pitch) > 60]
+        weights = np.array([len(talker.pitch) ** 0.8 for talker in self.talkers])
+        self.shares = np.cumsum(weights / weights.sum())
+        self.singers = singers.singers(self.talkers)
+        self.bank = notes.prepare(sources, cache)
+        self.studio = Studio(sources, cache, everyone)
+
+    def recorded(self, rng: Rng, parts: list[Part], length: int, conditions: Conditions) -> Scene:
+        samples, reverberant = self.studio.mix(rng, [part.samples for part in parts], length, conditions)
+        return Scene(samples, parts, reverberant)
+
+    def talker(self, rng: Rng, length: int) -> Part:
+        """As recorded, or faster or slower, or excited, or very deep."""
+        talker, draw = (
+            self.talkers[min(np.searchsorted(self.shares, rng.random()), len(self.talkers) - 1)],
+            rng.random(),
+        )
+        if draw < 0.1:
+            return revoice.in_a_mood(rng, talker, length, rng.uniform(0, 1.3), rng.uniform(1, 2), rng.uniform(1, 1.2))
+        return talkers.excerpt(
+            rng, talker, length, np.exp(rng.normal(0, 0.09)) if draw < 0.95 else 2 ** rng.uniform(-0.7, 1)
+        )
+
+    def speech(self, rng: Rng, length: int) -> Scene:
+        count = rng.choice(5, p=[0.04, 0.16, 0.62, 0.17, 0.01])
+        return self.recorded(rng, [self.talker(rng, length) for _ in range(count)], length, TALK)
+
+    def song(self, rng: Rng, length: int) -> Scene:
+        if rng.random() < 0.5:
+            return self.recorded(rng, singers.choir(rng, self.singers, self.bank, length), length, SONG)
+        parts = [singers.soloist(rng, self.singers, length) for _ in range(rng.choice([1, 2, 2]))]
+        if rng.random() < 0.1:
+            parts.append((players.piano, players.guitar)[rng.integers(2)](rng, self.bank, length))
+        return self.recorded(rng, parts, length, SONG)
+
+    def ensemble(self, rng: Rng, length: int) -> Scene:
+        parts = players.ensemble(rng, self.bank, length, rng.choice(7, p=[0, 0.19, 0.17, 0.2, 0.38, 0.04, 0.02]))
+        if rng.random() < 0.06:
+            parts.append(players.drums(rng, self.bank, length))
+        return self.recorded(rng, parts, length, CONCERT)
+
+    def chords(self, rng: Rng, length: int) -> Scene:
+        parts = [(players.piano if rng.random() < 0.75 else players.guitar)(rng, self.bank, length)]
+        if rng.random() < 0.25:
+            parts += players.ensemble(rng, self.bank, length, rng.choice([1, 2]))
+        if rng.random() < 0.07:
+            parts.append(players.drums(rng, self.bank, length))
+        return self.recorded(rng, parts, length, CONCERT)
+
+    def tones(self, rng: Rng, length: int) -> Scene:
+        """What a signal generator gives: one to three tones, often steady sines, often with no noise at all."""
+        low, high = (26, 4_400) if rng.random() < 0.6 else (44, 900)
+        timbre = tones.SINE if rng.random() < 0.4 else None
+        parts = [tones.glides(rng, length, low, high, timbre) for _ in range(rng.choice([1, 1, 1, 2, 2, 3]))]
+        if rng.random() < 0.35:
+            return self.recorded(rng, parts, length, replace(SONG, rooms=0))
+        return Scene(np.sum([part.samples for part in parts], axis=0), parts, False)
+
+    def any(self, rng: Rng, length: int) -> Scene:
+        makers = [self.speech, self.song, self.ensemble, self.chords, self.tones]
+        return makers[rng.choice(len(makers), p=[0.47, 0.15, 0.21, 0.14, 0.03])](rng, length)

@@ -1,0 +1,184 @@
+"""Trains the pitch network to draw a small bump at every labelled pitch and onset, and to name each pitch's source."""
+
+from collections import deque
+from pathlib import Path
+from typing import NamedTuple
+
+import numba
+import numpy as np
+import torch
+from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
+
+from . import features, weights
+from .features import BINS, BINS_PER_OCTAVE, LOWEST, PATCH, STEP
+from .network import LEAST_LOGIT, MOST_CANDIDATES, SCOUT_TAPS, SOURCES, TAPS, PitchNetwork
+from .optimise import Schedule, optimise
+from .scenes import Scene, Scenes
+from .signals import RATE, Array, Rng, Source
+
+STEPS = 120
+"""The length of a scene."""
+BUMP = 0.8
+"""The standard deviation of a bump, in bins."""
+ONSET = (0.15, 0.65, 1.0, 0.65, 0.15)
+"""An onset's bump over the frames around it."""
+SCOUT_STEPS = 24
+"""The scout learns from so many steps of each scene: it is small, and its steps are dear."""
+ECHO = 6
+"""The steps that are not learned from where a scene opens with the echo of its end."""
+CHORD_WEIGHT = 0.5
+"""Chords have many pitches, whose ends are vague, so each counts for less."""
+FRESH, LESSONS, REMEMBERED = 2, 7, 1_500
+"""An update makes so many scenes, and learns from so many, drawn from the last so many."""
+WEIGHTS = Path(__file__).parents[2] / "crates/salience/weights"
+
+
+@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+def draw(bumps: Array, owners: Array, pitch: Array, first: int, heights: Array, owner: int) -> None:
+    """Draws lines by frames of pitches from frame `first` on, into frames by bins with a margin of PATCH bins."""
+    for line in pitch:
+        for frame in range(max(first, 0), min(first + len(line), len(bumps))):
+            if line[frame - first] > 0:
+                centre = BINS_PER_OCTAVE * np.log2(line[frame - first] / LOWEST) + PATCH
+                for at in range(max(int(centre) - 3, 0), min(int(centre) + 5, bumps.shape[1])):
+                    value = heights[frame - first] * np.exp(-0.5 * ((at - centre) / BUMP) ** 2)
+                    if value > bumps[frame, at]:
+                        bumps[frame, at], owners[frame, at] = value, owner
+
+
+def targets(scene: Scene) -> tuple[Array, Array, Array]:
+    """Salience, onsets and sources, each as steps by frames by bins with a margin of PATCH."""
+    shape = 2 * STEPS, BINS + 2 * PATCH
+    salience, onsets = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+    sources, unused = np.full(shape, SOURCES, np.int64), np.zeros(shape, np.int64)
+    for part in scene.parts:
+        draw(salience, sources, part.pitch.astype(float), 0, np.ones(2 * STEPS), int(part.source))
+        for frame, hz in part.onsets:
+            draw(onsets, unused, np.full((1, len(ONSET)), hz), int(frame) - len(ONSET) // 2, np.array(ONSET), 0)
+    return salience.reshape(STEPS, 2, -1), onsets.reshape(STEPS, 2, -1), sources.reshape(STEPS, 2, -1)
+
+
+def running_peaks(rng: Rng, scene: Scene) -> tuple[float, float]:
+    """What came before the scene: nothing, more of the same, or something louder."""
+    if rng.random() < 0.2 and not scene.reverberant:
+        return 0.0, 0.0
+    if not scene.parts:
+        slow = 0.5 / np.square(scene.samples).mean()
+        return slow * 10 ** -rng.uniform(0, 3), slow * 10 ** rng.uniform(-0.5, 1)
+    slow = 10 ** (rng.uniform(-0.2, 0.8) if rng.random() < 0.85 else rng.uniform(0.8, 3))
+    return min(slow, 10 ** rng.uniform(-0.5, 0.4 if rng.random() < 0.9 else 2.5)), slow
+
+
+def hint(rng: Rng, scene: Scene) -> Array:
+    """None for half the scenes, and now and then a wrong one."""
+    source = scene.parts[0].source if scene.parts else Source.SYNTHETIC
+    music = rng.random() < {Source.SPOKEN: 0.03, Source.SUNG: 0.9, Source.SYNTHETIC: 0.5}.get(source, 0.98)
+    return np.array([not music, music], np.float32) * (rng.random() < 0.5)
+
+
+class Lesson(NamedTuple):
+    """The second stage's inputs and targets, a row for each candidate."""
+
+    inputs: Array
+    steps: Array
+    bins: Array
+    salience: Array
+    onsets: Array
+    sources: Array
+    salience_weights: Array
+    onset_weights: Array
+
+
+def study(net: PitchNetwork, rng: Rng, scene: Scene) -> tuple[torch.Tensor, Lesson]:
+    """The scout's loss on a scene, and the lesson that its candidates make."""
+    axes, levels = features.analyse(scene.samples, STEPS, running_peaks(rng, scene))
+    salience, onsets, sources = targets(scene)
+    first = int(rng.integers(ECHO, STEPS - SCOUT_STEPS))
+    inputs = torch.from_numpy(features.every_bin(axes, levels, SCOUT_TAPS, first, first + SCOUT_STEPS))
+    wanted = torch.from_numpy(salience[first : first + SCOUT_STEPS, :, PATCH:-PATCH].mean(1))
+    scouting = binary_cross_entropy_with_logits(net.scout(inputs), wanted, reduction="sum") / SCOUT_STEPS
+    logits = net.scouted(axes, levels)
+    found = features.candidates(logits, LEAST_LOGIT, MOST_CANDIDATES)
+    step, at = found[:, 0], found[:, 1]
+    patch = step[:, None, None], np.arange(2)[:, None], (at[:, None] + np.arange(PATCH) + PATCH - PATCH // 2)[:, None]
+    spoken = any(part.source == Source.SPOKEN for part in scene.parts)
+    chordal = any(len(part.pitch) > 1 for part in scene.parts)
+    counts = (step >= ECHO * scene.reverberant).astype(np.float32)
+    return scouting, Lesson(
+        features.describe(axes, levels, logits, found, TAPS, hint(rng, scene)),
+        step,
+        at,
+        salience[patch],
+        onsets[patch],
+        np.where(salience[step, 0, at + PATCH] > 0.2, sources[step, 0, at + PATCH], SOURCES),
+        counts * np.float32(CHORD_WEIGHT if chordal else 1),
+        counts * np.float32(not spoken),
+    )
+
+
+def losses(net: PitchNetwork, rng: Rng, scenes: Scenes, lessons: deque[Lesson]) -> dict[str, torch.Tensor]:
+    """Making a scene costs more than learning from it, so the second stage also goes over recent ones."""
+    scouting, fresh = zip(*(study(net, rng, scenes.any(rng, STEPS * STEP)) for _ in range(FRESH)), strict=True)
+    lessons.extend(fresh)
+    chosen = [lessons[k] for k in rng.integers(len(lessons), size=LESSONS)]
+    chosen = [lesson._replace(steps=lesson.steps + 2 * STEPS * k) for k, lesson in enumerate(chosen)]
+    batch = Lesson(*map(np.concatenate, zip(*chosen, strict=True)))
+    salience, onsets, sources = net(torch.from_numpy(batch.inputs), batch.steps, batch.bins)
+    frames = 2 * STEPS * LESSONS
+
+    def bumps(found: torch.Tensor, wanted: Array, weight: Array) -> torch.Tensor:
+        weights_ = torch.from_numpy(weight)[:, None, None]
+        return binary_cross_entropy_with_logits(found, torch.from_numpy(wanted), weights_, reduction="sum") / frames
+
+    naming = cross_entropy(sources, torch.from_numpy(batch.sources), ignore_index=SOURCES, reduction="sum")
+    return {
+        "scout": 0.1 * torch.stack(scouting).mean(),
+        "salience": bumps(salience, batch.salience, batch.salience_weights),
+        "onsets": 1.5 * bumps(onsets, batch.onsets, batch.onset_weights),
+        "source": 0.15 * naming / frames,
+    }
+
+
+def test_signal() -> Array:
+    """Two gliding harmonic tones over a faint chirp, as `signal` in crates/salience/src/parity.rs makes them."""
+    t = np.arange(24 * STEP) / RATE
+    samples = 0.003 * np.sin(2 * np.pi * 8_000 * t * t)
+    for hz, glide in ((147.3, 20), (221.9, -30)):
+        for h in range(1, 13):
+            samples += np.sin(2 * np.pi * h * (hz * t + glide * t * t)) * (0.4 - 0.5 * t) / h
+    return samples.astype(np.float32)
+
+
+def load(path: Path) -> PitchNetwork:
+    net = PitchNetwork()
+    stored = weights.read(path)
+    net.load_state_dict({name: stored[name] for name in net.state_dict()})
+    return net
+
+
+def export(net: PitchNetwork, folder: Path) -> None:
+    """Writes the weights, and what they give for the test signal: each candidate's step and bin, then its logits."""
+    weights.write(net.tensors(), folder / "pitch.bin")
+    stored = load(folder / "pitch.bin").requires_grad_(False)
+    axes, levels = features.analyse(test_signal(), 24, (0, 0))
+    logits = stored.scouted(axes, levels)
+    found = features.candidates(logits, LEAST_LOGIT, MOST_CANDIDATES)
+    rows = features.describe(axes, levels, logits, found, TAPS, np.array([1, 0], np.float32))
+    outputs = stored(torch.from_numpy(rows), found[:, 0], found[:, 1])
+    table = torch.cat([torch.tensor(found[:, :2]), *(output.flatten(1) for output in outputs)], 1)
+    weights.write({"candidates": table}, folder / "expected/pitch.bin")
+
+
+def train(sources: Path, cache: Path, minutes: float, peak: float = 4e-3, folder: Path = WEIGHTS) -> None:
+    """Goes on from the weights in `folder`, if there are any, and replaces them."""
+    torch.manual_seed(0)
+    net = load(folder / "pitch.bin") if (folder / "pitch.bin").exists() else PitchNetwork()
+    scenes = Scenes(sources, cache)
+    lessons: deque[Lesson] = deque(maxlen=REMEMBERED)
+    optimise(
+        net,
+        lambda rng: losses(net, rng, scenes, lessons),
+        Schedule(minutes, peak, decay=0.03),
+        cache / "pitch.pt",
+        lambda averaged: export(averaged, folder),
+    )
