@@ -15,7 +15,7 @@ from .signals import HOP, RATE, Array
 STEP = 2 * HOP
 BINS_PER_OCTAVE = 36
 BINS = 272
-LOWEST = 27.5 * 2 ** (-6 / BINS_PER_OCTAVE)
+LOWEST = 44 * 2 ** (-30 / BINS_PER_OCTAVE)
 """The pitch of bin 0."""
 BELOW, POINTS = 148, 992
 """An axis has two points for each bin. Point BELOW is bin 0."""

@@ -81,7 +81,7 @@ class Scout(Module):  # type: ignore[misc]
 
 @numba.njit(cache=True)  # type: ignore[untyped-decorator]
 def pairs(steps: Array, bins: Array, later: Array) -> Array:
-    """The slot that hears, the candidate heard and the gain between them. Candidate `n` has a slot for each of `later`."""
+    """The slot that hears, the candidate heard and the gain between them. A candidate has a slot for each `later`."""
     found, count = np.empty((len(steps) * len(later) * MOST_CANDIDATES, 3), np.uint32), 0
     for n in range(len(steps)):
         for k in range(len(later)):

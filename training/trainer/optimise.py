@@ -20,7 +20,7 @@ Losses = Callable[[np.random.Generator], dict[str, torch.Tensor]]
 
 
 class Muon(torch.optim.Optimizer):  # type: ignore[misc]
-    """Momentum, orthogonalised (Jordan and others, 2024). PyTorch's own does this in bfloat16, which few processors have."""
+    """Momentum, orthogonalised (Jordan and others, 2024). PyTorch's own needs bfloat16, which few processors have."""
 
     def __init__(self, matrices: list[torch.Tensor], decay: float) -> None:
         super().__init__(matrices, {"lr": 0.0, "decay": decay})

@@ -31,7 +31,7 @@ def add_note(output: Array, start: int, recording: Array, position: float, speed
 
 
 def sound(rng: Rng, output: Array, instrument: Instrument, note: Note, curve: Array, gain: Array, skip: float) -> int:
-    """Adds one note along a `curve` in semitones, from `skip` seconds into its recording. Returns its audible frames."""
+    """Adds a note along a `curve` in semitones, from `skip` seconds into its recording. Returns its audible frames."""
     distance = np.abs(instrument.pitches - note.pitch)
     near = np.flatnonzero(distance <= max(REACH, distance.min()))
     index = near[rng.integers(len(near))]
