@@ -1,0 +1,60 @@
+//! What can be wrong with weights.
+
+/// A fault in a weight file, or a tensor that is not what the network needs.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The file does not begin with `PPW1`.
+    #[error("not a weight file: it does not begin with PPW1")]
+    NotWeights,
+    /// The file ends inside a tensor.
+    #[error("the weight file is cut short: it ends after {len} bytes")]
+    Truncated {
+        /// The file's length in bytes.
+        len: usize,
+    },
+    /// The file goes on after its last tensor.
+    #[error("the weight file has {len} bytes after its last tensor")]
+    TrailingBytes {
+        /// The number of bytes left over.
+        len: usize,
+    },
+    /// A name is not UTF-8, is longer than 255 bytes, or is taken.
+    #[error("the tensor name {name:?} is repeated, too long or not UTF-8")]
+    Name {
+        /// The name.
+        name: String,
+    },
+    /// A value is infinite, NaN or too large for a half float.
+    #[error("the tensor {name} holds {value}, which is not a finite half float")]
+    Value {
+        /// The tensor's name.
+        name: String,
+        /// The first such value.
+        value: f32,
+    },
+    /// No tensor has the name.
+    #[error("the weights have no tensor named {name}")]
+    Missing {
+        /// The name asked for.
+        name: String,
+    },
+    /// A shape does not hold the number of values given, or cannot be stored.
+    #[error("{len} values do not make a tensor of shape {shape:?}")]
+    Shape {
+        /// The shape.
+        shape: Vec<usize>,
+        /// The number of values.
+        len: usize,
+    },
+    /// A weight and a bias do not make a layer.
+    #[error(
+        "a layer needs a weight [outputs, inputs] and a bias [outputs], not {weight:?} and {bias:?}"
+    )]
+    Layer {
+        /// The weight's shape.
+        weight: Vec<usize>,
+        /// The bias's shape.
+        bias: Vec<usize>,
+    },
+}
