@@ -10,6 +10,7 @@ use polypitch::limits::MAX_VOICES;
 
 use crate::analysis::Analysis;
 use crate::failure::{self, usage};
+use crate::guard::{self, Guard};
 use crate::inputs::{self, Member};
 use crate::job::{Job, Method};
 use crate::output::{self, Target};
@@ -52,15 +53,13 @@ pub(crate) fn analyse<T: Analysis>(
         })?
     } else {
         let targets = output::targets_for::<T>(outputs, formats)?;
-        for path in targets.iter().filter_map(Target::path) {
-            output::check_place(path, &arguments)?;
-        }
         vec![Task {
             input: arguments[0].clone(),
             output: targets,
             label: String::new(),
         }]
     };
+    let guard = Guard::new(options, tasks.iter().map(|task| &task.input));
     if skip {
         if options.outputs().is_empty() {
             return Err(usage("--skip-existing needs -o"));
@@ -71,6 +70,12 @@ pub(crate) fn analyse<T: Analysis>(
     }
 
     run(&tasks, console, |task| {
+        if task.label.is_empty() {
+            output::check_places(&task.output, &guard)?;
+        } else {
+            let mut files = task.output.iter().filter_map(|target| target.file(0));
+            files.try_for_each(|path| guard.check(&path))?;
+        }
         let mut audio = inputs::open(&task.input, channel)?;
         let job = Job::new(console, task.label.clone());
         let mut result = method(&mut audio, &job)?;
@@ -88,7 +93,9 @@ pub(crate) fn analyse<T: Analysis>(
                 .find_map(|target| target.path()?.parent());
             folder.map_or(Ok(()), fs::create_dir_all)?;
         }
-        output::write(&result, &mut audio, &used, &task.output)
+        output::write(&result, &mut audio, &used, &task.output, &guard)?;
+        report_stale(&output::stale_files(&result, &task.output), console);
+        Ok(())
     })
 }
 
@@ -108,6 +115,7 @@ pub(crate) fn separate(options: &Options, console: &Console, method: Separation)
             label: String::new(),
         }]
     };
+    let guard = Guard::new(options, tasks.iter().map(|task| &task.input));
     if skip {
         skip_done(&mut tasks, console, |folder| {
             VoiceFiles::path(folder, 0).exists()
@@ -118,26 +126,32 @@ pub(crate) fn separate(options: &Options, console: &Console, method: Separation)
         let paths: Vec<_> = (0..MAX_VOICES)
             .map(|voice| VoiceFiles::path(&task.output, voice))
             .collect();
-        if paths.iter().any(|path| inputs::is_same(path, &task.input)) {
+        if let Some(input) = paths.iter().find(|path| guard.is_input(path)) {
             return Err(usage(format!(
-                "{} could be overwritten by a voice; choose another folder",
-                task.input.display()
+                "{} is an input, and could be overwritten by a voice; choose another folder",
+                input.display()
             )));
         }
+        guard::check_writable(&paths[0])?;
         let mut audio = inputs::open(&task.input, channel)?;
         let job = Job::new(console, task.label.clone());
         let files = method(&mut audio, &task.output, &job)?;
         let voices = files.voice_count();
         files.commit()?;
         inputs::report_warnings(&audio, console);
-        for stale in paths[voices..].iter().filter(|path| path.exists()) {
-            job.warning(format_args!(
-                "{} is left from an earlier run",
-                stale.display()
-            ));
-        }
+        report_stale(&paths[voices..], console);
         Ok(())
     })
+}
+
+/// Warns of those files that exist, which would pass for part of the new result.
+fn report_stale(paths: &[PathBuf], console: &Console) {
+    for stale in paths.iter().filter(|path| path.exists()) {
+        console.warning(format_args!(
+            "{} is left from an earlier run",
+            stale.display()
+        ));
+    }
 }
 
 fn is_batch(arguments: &[PathBuf]) -> bool {

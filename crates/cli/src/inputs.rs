@@ -7,14 +7,25 @@ use std::{fs, io};
 use polypitch::AudioFile;
 
 use crate::failure::usage;
+use crate::guard::is_same;
 use crate::{Console, Result};
 
 /// What counts as audio in a folder. Formats with no decoder are here so that they get a message.
 const EXTENSIONS: &[&str] = &[
-    "aac", "aif", "aifc", "aiff", "amr", "ape", "au", "bwf", "caf", "flac", "m4a", "m4b", "mka",
-    "mp2", "mp3", "mp4", "oga", "ogg", "opus", "rf64", "sph", "w64", "wav", "wave", "webm", "wma",
-    "wv",
+    "3g2", "3ga", "3gp", "3gpp", "aac", "ac3", "adts", "aif", "aifc", "aiff", "amr", "ape", "asf",
+    "au", "avi", "awb", "bw64", "bwf", "caf", "dff", "dsf", "dts", "eac3", "f4a", "f4v", "flac",
+    "flv", "m2ts", "m4a", "m4b", "m4r", "m4v", "mka", "mkv", "mov", "mp1", "mp2", "mp3", "mp4",
+    "mpc", "mpeg", "mpg", "mpga", "mts", "oga", "ogg", "ogv", "opus", "qt", "qta", "rf64", "snd",
+    "sph", "spx", "tta", "voc", "w64", "wav", "wave", "weba", "webm", "wma", "wmv", "wv",
 ];
+
+/// Whether a path ends as the names of audio and video files do, in either case.
+pub(crate) fn has_audio_name(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    EXTENSIONS
+        .iter()
+        .any(|known| extension.eq_ignore_ascii_case(known))
+}
 
 /// Opens a file, or standard input for `-`.
 pub(crate) fn open(path: &Path, channel: Option<usize>) -> Result<AudioFile> {
@@ -46,7 +57,6 @@ pub(crate) fn expand(path: &Path, except: Option<&Path>) -> Result<Vec<PathBuf>>
         for entry in fs::read_dir(&folder).map_err(named)? {
             let entry = entry.map_err(named)?;
             let path = entry.path();
-            let extension = path.extension().unwrap_or_default();
             if entry.file_name().as_encoded_bytes().starts_with(b".") {
                 continue;
             } else if entry.file_type().map_err(named)?.is_dir() {
@@ -55,10 +65,7 @@ pub(crate) fn expand(path: &Path, except: Option<&Path>) -> Result<Vec<PathBuf>>
                         .is_none_or(|except| !is_same(&path, except))
                         .then_some(path),
                 );
-            } else if EXTENSIONS
-                .iter()
-                .any(|known| extension.eq_ignore_ascii_case(known))
-            {
+            } else if has_audio_name(&path) {
                 files.push(path);
             }
         }
@@ -68,11 +75,6 @@ pub(crate) fn expand(path: &Path, except: Option<&Path>) -> Result<Vec<PathBuf>>
     }
     files.sort();
     Ok(files)
-}
-
-/// Whether two paths lead to one existing file.
-pub(crate) fn is_same(a: &Path, b: &Path) -> bool {
-    fs::canonicalize(a).is_ok_and(|a| fs::canonicalize(b).is_ok_and(|b| a == b))
 }
 
 /// One file of a batch.

@@ -3,11 +3,13 @@
 //! Each method has one small wiring file. Its `prepare` reads the [`Options`] that the method uses
 //! and returns a closure that does the work. Any option that nobody read is then refused.
 
+mod abrupt;
 mod analysis;
 mod arguments;
 mod batch;
 mod console;
 mod failure;
+mod guard;
 mod inputs;
 mod job;
 mod kind;
@@ -51,9 +53,11 @@ fn keep_freed_memory() {
 }
 
 fn run(subcommand: &str, options: &Options, console: &Console) -> Result<()> {
+    abrupt::watch_signals()?;
     rayon::ThreadPoolBuilder::new()
         .num_threads(options.threads())
-        .build_global()?;
+        .build_global()
+        .map_err(|error| format!("the threads cannot start: {error}; try fewer --threads"))?;
     match subcommand {
         "track" => track::run(options, console),
         "pitches" => pitches::run(options, console),

@@ -6,10 +6,12 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 use polypitch::AudioFile;
 use polypitch::io::AtomicFile;
+use polypitch::limits::MAX_VOICES;
 
+use crate::Result;
 use crate::analysis::{Analysis, Context, Settings};
 use crate::failure::usage;
-use crate::{Result, inputs};
+use crate::guard::{self, Guard};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
 pub(crate) enum Format {
@@ -68,7 +70,7 @@ impl Target {
     }
 
     /// The file of one part. A PitchTier holds one voice, so `a.PitchTier` is `a.voice1.PitchTier` and so on.
-    fn file(&self, part: usize) -> Option<PathBuf> {
+    pub(crate) fn file(&self, part: usize) -> Option<PathBuf> {
         let path = self.path()?;
         let ending = format!("voice{}.PitchTier", part + 1);
         Some(if self.format == Format::PitchTier {
@@ -140,7 +142,10 @@ pub(crate) fn targets_for<T: Analysis>(
 
 /// `/dev/stdout` may lead to a file that the shell is appending to, which must not be replaced.
 fn is_standard_output(path: &Path) -> bool {
-    matches!(path.to_str(), Some("-" | "/dev/stdout"))
+    matches!(
+        path.to_str(),
+        Some("-" | "/dev/stdout" | "/dev/fd/1" | "/proc/self/fd/1")
+    )
 }
 
 fn choices<T: Analysis>() -> String {
@@ -151,21 +156,34 @@ fn choices<T: Analysis>() -> String {
     names.join(", ")
 }
 
-/// Fails before any long work if a file cannot go to `path`, or would replace an input.
-pub(crate) fn check_place(path: &Path, inputs: &[PathBuf]) -> Result<()> {
-    let folder = path
-        .parent()
-        .filter(|folder| !folder.as_os_str().is_empty());
-    let problem = if path.is_dir() {
-        "this is a folder, where a file is needed"
-    } else if folder.is_some_and(|folder| !folder.is_dir()) {
-        "its folder does not exist"
-    } else if inputs.iter().any(|input| inputs::is_same(input, path)) {
-        "this is an input, and would be overwritten"
-    } else {
-        return Ok(());
-    };
-    Err(format!("{}: {problem}", path.display()).into())
+/// Fails before any long work if a target cannot be written, or if two are one file.
+pub(crate) fn check_places(targets: &[Target], guard: &Guard) -> Result<()> {
+    let mut seen = Vec::<(PathBuf, Format)>::new();
+    for target in targets {
+        let Some(path) = target.file(0) else { continue };
+        guard.check_place(&path)?;
+        let clashes = |(other, format): &&(PathBuf, Format)| {
+            *format != target.format && guard::is_same(other, &path)
+        };
+        if let Some((other, _)) = seen.iter().find(clashes) {
+            let (path, other) = (path.display(), other.display());
+            return Err(format!("{path} and {other} are one file").into());
+        }
+        seen.push((path, target.format));
+    }
+    Ok(())
+}
+
+/// The files of voices that an earlier run had and this result has not.
+pub(crate) fn stale_files<T: Analysis>(result: &T, targets: &[Target]) -> Vec<PathBuf> {
+    let parted = targets
+        .iter()
+        .filter(|target| target.file(0) != target.file(1));
+    parted
+        .flat_map(|target| (result.parts(target.format)..MAX_VOICES).map(|part| target.file(part)))
+        .flatten()
+        .filter(|path| path.exists())
+        .collect()
 }
 
 /// Writes a result to all its targets. No file changes unless all can be written.
@@ -174,6 +192,7 @@ pub(crate) fn write<T: Analysis>(
     audio: &mut AudioFile,
     settings: &Settings,
     targets: &[Target],
+    guard: &Guard,
 ) -> Result<()> {
     let mut context = Context::new(audio, settings);
     let mut files = Vec::new();
@@ -181,6 +200,7 @@ pub(crate) fn write<T: Analysis>(
         // The first part arrives last, so its file shows that the others are there.
         for part in (0..result.parts(target.format)).rev() {
             if let Some(path) = target.file(part) {
+                guard.check(&path)?;
                 let mut file = AtomicFile::create(path)?;
                 file.fill(|out| result.write(target.format, part, &mut context, out))?;
                 files.push(file);

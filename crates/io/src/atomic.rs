@@ -2,15 +2,14 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::TempPath;
-
 use crate::Error;
+use crate::drafts::{self, Provisional};
 use crate::error::in_file;
 
 /// A file that is written beside its target and takes its place on [`commit`](Self::commit).
 ///
 /// Dropping it leaves the target as it was. A link is followed, and the old file's permissions are
-/// kept. A device or a pipe cannot be replaced, and is written directly.
+/// kept. A read-only file is refused. A device or a pipe cannot be replaced, and is written directly.
 #[derive(Debug)]
 pub struct AtomicFile {
     path: PathBuf,
@@ -20,7 +19,7 @@ pub struct AtomicFile {
 
 #[derive(Debug)]
 struct Draft {
-    temporary: TempPath,
+    temporary: Provisional,
     target: PathBuf,
     replaces: bool,
 }
@@ -33,6 +32,7 @@ impl AtomicFile {
             let old = fs::metadata(path).ok();
             let (file, draft) = match &old {
                 Some(old) if !old.is_file() => (File::options().write(true).open(path)?, None),
+                Some(old) if old.permissions().readonly() => return Err(Error::ReadOnly),
                 _ => draft_beside(path, old).map(|(file, draft)| (file, Some(draft)))?,
             };
             Ok(Self {
@@ -67,14 +67,20 @@ impl AtomicFile {
             })?;
             drafts.extend(draft.map(|draft| (path, draft)));
         }
-        drafts.into_iter().try_for_each(|(path, draft)| {
-            in_file(&path, || {
-                Ok(draft
-                    .temporary
-                    .persist(draft.target)
-                    .map_err(io::Error::from)?)
-            })
-        })
+        let moves = drafts
+            .iter()
+            .map(|(_, draft)| (&draft.temporary, draft.target.as_path()));
+        Provisional::rename_all(moves)
+            .or_else(|(index, error)| in_file(&drafts[index].0, || Err(error.into())))
+    }
+
+    /// Removes the draft of every uncommitted file in this process, and the folders made for them.
+    /// No file can be created afterwards.
+    ///
+    /// It is for a program that is about to exit without dropping them, as on Ctrl-C. It takes a
+    /// lock, so call it from a thread and not from within a signal handler.
+    pub fn discard_all() {
+        drafts::discard_all();
     }
 
     /// Writes to the file, and names it in any error.
@@ -93,13 +99,15 @@ impl AtomicFile {
 }
 
 fn draft_beside(path: &Path, old: Option<fs::Metadata>) -> io::Result<(File, Draft)> {
-    let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-    let folder = target.parent().unwrap_or(Path::new("."));
-    let (file, temporary) = tempfile::Builder::new()
-        .prefix(".polypitch-")
-        .suffix(".part")
-        .make_in(folder, |path| File::create_new(path))?
-        .into_parts();
+    let target = fs::canonicalize(path).or_else(|_| end_of_links(path))?;
+    if old.is_some() {
+        // Renaming asks only the folder's permission, so it would replace another user's file.
+        match File::options().write(true).open(&target) {
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => return Err(error),
+            _ => {}
+        }
+    }
+    let (file, temporary) = Provisional::file(target.parent().unwrap_or(Path::new(".")))?;
     if let Some(old) = &old {
         // Some file systems have no permissions to set, which is no reason to lose a result.
         file.set_permissions(old.permissions()).ok();
@@ -112,6 +120,19 @@ fn draft_beside(path: &Path, old: Option<fs::Metadata>) -> io::Result<(File, Dra
             replaces: old.is_some(),
         },
     ))
+}
+
+/// Where a path leads that names no file yet.
+fn end_of_links(path: &Path) -> io::Result<PathBuf> {
+    const MOST_LINKS: usize = 40;
+    let mut path = std::path::absolute(path)?;
+    for _ in 0..MOST_LINKS {
+        match fs::read_link(&path) {
+            Ok(next) => path = path.parent().unwrap_or(&path).join(next),
+            Err(_) => return Ok(path),
+        }
+    }
+    Err(io::Error::other("its links form a loop"))
 }
 
 /// Writes a whole file atomically.

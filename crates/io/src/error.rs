@@ -19,6 +19,9 @@ pub enum Error {
     /// The operating system refused.
     #[error(transparent)]
     Io(#[from] io::Error),
+    /// The file to be replaced is marked as read-only.
+    #[error("the file is read-only")]
+    ReadOnly,
     /// The content breaks a rule of audio, pitches or models.
     #[error(transparent)]
     Core(#[from] polypitch_core::Error),

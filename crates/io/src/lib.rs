@@ -24,6 +24,7 @@
 
 mod atomic;
 mod audio;
+mod drafts;
 mod error;
 mod export;
 pub mod limits;
@@ -32,7 +33,7 @@ mod plot;
 mod text;
 
 pub use atomic::AtomicFile;
-pub use audio::{AudioFile, VoiceFiles, Warning, WavStream, read_audio, save_audio};
+pub use audio::{AudioFile, VoiceFiles, Warning, WavStream, is_audio_file, read_audio, save_audio};
 pub use error::Error;
 pub use export::{JsonReport, write_midi, write_pitch_tier};
 pub use model::{ModelFile, load_model, save_model, write_model};

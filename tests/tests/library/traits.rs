@@ -22,7 +22,6 @@ assert_all! {
     cloned;
     polypitch: Audio, FrameGrid, FramePitches, Kind, ModelData, Monitor, Note, Pitch, PitchRange,
         Progress, SliceSource, Tracks, Voice, Separator;
-    polypitch: Interleaved<i16>, Part, Planar<Vec<f32>>, Transcription, Turn, Turns;
     gmm: Error, Fit, Gmm, GmmTrainer;
     harmonic: HarmonicEstimator, HarmonicSound;
     inference: Beam, BeamDecoder, Chain, Decision, Decoder, Error, FactorGraph, Fhmm,

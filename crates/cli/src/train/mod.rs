@@ -8,8 +8,9 @@ use std::path::{Path, PathBuf};
 use polypitch::{Audio, AudioFile};
 use rayon::prelude::*;
 
+use crate::guard::Guard;
 use crate::job::Job;
-use crate::{Console, Options, Result, inputs, output};
+use crate::{Console, Options, Result, inputs};
 
 /// A prepared trainer, which saves its model at the path.
 type Training = Box<dyn FnOnce(&Recordings, &Path, &Job) -> Result<()>>;
@@ -73,6 +74,6 @@ pub(crate) fn run(options: &Options, console: &Console) -> Result<()> {
         channel,
         console,
     };
-    output::check_place(&output[0], &recordings.paths())?;
+    Guard::new(options, recordings.groups.iter().flatten()).check_place(&output[0])?;
     train(&recordings, &output[0], &Job::new(console, String::new()))
 }

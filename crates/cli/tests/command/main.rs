@@ -7,5 +7,6 @@ mod methods;
 mod options;
 mod outputs;
 mod run;
+mod safety;
 mod score;
 mod signals;

@@ -19,6 +19,16 @@ pub fn read_audio(path: impl AsRef<Path>) -> Result<Audio, Error> {
     AudioFile::open(path)?.read_to_end()
 }
 
+/// Whether a file holds audio by its content, even damaged or in a format that cannot be decoded.
+/// A pipe is not looked at, since that would use it up.
+pub fn is_audio_file(path: impl AsRef<Path>) -> bool {
+    let path = path.as_ref();
+    path.metadata()
+        .is_ok_and(|file| file.is_file() && file.len() > 0)
+        && !AudioFile::open(path)
+            .is_err_and(|error| matches!(error.without_path(), Error::NotAudio | Error::Io(_)))
+}
+
 /// An audio file as a mono [`AudioSource`], decoded in blocks.
 ///
 /// WAV, FLAC, MP3, Ogg Vorbis, AAC, ALAC and AIFF are recognised by content. Encoder delay is removed

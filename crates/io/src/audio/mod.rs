@@ -12,7 +12,7 @@ mod wav;
 
 use std::fmt;
 
-pub use file::{AudioFile, read_audio};
+pub use file::{AudioFile, is_audio_file, read_audio};
 pub use stream::WavStream;
 pub use voices::{VoiceFiles, save_audio};
 

@@ -60,6 +60,8 @@ pub(super) fn sniff(start: &[u8], tagged: bool) -> Result<Container, Error> {
         Err(Error::unsupported(*name))
     } else if has(0, b"fLaC") || has(0, b"OggS") || has(0, b"FORM") {
         Ok(Container::Other)
+    } else if has(0, b"\x89PNG") || has(0, b"MThd") {
+        Err(Error::NotAudio)
     } else if tagged || start.windows(2).any(sync) {
         // A recording cut from a broadcast starts in the middle of a frame.
         Ok(Container::Frames)

@@ -1,10 +1,10 @@
 //! Writing mono WAV in 32-bit floats, which neither clips nor rounds.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use polypitch_core::{Audio, limits};
 
+use crate::drafts::Provisional;
 use crate::error::in_file;
 use crate::model::for_each_run_of_bytes;
 use crate::{AtomicFile, Error, atomic};
@@ -28,19 +28,7 @@ pub struct VoiceFiles {
     files: Vec<AtomicFile>,
     lengths: Vec<u64>,
     // Dropped last, when the drafts are gone.
-    _folder: NewFolder,
-}
-
-/// Removes a folder that was made for the files, if they never arrived.
-#[derive(Debug)]
-struct NewFolder(Option<PathBuf>);
-
-impl Drop for NewFolder {
-    fn drop(&mut self) {
-        if let Some(folder) = &self.0 {
-            fs::remove_dir(folder).ok();
-        }
-    }
+    _folder: Provisional,
 }
 
 impl VoiceFiles {
@@ -53,8 +41,7 @@ impl VoiceFiles {
         let folder = folder.as_ref();
         limits::check_voices(voices)?;
         limits::check_sample_rate(sample_rate)?;
-        let new_folder = NewFolder((!folder.exists()).then(|| folder.into()));
-        in_file(folder, || Ok(fs::create_dir_all(folder)?))?;
+        let new_folder = in_file(folder, || Ok(Provisional::folder(folder)?))?;
         let start = |voice| {
             let mut file = AtomicFile::create(Self::path(folder, voice))?;
             file.fill(|out| Ok(out.write_all(&header(sample_rate, 0))?))?;

@@ -80,3 +80,41 @@ fn voices_are_written_in_blocks_and_a_failure_changes_none() {
         (&[0.0, -1e-9, 0.4][..], 2)
     );
 }
+
+#[test]
+fn a_read_only_file_is_not_replaced() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("out.csv");
+    fs::write(&path, "old").unwrap();
+    let mut permissions = path.metadata().unwrap().permissions();
+    permissions.set_readonly(true);
+    fs::set_permissions(&path, permissions).unwrap();
+    assert_fails(AtomicFile::create(&path), "out.csv: the file is read-only");
+    assert_eq!(entries(folder.path()), 1);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_link_to_a_file_that_is_yet_to_be_made_is_kept() {
+    let folder = tempfile::tempdir().unwrap();
+    let link = folder.path().join("link.csv");
+    std::os::unix::fs::symlink("out.csv", &link).unwrap();
+    draft(&link, "new").commit().unwrap();
+    assert!(link.is_symlink());
+    assert_eq!(fs::read(folder.path().join("out.csv")).unwrap(), b"new");
+}
+
+#[test]
+fn every_folder_made_for_voices_that_never_came_is_removed() {
+    let root = tempfile::tempdir().unwrap();
+    drop(VoiceFiles::create(root.path().join("a/b/c"), 2, 8_000).unwrap());
+    assert_eq!(entries(root.path()), 0);
+}
+
+#[test]
+fn a_file_that_stands_where_a_folder_is_wanted_stays() {
+    let root = tempfile::tempdir().unwrap();
+    fs::write(root.path().join("take.wav"), "old").unwrap();
+    VoiceFiles::create(root.path().join("new/../take.wav"), 2, 8_000).unwrap_err();
+    assert_eq!(fs::read(root.path().join("take.wav")).unwrap(), b"old");
+}
