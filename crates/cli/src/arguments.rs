@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::builder::RangedU64ValueParser;
 use clap::{Arg, ArgAction, Command, ValueEnum, value_parser};
 use polypitch::FrameGrid;
+use polypitch::io::Columns;
 use polypitch::io::limits::MAX_CHANNELS;
 use polypitch::limits::MAX_VOICES;
 
@@ -66,7 +67,7 @@ fn track() -> Command {
         .about("Gives each voice's pitch in every frame")
         .args(results("Files to write: .csv, .txt, .json, .mid, .PitchTier, .png or .svg; for a batch, a folder"))
         .args(analysis())
-        .args([hop(), models(), given_pitches()])
+        .args([hop(), models(), given_pitches(), columns("columns", "--pitches")])
         .next_help_heading("Methods")
         .args([method(["learned", "cluster", "guided", "fhmm"], "How pitches get their voices [default: learned; guided with --model]"), preset()])
         .args(tracking_methods())
@@ -97,7 +98,7 @@ fn separate() -> Command {
         .arg(output("DIR", "The folder for voice1.wav, voice2.wav and so on; a batch makes one inside for each input").required(true))
         .args([skip_existing(), channel()])
         .args(analysis())
-        .args([models(), given_pitches()])
+        .args([models(), given_pitches(), columns("columns", "--pitches")])
         .next_help_heading("Methods")
         .args([method(["nfhmm", "plca", "pitch"], "How voices are separated [default: pitch; with --model, the models' own]"), preset()])
         .args(tracking_methods())
@@ -140,6 +141,10 @@ fn score() -> Command {
         .about("Measures tracks, frame pitches or separated voices against a reference")
         .arg(path("estimate", "Tracks, frame pitches, or a folder of audio").value_name("ESTIMATE"))
         .arg(path("reference", "The truth, in the same form").value_name("REFERENCE"))
+        .args([
+            columns("columns", "ESTIMATE"),
+            columns("reference-columns", "REFERENCE"),
+        ])
 }
 
 fn with_common_options(command: Command) -> Command {
@@ -272,6 +277,14 @@ fn models() -> Arg {
 fn given_pitches() -> Arg {
     option("pitches", "FILE", "Frame pitches from another estimator")
         .value_parser(value_parser!(PathBuf))
+}
+
+fn columns(name: &'static str, file: &str) -> Arg {
+    option(name, "ROLE=COLUMN,…", "")
+        .help(format!(
+            "The columns of {file}, by name or number, as in time=1,hz=f0,confidence=4,threshold=0.3"
+        ))
+        .value_parser(|text: &str| text.parse::<Columns>())
 }
 
 fn method<const N: usize>(names: [&'static str; N], help: &'static str) -> Arg {

@@ -94,7 +94,9 @@ pub(crate) fn analyse<T: Analysis>(
             folder.map_or(Ok(()), fs::create_dir_all)?;
         }
         output::write(&result, &mut audio, &used, &task.output, &guard)?;
-        report_stale(&output::stale_files(&result, &task.output), console);
+        report_stale(&output::stale_files(&result, &task.output), |text| {
+            console.warning(text)
+        });
         Ok(())
     })
 }
@@ -139,18 +141,15 @@ pub(crate) fn separate(options: &Options, console: &Console, method: Separation)
         let voices = files.voice_count();
         files.commit()?;
         inputs::report_warnings(&audio, console);
-        report_stale(&paths[voices..], console);
+        report_stale(&paths[voices..], |text| job.warning(text));
         Ok(())
     })
 }
 
 /// Warns of those files that exist, which would pass for part of the new result.
-fn report_stale(paths: &[PathBuf], console: &Console) {
+fn report_stale(paths: &[PathBuf], warn: impl Fn(String)) {
     for stale in paths.iter().filter(|path| path.exists()) {
-        console.warning(format_args!(
-            "{} is left from an earlier run",
-            stale.display()
-        ));
+        warn(format!("{} is left from an earlier run", stale.display()));
     }
 }
 

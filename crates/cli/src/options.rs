@@ -6,7 +6,8 @@ use std::path::PathBuf;
 
 use clap::ArgMatches;
 use clap::parser::ValueSource;
-use polypitch::{FrameGrid, Kind, PitchRange};
+use polypitch::io::{Annotations, Columns};
+use polypitch::{FrameGrid, FramePitches, Kind, PitchRange};
 
 use crate::Result;
 use crate::arguments::{Inference, Init, Interaction, Timbre};
@@ -55,6 +56,17 @@ impl Options {
     /// The file of `--pitches`.
     pub(crate) fn pitches(&self) -> Option<PathBuf> {
         self.get("pitches")
+    }
+
+    /// The content of `--pitches`, by `--columns`.
+    pub(crate) fn given_pitches(&self) -> Result<Option<FramePitches>> {
+        let read = |path| Annotations::read(path, &self.columns("columns"))?.frame_pitches();
+        Ok(self.pitches().map(read).transpose()?)
+    }
+
+    /// The columns that `--columns` or `--reference-columns` chooses.
+    pub(crate) fn columns(&self, name: &'static str) -> Columns {
+        self.get(name).unwrap_or_default()
     }
 
     /// Whether `--preset paper` was given.

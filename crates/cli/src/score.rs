@@ -45,7 +45,7 @@ pub(crate) fn run(options: &Options, console: &Console) -> Result<()> {
 
 fn is_audio(path: &Path) -> bool {
     // A pipe can be read only once, so it is taken for text without a look.
-    path.is_dir() || (path.is_file() && AudioFile::open(path).is_ok())
+    path.is_dir() || polypitch::io::is_audio_file(path)
 }
 
 #[derive(Default)]

@@ -76,6 +76,34 @@ pub enum Error {
     /// A text file holds no row of numbers.
     #[error("no rows of a time and its pitches were found")]
     NoRows,
+    /// A file holds frames or turns, where notes are needed.
+    #[error("the file holds no notes")]
+    NoNotes,
+    /// A file holds frames or notes, where turns are needed.
+    #[error("the file holds no turns")]
+    NoTurns,
+    /// A file holds turns, where pitches are needed.
+    #[error("the file holds speakers' turns, and no pitches")]
+    NoPitches,
+    /// A file holds pitches that belong to no voice, where tracks are needed.
+    #[error("the file holds pitches that are not one line for each of at most eight voices")]
+    NoVoices,
+    /// A choice of columns is wrong, or does not fit the file.
+    #[error("the columns cannot be used: {problem}")]
+    #[non_exhaustive]
+    Columns {
+        /// What is wrong, and how to mend it.
+        problem: String,
+    },
+    /// A file of pitches or notes breaks the rules of its format, or is past a limit.
+    #[error("the {format} file cannot be read: {problem}")]
+    #[non_exhaustive]
+    Malformed {
+        /// The name of the format.
+        format: &'static str,
+        /// What is wrong.
+        problem: String,
+    },
     /// The file is not a model, or was cut short or altered.
     #[error("not a whole polypitch model: {problem}")]
     #[non_exhaustive]
@@ -135,6 +163,19 @@ impl Error {
     pub(crate) fn unsupported(format: impl Into<String>) -> Self {
         Self::UnsupportedAudio {
             format: format.into(),
+        }
+    }
+
+    pub(crate) fn columns(problem: impl Into<String>) -> Self {
+        Self::Columns {
+            problem: problem.into(),
+        }
+    }
+
+    pub(crate) fn malformed(format: &'static str, problem: impl ToString) -> Self {
+        Self::Malformed {
+            format,
+            problem: problem.to_string(),
         }
     }
 

@@ -27,6 +27,7 @@ mod audio;
 mod drafts;
 mod error;
 mod export;
+mod import;
 pub mod limits;
 mod model;
 mod plot;
@@ -36,9 +37,12 @@ pub use atomic::AtomicFile;
 pub use audio::{AudioFile, VoiceFiles, Warning, WavStream, is_audio_file, read_audio, save_audio};
 pub use error::Error;
 pub use export::{JsonReport, write_midi, write_pitch_tier};
+pub use import::{
+    Annotations, PitchFile, parse_frame_pitches, parse_tracks, read_frame_pitches, read_notes,
+    read_pitch_file, read_tracks, read_turns,
+};
 pub use model::{ModelFile, load_model, save_model, write_model};
 pub use plot::Plot;
 pub use text::{
-    PitchFile, RowWriter, parse_frame_pitches, parse_tracks, read_frame_pitches, read_pitch_file,
-    read_tracks, save_frame_pitches, save_tracks, write_frame_pitches, write_tracks,
+    Columns, RowWriter, save_frame_pitches, save_tracks, write_frame_pitches, write_tracks,
 };

@@ -6,3 +6,7 @@ pub const MAX_CHANNELS: usize = 64;
 pub const MAX_MODEL_BYTES: u64 = 1 << 30;
 /// The longest line of a text file, in characters: 1 MiB of ASCII.
 pub const MAX_LINE_LENGTH: usize = 1 << 20;
+/// The largest JSON file, in bytes of UTF-8: 1 GiB. Its lines may be of any length.
+pub const MAX_JSON_LENGTH: usize = 1 << 30;
+/// The largest MIDI file, in bytes: 64 MiB.
+pub const MAX_MIDI_BYTES: u64 = 1 << 26;

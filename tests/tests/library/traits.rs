@@ -22,6 +22,7 @@ assert_all! {
     cloned;
     polypitch: Audio, FrameGrid, FramePitches, Kind, ModelData, Monitor, Note, Pitch, PitchRange,
         Progress, SliceSource, Tracks, Voice, Separator;
+    polypitch: Interleaved<i16>, Part, Planar<Vec<f32>>, Transcription, Turn, Turns;
     gmm: Error, Fit, Gmm, GmmTrainer;
     harmonic: HarmonicEstimator, HarmonicSound;
     inference: Beam, BeamDecoder, Chain, Decision, Decoder, Error, FactorGraph, Fhmm,
@@ -30,7 +31,7 @@ assert_all! {
     interaction: Likelihoods, Linear, Marginal, MixMax, Observation, PairMixtures,
         Reference<interaction::MixMax>, Scale, SourceModel;
     nonnegative: Dictionary, Fit<nonnegative::Dictionary>, Nfhmm, Nhmm, NhmmTrainer, Plca;
-    io: JsonReport, ModelFile, PitchFile, Plot, Warning;
+    io: Annotations, Columns, JsonReport, ModelFile, PitchFile, Plot, Warning;
     metrics: MultipitchScores, SeparationScorer, SeparationScores, TrackErrors, VoiceScores;
     salience: Embedder, Embedding, Frame, LivePitchFinder, PitchFinder, SalienceMap;
     separation: ModelSeparator, PitchSeparator, SeparationEnrolment, SeparationMethod,

@@ -1,14 +1,14 @@
 //! `track --method cluster`: constrained clustering by timbre.
 
 use polypitch::streaming::{Init, Timbre};
-use polypitch::{Kind, PitchFinder, PitchRange, Streamer, Tracks, io};
+use polypitch::{Kind, PitchFinder, PitchRange, Streamer, Tracks};
 
 use crate::job::Method;
 use crate::kind::ByKind;
 use crate::{Options, Result, arguments};
 
 pub(super) fn prepare(options: &Options) -> Result<Method<Tracks>> {
-    let given = options.pitches().map(io::read_frame_pitches).transpose()?;
+    let given = options.given_pitches()?;
     let methods = ByKind::new(options.kind(), |kind| {
         Ok((streamer(options, kind), finder(options, kind)?))
     })?;

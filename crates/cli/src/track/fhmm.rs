@@ -41,7 +41,7 @@ fn tracker(options: &Options, guided: bool) -> Result<TalkerTracker> {
             Inference::Online => tracking::Inference::Online,
         });
     }
-    if let Some(range) = options.range(Kind::Speech.pitch_range())? {
+    if let Some(range) = options.range(Kind::Speech.classic_range())? {
         tracker = tracker.range(range);
     }
     Ok(options

@@ -1,7 +1,7 @@
 //! `track --method learned`: the built-in networks.
 
 use polypitch::streaming::LiveTracker;
-use polypitch::{Kind, Pitch, Tracker, Tracks, io};
+use polypitch::{Kind, Pitch, Tracker, Tracks};
 
 use crate::job::Method;
 use crate::kind::ByKind;
@@ -27,7 +27,7 @@ fn tracker(options: &Options, kind: Kind) -> Result<Tracker> {
 
 pub(super) fn prepare(options: &Options) -> Result<Method<Tracks>> {
     let trackers = ByKind::new(options.kind(), |kind| tracker(options, kind))?;
-    let given = options.pitches().map(io::read_frame_pitches).transpose()?;
+    let given = options.given_pitches()?;
     let counts = options.voices().is_none();
     Ok(Box::new(move |audio, job| {
         let tracker = trackers.choose(audio, job)?.clone().monitor(job.monitor());

@@ -1,102 +1,98 @@
-//! From bytes in any Unicode encoding to lines.
+//! From text to the lines that have content.
 
-use std::io::{BufReader, Read};
+use std::borrow::Cow;
 
-use crate::Error;
-use crate::limits::MAX_LINE_LENGTH;
+/// The most lines that one quoted cell of a spreadsheet may span.
+const LINES_A_CELL: usize = 20;
 
-/// A line that is neither blank nor a comment.
-pub(super) struct Line {
+/// A line that is not blank.
+pub(crate) struct Line<'a> {
     /// Counted from 1.
-    pub(super) number: usize,
-    pub(super) text: String,
+    pub(crate) number: usize,
+    pub(crate) text: Cow<'a, str>,
 }
 
-/// Reads lines that end in LF, CRLF or CR. Only numbers matter, and they are the same in every code
-/// page, so bytes that are not UTF-8 are replaced and not refused.
-pub(super) fn read_lines(mut reader: impl Read) -> Result<Vec<Line>, Error> {
-    let mut start = Vec::new();
-    (&mut reader).take(4).read_to_end(&mut start)?;
-    let (width, big_endian) = match start[..] {
-        [0xFF, 0xFE, 0, 0] | [1..=0x7F, 0, 0, 0] => (4, false),
-        [0, 0, 0xFE, 0xFF] | [0, 0, 0, 1..=0x7F] => (4, true),
-        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => (2, false),
-        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => (2, true),
-        _ => (1, false),
+/// The lines without their comments, and apart from them the lines that are all comment.
+pub(crate) fn lines(text: &str) -> (Vec<Line<'_>>, Vec<Line<'_>>) {
+    let (mut content, mut comments) = (Vec::new(), Vec::new());
+    let (mut rest, mut next) = (text, 1);
+    while !rest.is_empty() {
+        let (line, number) = (&rest[..record_length(rest)], next);
+        rest = &rest[line.len()..];
+        next += line.matches('\n').count();
+        let line = plain(line.trim_end_matches('\n'));
+        let start = line.trim_start_matches(|c: char| c.is_whitespace() || ",;|\"\x1A".contains(c));
+        if start.starts_with('%') || start.starts_with("//") || is_comment(start) {
+            let text = start
+                .trim_start_matches(['#', '%', '/', ' '])
+                .to_owned()
+                .into();
+            comments.push(Line { number, text });
+        // Audacity writes a label's range of frequencies on a line of its own, after a backslash.
+        } else if !start.is_empty() && !start.starts_with("\\\t") {
+            let end = comment_start(&line);
+            let text = match line {
+                Cow::Borrowed(line) => line[..end].into(),
+                Cow::Owned(line) => line[..end].to_owned().into(),
+            };
+            content.push(Line { number, text });
+        }
+    }
+    (content, comments)
+}
+
+/// The length of the first line, with those that a quoted cell carries it on to.
+fn record_length(text: &str) -> usize {
+    let mut lines = text.split_inclusive('\n');
+    let first = lines.next().unwrap_or(text);
+    let is_open = |line: &str| line.matches('"').count() % 2 == 1;
+    let opens_a_cell = |at: usize| first[..at].ends_with([',', ';', '\t']);
+    if !first.rfind('"').is_some_and(opens_a_cell) || !is_open(first) {
+        return first.len();
+    }
+    let mut length = first.len();
+    for line in lines.take(LINES_A_CELL) {
+        length += line.len();
+        if is_open(line) {
+            return length;
+        }
+    }
+    first.len()
+}
+
+/// `#N/A` is a spreadsheet's empty value.
+fn is_comment(text: &str) -> bool {
+    text.starts_with('#') && !text.starts_with("#N/A")
+}
+
+/// Where a comment follows the fields. The `#` of `C#4`, or within quotes, starts none.
+fn comment_start(line: &str) -> usize {
+    let (mut in_quotes, mut before) = (false, ' ');
+    for (at, c) in line.char_indices() {
+        in_quotes ^= c == '"';
+        if c == '#' && !in_quotes && !before.is_alphabetic() && is_comment(&line[at..]) {
+            return at;
+        }
+        before = c;
+    }
+    line.len()
+}
+
+/// ASCII for typographic signs and for the full-width forms of East Asian keyboards.
+pub(crate) fn plain(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() {
+        return text.into();
+    }
+    let ascii = |c| match c {
+        '\u{FEFF}' | '\u{200B}' | '\u{200E}' | '\u{200F}' => None,
+        '\u{2212}' | '–' | '—' => Some('-'),
+        '“' | '”' => Some('"'),
+        '’' => Some('\''),
+        '♯' => Some('#'),
+        '♭' => Some('b'),
+        '\u{3000}' => Some(' '),
+        '\u{FF01}'..='\u{FF5E}' => Some(char::from((u32::from(c) - 0xFEE0) as u8)),
+        other => Some(other),
     };
-    let mut lines = Vec::new();
-    let (mut utf8, mut number, mut length) = (Vec::new(), 1, 0);
-    let (mut unit, mut filled, mut previous) = (0u32, 0, 0);
-    for byte in BufReader::new(start.chain(reader)).bytes() {
-        let place = if big_endian {
-            width - 1 - filled
-        } else {
-            filled
-        };
-        unit |= u32::from(byte?) << (8 * place);
-        filled += 1;
-        if filled < width {
-            continue;
-        }
-        match unit {
-            0x0A if previous == 0x0D => {}
-            0x0A | 0x0D => {
-                lines.extend(content(number, &utf8));
-                utf8.clear();
-                (number, length) = (number + 1, 0);
-            }
-            0 => {
-                return Err(Error::line(
-                    number,
-                    "this is not a text file: it holds a zero byte",
-                ));
-            }
-            _ if length == MAX_LINE_LENGTH => {
-                let problem = format!(
-                    "the line is longer than the limit of {MAX_LINE_LENGTH} characters (1 MiB)"
-                );
-                return Err(Error::line(number, problem));
-            }
-            _ => {
-                length += 1;
-                if width == 1 {
-                    utf8.push(unit as u8);
-                } else {
-                    let character = char::from_u32(unit).unwrap_or(char::REPLACEMENT_CHARACTER);
-                    utf8.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
-                }
-            }
-        }
-        (previous, unit, filled) = (unit, 0, 0);
-    }
-    lines.extend(content(number, &utf8));
-    Ok(lines)
-}
-
-fn content(number: usize, utf8: &[u8]) -> Option<Line> {
-    let mut text = String::from_utf8_lossy(utf8).into_owned();
-    if !text.is_ascii() {
-        text = text
-            .replace(['\u{FEFF}', '\u{200B}'], "")
-            .chars()
-            .map(plain)
-            .collect();
-    }
-    // A comment may follow the numbers, but `#N/A` is a spreadsheet's empty value.
-    let comment = text
-        .match_indices('#')
-        .find(|&(at, _)| !text[at..].starts_with("#N/A"));
-    text.truncate(comment.map_or(text.len(), |(at, _)| at));
-    let start = text.trim_start_matches(|c: char| c.is_whitespace() || ",;|\"\x1A".contains(c));
-    let skipped = start.is_empty() || start.starts_with('%') || start.starts_with("//");
-    (!skipped).then_some(Line { number, text })
-}
-
-/// The ASCII for a typographic minus and for the full-width forms of East Asian keyboards.
-fn plain(c: char) -> char {
-    match c {
-        '\u{2212}' => '-',
-        '\u{FF01}'..='\u{FF5E}' => char::from((u32::from(c) - 0xFEE0) as u8),
-        other => other,
-    }
+    text.chars().filter_map(ascii).collect()
 }

@@ -1,5 +1,6 @@
 //! Every format, read and written through the public API.
 
+mod annotations;
 mod atomic;
 mod audio;
 mod channels;
