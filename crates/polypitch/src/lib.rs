@@ -39,7 +39,7 @@
 //! | Separate any voices | [`Separator`] |
 //! | Separate sources of which you have solo recordings | [`SeparationTrainer`], then [`ModelSeparator`] |
 //! | Save tracks, MIDI, plots or voices, or score them | the modules `io` and [`metrics`] |
-//! | Fit Gaussian mixtures, or decode a factorial HMM, on any data | [`gmm`], [`inference`] |
+//! | Fit Gaussian mixtures, decode a factorial HMM or cluster under constraints, on any data | [`gmm`], [`inference`], [`clustering`] |
 //! | Say in your own way how spectra combine | [`interaction::Interaction`], then [`TalkerTracker::interaction`] |
 //!
 //! # Errors
@@ -65,6 +65,7 @@ mod error;
 mod separator;
 
 pub use ndarray;
+pub use polypitch_clustering as clustering;
 pub use polypitch_gmm as gmm;
 pub use polypitch_harmonic as harmonic;
 pub use polypitch_inference as inference;

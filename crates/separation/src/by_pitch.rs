@@ -101,6 +101,9 @@ impl PitchSeparator {
 }
 
 /// Music if most pitches are still there, within half a semitone, after the length of its window.
+///
+/// This chooses a window for a caller who has only tracks and names no kind. Whoever tracks the audio
+/// knows its kind from `detect_kind` and passes it on: that needs the pitch network and a second pass.
 fn kind_of(tracks: &Tracks) -> Kind {
     let later = tracks
         .frames()

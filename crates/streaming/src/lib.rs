@@ -1,12 +1,13 @@
-//! Gives each pitch to a voice, with no training. Constrained clustering by swap sets follows Duan,
-//! Han and Pardo, "Multi-pitch Streaming of Harmonic Sound Mixtures" (2014).
+//! Assigns concurrent pitches to voices, with no enrolment. "Streaming" is meant as in auditory scene
+//! analysis, where a stream is one source's sound: it works on whole recordings as well as live.
+//! [`Streamer`] follows Duan, Han and Pardo, "Multi-pitch Streaming of Harmonic Sound Mixtures" (2014).
 //!
 //! | To | Use |
 //! |---|---|
 //! | Get one track for each voice in a recording | [`Tracker`] |
 //! | The same while the sound arrives | [`LiveTracker`] |
 //! | The same by the paper's method, from the pitches of any [`PitchEstimator`](polypitch_core::PitchEstimator) | [`Streamer`] |
-//! | Cluster any points under must-links and cannot-links | [`Clusterer`] |
+//! | Cluster any points under must-links and cannot-links | [`Clusterer`], from `polypitch-clustering` |
 //!
 //! ```
 //! use polypitch_core::{Audio, FrameGrid, FramePitches, Pitch};
@@ -31,15 +32,12 @@
 //! # Ok::<(), polypitch_streaming::Error>(())
 //! ```
 
-mod cluster;
 mod duan;
-mod error;
 mod polyphony;
 mod voices;
 
-pub use cluster::{Clusterer, Links, Partition};
 pub use duan::{Cues, Init, Streamer, Timbre};
-pub use error::Error;
+pub use polypitch_clustering::{Clusterer, Error, Links, Partition};
 pub use voices::{LiveTracker, Tracker, detect_kind};
 
 /// The version of ndarray whose arrays this crate takes.

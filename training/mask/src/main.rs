@@ -60,9 +60,7 @@ fn main() -> Result<()> {
         println!("stage {stage}: {:.2} dB", mean_score(&checks));
         stages.push(network);
     }
-    let weights = stages.iter().flat_map(|stage| &stage.weights);
-    let bytes: Vec<_> = weights.flat_map(|weight| weight.to_le_bytes()).collect();
-    Ok(std::fs::write(output, bytes)?)
+    Ok(std::fs::write(output, Network::write(&stages)?)?)
 }
 
 fn mean_score(checks: &[Exercise]) -> f64 {

@@ -37,21 +37,8 @@ pub(crate) static MODELS: LazyLock<Refiner> =
     LazyLock::new(|| Refiner::from_bytes(include_bytes!("../../weights/models.bin")));
 
 impl Refiner {
-    /// Reads little-endian single-precision weights, one stage after another.
-    fn from_bytes(bytes: &[u8]) -> Self {
-        let weights: Vec<_> = bytes
-            .as_chunks()
-            .0
-            .iter()
-            .copied()
-            .map(f32::from_le_bytes)
-            .collect();
-        Self(
-            weights
-                .chunks_exact(Network::WEIGHTS)
-                .map(Network::new)
-                .collect(),
-        )
+    fn from_bytes(file: &[u8]) -> Self {
+        Self(Network::read(file).expect("the built-in weights are tested"))
     }
 
     /// The last stage's masks, as voices by frames by bins.

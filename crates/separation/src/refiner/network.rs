@@ -1,7 +1,8 @@
 //! Two layers of rectifiers. The first sees one voice; the second also sees, for each unit of the
 //! first, its largest value among the other voices. A softmax over the voices gives the shares.
 
-use polypitch_simd::{Matrix, MatrixMut, dispatch, level, matmul, slice};
+use polypitch_network::{Error, Weights, mix_channels, relu};
+use polypitch_simd::{dispatch, level, slice};
 
 use super::features::{FEATURES, MASK_SCALE};
 
@@ -58,23 +59,68 @@ impl Network {
     /// The number of weights.
     pub const WEIGHTS: usize = Self::ENDS[2];
 
+    /// The name and the shape of each matrix in a weight file.
+    const LAYERS: [(&str, [usize; 2]); 3] = [
+        ("first", [Self::FIRST, FEATURES]),
+        ("second", [Self::SECOND, 2 * Self::FIRST]),
+        ("output", [1, Self::SECOND]),
+    ];
+
     /// Takes [`WEIGHTS`](Self::WEIGHTS) weights.
+    #[cfg(feature = "training")]
     pub fn new(weights: &[f32]) -> Self {
         let weights = weights.to_vec();
         Self { weights }
     }
 
+    /// The stages in a weight file, whose tensors are named as in `stages.0.first.weight`.
+    pub(super) fn read(file: &[u8]) -> Result<Vec<Self>, Error> {
+        let file = Weights::parse(file)?;
+        let stages = (0..).take_while(|&stage| file.contains(&tensor_name(stage, "first")));
+        let read = |stage| {
+            let mut weights = Vec::with_capacity(Self::WEIGHTS);
+            for (layer, shape) in Self::LAYERS {
+                let tensor = file.tensor(&tensor_name(stage, layer))?;
+                if tensor.shape() != shape {
+                    let (shape, len) = (shape.to_vec(), tensor.values().len());
+                    return Err(Error::Shape { shape, len });
+                }
+                weights.extend(tensor.values());
+            }
+            Ok(Self { weights })
+        };
+        stages.map(read).collect()
+    }
+
+    /// The weight file of these stages.
+    ///
+    /// # Errors
+    ///
+    /// If a weight is not finite as a half float.
+    #[cfg(feature = "training")]
+    pub fn write(stages: &[Self]) -> Result<Vec<u8>, Error> {
+        let mut file = Weights::default();
+        for (stage, network) in stages.iter().enumerate() {
+            for ((layer, shape), values) in Self::LAYERS.iter().zip(network.layers()) {
+                let tensor = polypitch_network::Tensor::new(shape, values.to_vec())?;
+                file.insert(&tensor_name(stage, layer), tensor)?;
+            }
+        }
+        Ok(file.to_bytes())
+    }
+
     /// The matrices of the first layer, the second and the output.
-    pub fn matrices(&self) -> [Matrix<'_>; 3] {
-        [
-            Matrix::new(&self.weights, Self::FIRST, FEATURES),
-            Matrix::new(
-                &self.weights[Self::ENDS[0]..],
-                Self::SECOND,
-                2 * Self::FIRST,
-            ),
-            Matrix::new(&self.weights[Self::ENDS[1]..], 1, Self::SECOND),
-        ]
+    #[cfg(feature = "training")]
+    pub fn matrices(&self) -> [polypitch_simd::Matrix<'_>; 3] {
+        std::array::from_fn(|layer| {
+            let [outputs, inputs] = Self::LAYERS[layer].1;
+            polypitch_simd::Matrix::new(self.layers()[layer], outputs, inputs)
+        })
+    }
+
+    fn layers(&self) -> [&[f32]; 3] {
+        let [first, second, output] = Self::ENDS;
+        [0..first, first..second, second..output].map(|range| &self.weights[range])
     }
 
     /// Computes every layer from the features.
@@ -87,35 +133,22 @@ impl Network {
             shares,
         } = activations;
         let (bins, own_len) = (*bins, Self::FIRST * *bins);
-        let [to_first, to_second, to_output] = self.matrices();
+        let [to_first, to_second, to_output] = self.layers();
         for (input, output) in features
             .chunks(FEATURES * bins)
             .zip(first.chunks_mut(2 * own_len))
         {
-            matmul(
-                to_first,
-                Matrix::new(input, FEATURES, bins),
-                MatrixMut::new(output, Self::FIRST, bins),
-            );
+            mix_channels(to_first, input, &mut output[..own_len], bins);
+            relu(&mut output[..own_len]);
         }
-        dispatch!(level(), _ => rectify_and_pool(first, own_len));
+        dispatch!(level(), _ => pool(first, own_len));
         let layers = first
             .chunks(2 * own_len)
             .zip(second.chunks_mut(Self::SECOND * bins));
         for (voice, ((input, hidden), logits)) in layers.zip(shares.chunks_mut(bins)).enumerate() {
-            matmul(
-                to_second,
-                Matrix::new(input, 2 * Self::FIRST, bins),
-                MatrixMut::new(hidden, Self::SECOND, bins),
-            );
-            dispatch!(level(), _ => for unit in hidden.iter_mut() {
-                *unit = larger(*unit, 0.0);
-            });
-            matmul(
-                to_output,
-                Matrix::new(hidden, Self::SECOND, bins),
-                MatrixMut::new(logits, 1, bins),
-            );
+            mix_channels(to_second, input, hidden, bins);
+            relu(hidden);
+            mix_channels(to_output, hidden, logits, bins);
             // The network corrects the last mask, whose logarithm is the first feature.
             slice::add_scaled(
                 logits,
@@ -127,23 +160,22 @@ impl Network {
     }
 }
 
+fn tensor_name(stage: usize, layer: &str) -> String {
+    format!("stages.{stage}.{layer}.weight")
+}
+
 #[inline(always)]
 fn larger(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
 }
 
-/// Rectifies each voice's units, and writes beside them the largest among the other voices.
+/// Writes beside each voice's units the largest among the other voices.
 #[inline(always)]
-fn rectify_and_pool(first: &mut [f32], own_len: usize) {
-    let (mut own, mut pooled): (Vec<_>, Vec<_>) = first
+fn pool(first: &mut [f32], own_len: usize) {
+    let (own, mut pooled): (Vec<_>, Vec<_>) = first
         .chunks_mut(2 * own_len)
         .map(|voice| voice.split_at_mut(own_len))
         .unzip();
-    for unit in own.iter_mut() {
-        for unit in unit.iter_mut() {
-            *unit = larger(*unit, 0.0);
-        }
-    }
     for (voice, pooled) in pooled.iter_mut().enumerate() {
         pooled.copy_from_slice(own[(voice + 1) % own.len()]);
         for other in 2..own.len() {
@@ -178,5 +210,25 @@ fn softmax(logits: &mut [f32], bins: usize) {
         row.iter_mut()
             .zip(&sums)
             .for_each(|(share, sum)| *share /= sum);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_built_in_files_hold_two_stages_as_the_trainer_writes_them() {
+        let files: [&[u8]; 3] = [
+            include_bytes!("../../weights/speech.bin"),
+            include_bytes!("../../weights/music.bin"),
+            include_bytes!("../../weights/models.bin"),
+        ];
+        for file in files {
+            let stages = Network::read(file).unwrap();
+            assert_eq!(stages.len(), 2);
+            #[cfg(feature = "training")]
+            assert_eq!(Network::write(&stages).unwrap(), file);
+        }
     }
 }

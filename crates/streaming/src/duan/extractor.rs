@@ -1,11 +1,11 @@
 //! Describes every pitch of a batch of frames by the chosen timbre feature.
 
 use ndarray::ArrayView2;
+use polypitch_clustering::{TimbreExtractor, TimbreFeature};
 use polypitch_core::{FrameGrid, Pitch, parallel};
 use polypitch_salience::Embedder;
 use polypitch_spectral::Framer;
 
-use super::timbre::{Feature, Scratch, SpectralTimbre};
 use super::{Streamer, Timbre};
 use crate::Error;
 
@@ -24,28 +24,28 @@ pub(super) struct Timbres {
 /// A plan and the working memory of one thread.
 #[derive(Clone)]
 pub(super) enum Extractor {
-    Spectral(SpectralTimbre, Box<Scratch>),
+    Spectral(Box<TimbreExtractor>),
     Learned(Box<Embedder>),
 }
 
 impl Extractor {
     pub(super) fn new(streamer: &Streamer) -> Result<Self, Error> {
         let feature = match streamer.timbre {
-            Timbre::Harmonic => Feature::Harmonic,
-            Timbre::Mfcc => Feature::Mfcc,
-            Timbre::Udc => Feature::Udc,
-            Timbre::OrdinaryCepstrum => Feature::OrdinaryCepstrum,
-            Timbre::DiscreteCepstrum => Feature::DiscreteCepstrum,
+            Timbre::Harmonic => TimbreFeature::Harmonic,
+            Timbre::Mfcc => TimbreFeature::Mfcc,
+            Timbre::Udc => TimbreFeature::Udc,
+            Timbre::OrdinaryCepstrum => TimbreFeature::OrdinaryCepstrum,
+            Timbre::DiscreteCepstrum => TimbreFeature::DiscreteCepstrum,
             Timbre::Learned => return Ok(Self::Learned(Box::new(Embedder::new(streamer.kind)))),
         };
-        let plan = SpectralTimbre::new(feature, streamer.sample_rate, streamer.window_len)?;
-        Ok(Self::Spectral(plan, Box::default()))
+        let plan = TimbreExtractor::new(feature, streamer.sample_rate, streamer.window_len)?;
+        Ok(Self::Spectral(Box::new(plan)))
     }
 
     /// The length of one timbre.
     pub(super) fn dimensions(&self) -> usize {
         match self {
-            Self::Spectral(plan, _) => plan.dimensions(),
+            Self::Spectral(plan) => plan.dimensions(),
             Self::Learned(embedder) => embedder.dimensions(),
         }
     }
@@ -53,7 +53,7 @@ impl Extractor {
     /// Cuts the frames that this feature reads.
     pub(super) fn framer(&self, input_rate: u32) -> Result<Framer, Error> {
         let (sample_rate, len) = match self {
-            Self::Spectral(plan, _) => (plan.sample_rate(), plan.frame_len()),
+            Self::Spectral(plan) => (plan.sample_rate(), plan.frame_len()),
             Self::Learned(embedder) => (Embedder::SAMPLE_RATE, embedder.frame_len()),
         };
         Ok(Framer::new(FrameGrid::default(), sample_rate, len)?
@@ -79,9 +79,9 @@ impl Extractor {
     fn frame(&mut self, frame: &[f32], pitches: &[Pitch]) -> Result<Timbres, Error> {
         let mut timbres = Timbres::default();
         match self {
-            Self::Spectral(plan, scratch) => {
+            Self::Spectral(plan) => {
                 timbres.weights.resize(pitches.len(), 1.0);
-                plan.extract(frame, pitches, scratch, &mut timbres.points)?;
+                plan.extract(frame, pitches, &mut timbres.points)?;
             }
             Self::Learned(embedder) => {
                 for embedding in embedder.embed(frame, pitches)? {

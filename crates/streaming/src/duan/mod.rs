@@ -2,12 +2,10 @@
 
 mod extractor;
 mod locality;
-mod masking;
 mod section;
 #[cfg(test)]
 mod tests;
 mod tidy;
-mod timbre;
 
 use polypitch_core::checks::require;
 use polypitch_core::{
@@ -23,6 +21,7 @@ use section::Sections;
 
 /// Frames that are read at once.
 const BATCH: usize = 512;
+
 /// What describes the sound of a pitch, so that pitches of one voice lie close together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]

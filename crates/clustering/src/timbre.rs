@@ -3,18 +3,23 @@
 use std::f32::consts::LN_10;
 
 use polypitch_core::Pitch;
+use polypitch_core::checks::check_length;
+use polypitch_core::limits::{check_sample_rate, check_samples};
 use polypitch_simd::slice;
 use polypitch_spectral::{
     MelBands, Mfcc, Peak, PeakFinder, Stft, StftScratch, Window, discrete_cepstrum,
     ordinary_cepstrum, uniform_discrete_cepstrum,
 };
 
-use super::masking::harmonic_mask;
 use crate::Error;
+use crate::masking::harmonic_mask;
 
+/// The lengths of the paper's vectors.
 const HARMONICS: usize = 50;
 const CEPSTRAL_ORDER: usize = 21;
+/// The usual number for MFCCs.
 const MEL_BANDS: usize = 40;
+/// With this much padding the nearest bin is within half a decibel of a harmonic's peak.
 const ZERO_PADDING: usize = 2;
 /// The ratio of a quarter tone, within which a peak counts as a harmonic.
 const QUARTER_TONE: f32 = 1.029_302_2;
@@ -24,27 +29,127 @@ const PEAK_RADIUS: usize = 4 * ZERO_PADDING;
 /// Levels are counted in dB above a floor this far below the frame's strongest bin.
 const DEPTH: f32 = 55.0;
 
-/// The members of [`Timbre`](super::Timbre) that come straight from the spectrum.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Feature {
+/// A description of the sound of one pitch in a mixture, in which pitches of one voice lie close together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum TimbreFeature {
+    /// The levels of the first 50 harmonics (section V-A).
     Harmonic,
+    /// 21 mel-frequency cepstral coefficients, after harmonic masking (section V-B).
     Mfcc,
+    /// 21 coefficients of the uniform discrete cepstrum of the harmonics (eq. 8).
     Udc,
+    /// 21 coefficients of the ordinary cepstrum (eq. 4), after harmonic masking.
     OrdinaryCepstrum,
+    /// 21 coefficients of the discrete cepstrum of the harmonics (eq. 6). It overfits, as the paper warns.
     DiscreteCepstrum,
 }
 
-/// The plan for computing one feature.
-#[derive(Clone)]
-pub(super) struct SpectralTimbre {
-    feature: Feature,
+/// Computes a [`TimbreFeature`] for each pitch in a frame. It holds working memory: clone it for each thread.
+///
+/// ```
+/// use polypitch_clustering::{Pitch, TimbreExtractor, TimbreFeature};
+///
+/// let sine: Vec<f32> = (0..512).map(|n| (n as f32 * std::f32::consts::TAU / 32.0).sin()).collect();
+/// let mut extractor = TimbreExtractor::new(TimbreFeature::Harmonic, 16_000, 512)?;
+/// let mut levels = Vec::new();
+/// extractor.extract(&sine, &[Pitch::new(250.0)?], &mut levels)?;
+/// // A sine of 500 Hz is the second harmonic of 250 Hz.
+/// assert!(levels.len() == 50 && levels[1] > 0.9);
+/// # Ok::<(), polypitch_clustering::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct TimbreExtractor {
+    plan: Plan,
+    scratch: Scratch,
+}
+
+impl TimbreExtractor {
+    /// For frames of `frame_len` samples at `sample_rate` Hz, which it weights by a Hamming window.
+    ///
+    /// # Errors
+    ///
+    /// If the rate or the length is out of range.
+    pub fn new(feature: TimbreFeature, sample_rate: u32, frame_len: usize) -> Result<Self, Error> {
+        check_sample_rate(sample_rate)?;
+        let stft = Stft::new(
+            Window::Hamming,
+            frame_len,
+            frame_len.saturating_mul(ZERO_PADDING),
+        )?;
+        let bands = MelBands::new(
+            MEL_BANDS,
+            0.0..sample_rate as f32 / 2.0,
+            sample_rate,
+            stft.fft_len(),
+        )?;
+        Ok(Self {
+            plan: Plan {
+                feature,
+                sample_rate,
+                stft,
+                mfcc: Mfcc::new(bands),
+            },
+            scratch: Scratch::default(),
+        })
+    }
+
+    /// The rate of the frames, in Hz.
+    pub fn sample_rate(&self) -> u32 {
+        self.plan.sample_rate
+    }
+
+    /// The samples in a frame.
+    pub fn frame_len(&self) -> usize {
+        self.plan.stft.window_len()
+    }
+
+    /// The length of one pitch's vector.
+    pub fn dimensions(&self) -> usize {
+        match self.plan.feature {
+            TimbreFeature::Harmonic => HARMONICS,
+            _ => CEPSTRAL_ORDER,
+        }
+    }
+
+    /// Appends to `vectors` one of unit length for each of the frame's pitches, or of zeros where there is no sound.
+    ///
+    /// # Errors
+    ///
+    /// If the frame is not [`frame_len`](Self::frame_len) long, or a sample is not finite.
+    pub fn extract(
+        &mut self,
+        frame: &[f32],
+        pitches: &[Pitch],
+        vectors: &mut Vec<f32>,
+    ) -> Result<(), Error> {
+        check_length("samples in a frame", self.frame_len(), frame.len())?;
+        if pitches.is_empty() {
+            return Ok(());
+        }
+        check_samples(frame, 0)?;
+        self.plan.analyse(frame, &mut self.scratch);
+        for index in 0..pitches.len() {
+            let start = vectors.len();
+            vectors.resize(start + self.dimensions(), 0.0);
+            self.plan
+                .describe(pitches, index, &mut self.scratch, &mut vectors[start..])?;
+            normalise(&mut vectors[start..]);
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone, Debug)]
+struct Plan {
+    feature: TimbreFeature,
     sample_rate: u32,
     stft: Stft,
     mfcc: Mfcc,
 }
 
-#[derive(Clone, Default)]
-pub(super) struct Scratch {
+#[derive(Clone, Debug, Default)]
+struct Scratch {
     stft: StftScratch,
     /// The mixture's power spectrum, scaled so that the floor is 1.
     power: Vec<f32>,
@@ -54,64 +159,7 @@ pub(super) struct Scratch {
     frequencies: Vec<f32>,
 }
 
-impl SpectralTimbre {
-    pub(super) fn new(
-        feature: Feature,
-        sample_rate: u32,
-        window_len: usize,
-    ) -> Result<Self, Error> {
-        let stft = Stft::new(Window::Hamming, window_len, ZERO_PADDING * window_len)?;
-        let bands = MelBands::new(
-            MEL_BANDS,
-            0.0..sample_rate as f32 / 2.0,
-            sample_rate,
-            stft.fft_len(),
-        )?;
-        Ok(Self {
-            feature,
-            sample_rate,
-            stft,
-            mfcc: Mfcc::new(bands),
-        })
-    }
-
-    pub(super) fn sample_rate(&self) -> u32 {
-        self.sample_rate
-    }
-
-    pub(super) fn frame_len(&self) -> usize {
-        self.stft.window_len()
-    }
-
-    pub(super) fn dimensions(&self) -> usize {
-        if self.feature == Feature::Harmonic {
-            HARMONICS
-        } else {
-            CEPSTRAL_ORDER
-        }
-    }
-
-    /// Appends a vector of unit length for each pitch to `vectors`; of zeros where there is no sound.
-    pub(super) fn extract(
-        &self,
-        frame: &[f32],
-        pitches: &[Pitch],
-        scratch: &mut Scratch,
-        vectors: &mut Vec<f32>,
-    ) -> Result<(), Error> {
-        if pitches.is_empty() {
-            return Ok(());
-        }
-        self.analyse(frame, scratch);
-        for index in 0..pitches.len() {
-            let start = vectors.len();
-            vectors.resize(start + self.dimensions(), 0.0);
-            self.describe(pitches, index, scratch, &mut vectors[start..])?;
-            normalise(&mut vectors[start..]);
-        }
-        Ok(())
-    }
-
+impl Plan {
     fn analyse(&self, frame: &[f32], scratch: &mut Scratch) {
         let Scratch {
             stft,
@@ -130,7 +178,7 @@ impl SpectralTimbre {
         } else {
             power.fill(0.0);
         }
-        if self.feature == Feature::Harmonic {
+        if self.feature == TimbreFeature::Harmonic {
             own.clone_from(power);
             to_levels(own);
             peaks.clear();
@@ -152,23 +200,23 @@ impl SpectralTimbre {
         let bin_width = self.sample_rate as f32 / self.stft.fft_len() as f32;
         let spacing = pitches[index].hz() / bin_width;
         match self.feature {
-            Feature::Harmonic => harmonic_structure(&scratch.peaks, spacing, vector),
-            Feature::Mfcc => {
+            TimbreFeature::Harmonic => harmonic_structure(&scratch.peaks, spacing, vector),
+            TimbreFeature::Mfcc => {
                 harmonic_mask(&scratch.power, bin_width, pitches, index, &mut scratch.own);
                 self.mfcc.compute(&scratch.own, 1.0 / bin_width, vector);
                 // The 0th coefficient is the level, which is counted from the floor here too.
                 vector[0] += 10.0 * bin_width.log10() * (MEL_BANDS as f32).sqrt();
             }
-            Feature::OrdinaryCepstrum => {
+            TimbreFeature::OrdinaryCepstrum => {
                 harmonic_mask(&scratch.power, bin_width, pitches, index, &mut scratch.own);
                 to_levels(&mut scratch.own);
                 ordinary_cepstrum(&scratch.own, vector);
             }
-            Feature::Udc => {
+            TimbreFeature::Udc => {
                 self.observe_harmonics(spacing, scratch);
                 uniform_discrete_cepstrum(&scratch.frequencies, &scratch.own, vector)?;
             }
-            Feature::DiscreteCepstrum => {
+            TimbreFeature::DiscreteCepstrum => {
                 self.observe_harmonics(spacing, scratch);
                 discrete_cepstrum(&scratch.frequencies, &scratch.own, vector)?;
             }

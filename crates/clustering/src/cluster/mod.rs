@@ -26,7 +26,7 @@ use search::Search;
 ///
 /// ```
 /// use ndarray::array;
-/// use polypitch_streaming::{Clusterer, Links};
+/// use polypitch_clustering::{Clusterer, Links};
 ///
 /// let points = array![[0.0], [0.2], [4.0], [9.0], [9.4]];
 /// let mut links = Links::new();
@@ -36,7 +36,7 @@ use search::Search;
 /// let labels = partition.labels();
 /// assert!(labels[0] == labels[1] && labels[2] == labels[3] && labels[3] == labels[4]);
 /// assert_eq!(partition.broken_links(), 0);
-/// # Ok::<(), polypitch_streaming::Error>(())
+/// # Ok::<(), polypitch_clustering::Error>(())
 /// ```
 #[derive(Clone, Debug)]
 pub struct Clusterer {

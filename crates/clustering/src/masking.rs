@@ -7,7 +7,7 @@ const HALF_WIDTH: f32 = 20.0;
 
 /// Writes the share of `power` that belongs to `pitches[own]`. A bin on no harmonic is shared evenly; any
 /// other goes to the pitches whose harmonic it is, in inverse proportion to the squared harmonic numbers.
-pub(super) fn harmonic_mask(
+pub(crate) fn harmonic_mask(
     power: &[f32],
     bin_width: f32,
     pitches: &[Pitch],

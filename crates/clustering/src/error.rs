@@ -1,4 +1,4 @@
-/// What can go wrong in clustering and streaming.
+/// What can go wrong in clustering, and in `polypitch-streaming`, which shares this type.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
