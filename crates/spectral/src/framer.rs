@@ -99,6 +99,11 @@ impl Framer {
         })
     }
 
+    /// The times of the frames: `grid().time(index)` is a frame's instant in seconds.
+    pub fn grid(&self) -> FrameGrid {
+        self.cutter.grid
+    }
+
     /// Seconds of input that must follow a frame's instant before the frame is handed over.
     pub fn latency(&self) -> f64 {
         let ahead = self.cutter.len - self.cutter.centre;
@@ -127,6 +132,13 @@ impl Framer {
             .finish(|block| self.cutter.push(block, &mut on_frame));
         let frames = self.cutter.grid.frame_count(self.received, self.input_rate);
         self.cutter.finish(frames, &mut on_frame);
+        self.reset();
+    }
+
+    /// Forgets the signal so far, without allocating. The next frame is frame 0.
+    pub fn reset(&mut self) {
+        self.resampler.reset();
+        self.cutter.reset();
         self.received = 0;
         if let Some(dc_blocker) = &mut self.dc_blocker {
             dc_blocker.reset();
@@ -232,6 +244,9 @@ impl Cutter {
             self.samples.resize(self.len + BLOCK, 0.0);
             self.cut(frames, on_frame);
         }
+    }
+
+    fn reset(&mut self) {
         self.samples.clear();
         self.samples.resize(self.centre, 0.0);
         (self.next_frame, self.start) = (0, 0);

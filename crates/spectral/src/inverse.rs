@@ -91,10 +91,15 @@ impl InverseStft {
         )?;
         let start = self.start_of(self.next_frame);
         self.emit(start, (len as i64 - start) as usize, on_block);
+        self.reset();
+        Ok(())
+    }
+
+    /// Forgets the frames so far, without allocating. The next spectrum is that of frame 0.
+    pub fn reset(&mut self) {
         self.sum.fill(0.0);
         self.coverage.fill(0.0);
         self.next_frame = 0;
-        Ok(())
     }
 
     /// The `len` samples of a whole spectrogram of frames by bins.

@@ -45,6 +45,7 @@ mod least_squares;
 mod mel;
 mod peaks;
 mod resampler;
+mod sincs;
 mod stft;
 mod window;
 

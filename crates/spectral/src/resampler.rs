@@ -2,13 +2,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use polypitch_core::{Audio, limits};
-use rubato::sinc_interpolator::{AnyInterpolator, SincInterpolator, make_interpolator};
-use rubato::{WindowFunction, calculate_cutoff};
+use polypitch_simd::{Simd, dispatch, level};
 
 use crate::Error;
+use crate::sincs::Sincs;
 
-/// The length of the low-pass filter, in samples of the lower rate.
-const FILTER_SPAN: usize = 80;
 /// The most filter phases that are stored for each sample of the lower rate.
 const MAX_PHASES: usize = 640;
 /// The phases for each sample of the lower rate when they are interpolated.
@@ -86,6 +84,13 @@ impl Resampler {
             polyphase.finish(&mut on_block);
         }
     }
+
+    /// Forgets the signal so far, without allocating. The next sample is that of time 0.
+    pub fn reset(&mut self) {
+        if let Some(polyphase) = &mut self.polyphase {
+            polyphase.reset();
+        }
+    }
 }
 
 impl fmt::Debug for Resampler {
@@ -115,11 +120,10 @@ struct Position {
     remainder: usize,
 }
 
-/// Steps through rubato's table of windowed sincs in whole numbers, which its own resamplers do not:
-/// they round their delay to a sample or keep time in floating point.
+/// Steps through the filter's phases in whole numbers, so that time never drifts.
 #[derive(Clone)]
 struct Polyphase {
-    sincs: Arc<AnyInterpolator<f32>>,
+    sincs: Arc<Sincs>,
     taps: usize,
     phases: usize,
     denominator: usize,
@@ -132,20 +136,17 @@ struct Polyphase {
 impl Polyphase {
     fn new(from: usize, to: usize) -> Self {
         let lower = from.min(to);
-        let taps = (FILTER_SPAN * from).div_ceil(lower).next_multiple_of(8);
+        let taps = Sincs::taps(from, to);
         let exact_phases = to / greatest_common_divisor(from, to);
         let phases = if exact_phases <= (MAX_PHASES * lower).div_ceil(from) {
             exact_phases
         } else {
             (INTERPOLATED_PHASES * lower).div_ceil(from)
         };
-        let window = WindowFunction::Blackman;
-        let cutoff = calculate_cutoff(FILTER_SPAN, window);
-        let sincs = make_interpolator(taps, to as f64 / from as f64, Some(cutoff), phases, window);
         let step = from as u64 * phases as u64;
         let whole_phases = (step / to as u64) as usize;
         let mut polyphase = Self {
-            sincs: Arc::new(sincs),
+            sincs: Arc::new(Sincs::new(from, to, phases)),
             taps,
             phases,
             denominator: to,
@@ -191,30 +192,26 @@ impl Polyphase {
         let mut next = self.next;
         while due(next) {
             let mut count = 0;
-            while count < BLOCK && due(next) {
-                self.output[count] = self.value_at(next);
+            dispatch!(level(), simd => while count < BLOCK && due(next) {
+                self.output[count] = self.value_at(simd, next);
                 next = self.after(next);
                 count += 1;
-            }
+            });
             on_block(&self.output[..count]);
         }
         self.next = next;
     }
 
-    #[inline]
-    fn value_at(&self, at: Position) -> f32 {
-        let filtered = |sample: usize, phase: usize| {
-            let sinc = &self.sincs.get_sincs()[phase];
-            self.sincs.get_sinc_dot_product(&self.input, sample, sinc)
-        };
-        let before = filtered(at.sample, at.phase);
+    #[inline(always)]
+    fn value_at<S: Simd>(&self, simd: S, at: Position) -> f32 {
+        let before = self.sincs.apply(simd, &self.input[at.sample..], at.phase);
         if at.remainder == 0 {
             return before;
         }
-        let after = filtered(
-            at.sample + (at.phase + 1) / self.phases,
-            (at.phase + 1) % self.phases,
-        );
+        let (carry, phase) = ((at.phase + 1) / self.phases, (at.phase + 1) % self.phases);
+        let after = self
+            .sincs
+            .apply(simd, &self.input[at.sample + carry..], phase);
         before + (after - before) * (at.remainder as f32 / self.denominator as f32)
     }
 

@@ -103,3 +103,21 @@ fn batches_hold_every_frame_and_stop_at_an_error() {
     let other_rate = framer.for_each_batch(&mut SliceSource::new(&input, 8_000), 2, |_, _| Ok(()));
     assert!(matches!(other_rate, Err(Error::Length { .. })));
 }
+
+#[test]
+fn a_reset_framer_is_as_new() {
+    let new = Framer::new(FrameGrid::default(), 16_000, 400).unwrap();
+    let new = new.resampling_from(44_100).unwrap().without_dc();
+    let mut used = new.clone();
+    used.push(&[0.7; 1_234], |_, _| ());
+    used.reset();
+    let [new, used] = [new, used].map(|mut framer| {
+        let mut frames = Vec::new();
+        framer.push(&crate::broadband(3_000), |index, frame| {
+            frames.push((index, frame.to_vec()))
+        });
+        framer.finish(|index, frame| frames.push((index, frame.to_vec())));
+        frames
+    });
+    assert!(new.len() == 7 && used == new);
+}

@@ -1,0 +1,105 @@
+//! The resampler's low-pass filter: a sinc under a Blackman window, at every fraction of a sample.
+
+use std::f64::consts::PI;
+
+use polypitch_simd::Aligned;
+use polypitch_simd::prelude::*;
+use polypitch_simd::vector::{load, load_padded};
+
+/// The length of the filter, in samples of the lower rate.
+const SPAN: usize = 80;
+/// The half-amplitude frequency, as a share of the lower Nyquist frequency. A Blackman window's
+/// transition reaches `6 / SPAN` past it, which puts the stop band at the Nyquist frequency.
+const CUTOFF: f64 = 0.924_874;
+
+/// One row of taps for each phase.
+pub(crate) struct Sincs {
+    rows: Aligned<f32>,
+    taps: usize,
+}
+
+impl Sincs {
+    /// The input samples under the filter: whole vectors of eight.
+    pub(crate) fn taps(from: usize, to: usize) -> usize {
+        (SPAN * from).div_ceil(from.min(to)).next_multiple_of(8)
+    }
+
+    /// The last phase reads the wave at tap `taps / 2`, and each one before it `1 / phases` of a sample earlier.
+    pub(crate) fn new(from: usize, to: usize, phases: usize) -> Self {
+        let (taps, cutoff) = (
+            Self::taps(from, to),
+            CUTOFF * from.min(to) as f64 / from as f64,
+        );
+        let half = (taps / 2) as f64;
+        let mut rows = Aligned::zeros(phases * taps);
+        let mut total = 0.0;
+        for (phase, row) in rows.chunks_exact_mut(taps).enumerate() {
+            for (tap, weight) in row.iter_mut().enumerate() {
+                let distance = tap as f64 - half + (phases - 1 - phase) as f64 / phases as f64;
+                let (angle, cosine) = (PI * cutoff * distance, (PI * distance / half).cos());
+                // 0.42 + 0.5 cos x + 0.08 cos 2x.
+                let window = 0.34 + cosine * (0.5 + 0.16 * cosine);
+                let value = window
+                    * if angle == 0.0 {
+                        1.0
+                    } else {
+                        angle.sin() / angle
+                    };
+                total += value;
+                *weight = value as f32;
+            }
+        }
+        let gain = (phases as f64 / total) as f32;
+        rows.iter_mut().for_each(|weight| *weight *= gain);
+        Self { rows, taps }
+    }
+
+    /// The filter of one phase over the start of `input`.
+    #[inline(always)]
+    pub(crate) fn apply<S: Simd>(&self, simd: S, input: &[f32], phase: usize) -> f32 {
+        let lanes = S::f32s::LEN;
+        let mut weights = self.rows[phase * self.taps..][..self.taps].chunks_exact(4 * lanes);
+        let mut samples = input[..self.taps].chunks_exact(4 * lanes);
+        // Four sums keep the multipliers busy.
+        let mut sums = [S::f32s::splat(simd, 0.0); 4];
+        for (weights, samples) in (&mut weights).zip(&mut samples) {
+            for (index, sum) in sums.iter_mut().enumerate() {
+                let at = index * lanes;
+                *sum = load(simd, &weights[at..]).mul_add(load(simd, &samples[at..]), *sum);
+            }
+        }
+        for (weights, samples) in weights
+            .remainder()
+            .chunks(lanes)
+            .zip(samples.remainder().chunks(lanes))
+        {
+            sums[0] =
+                load_padded(simd, weights, 0.0).mul_add(load_padded(simd, samples, 0.0), sums[0]);
+        }
+        ((sums[0] + sums[1]) + (sums[2] + sums[3])).reduce_sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use polypitch_simd::{dispatch, levels};
+
+    use super::*;
+
+    #[test]
+    fn every_level_equals_the_plain_sum() {
+        let sincs = Sincs::new(44_100, 19_000, 3);
+        let input: Vec<f32> = (0..200).map(|n| ((n * n) as f32).sin()).collect();
+        for (phase, row) in sincs.rows.chunks(sincs.taps).enumerate() {
+            let plain: f32 = row
+                .iter()
+                .zip(&input)
+                .map(|(weight, sample)| weight * sample)
+                .sum();
+            for level in levels() {
+                let fast = dispatch!(level, simd => sincs.apply(simd, &input, phase));
+                assert!((fast - plain).abs() < 1e-6, "{level:?}");
+            }
+        }
+    }
+}
