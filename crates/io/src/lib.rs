@@ -36,7 +36,9 @@ mod text;
 pub use atomic::AtomicFile;
 pub use audio::{AudioFile, VoiceFiles, Warning, WavStream, is_audio_file, read_audio, save_audio};
 pub use error::Error;
-pub use export::{JsonReport, write_midi, write_pitch_tier};
+pub use export::{
+    JsonReport, MidiWriter, save_midi, write_midi, write_pitch_tier, write_rttm, write_text_grid,
+};
 pub use import::{
     Annotations, PitchFile, parse_frame_pitches, parse_tracks, read_frame_pitches, read_notes,
     read_pitch_file, read_tracks, read_turns,

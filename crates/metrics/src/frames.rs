@@ -3,6 +3,7 @@
 use polypitch_core::{FramePitches, Pitch};
 
 use crate::align::{deviation, frames, hz, percent};
+use crate::pairing::largest_matching;
 
 /// The relative error within which Kameoka, Nishimoto and Sagayama count a pitch as found.
 const FOUND_TOLERANCE: f64 = 0.05;
@@ -55,7 +56,8 @@ impl MultipitchScores {
             let close = |t: usize, f: usize| {
                 distance(12.0 * (hz(found[f]) / hz(truth[t])).log2()) <= WINDOW
             };
-            scores.matches += largest_matching(truth.len(), found.len(), close);
+            let candidates = |t| (0..found.len()).filter(move |&f| close(t, f));
+            scores.matches += largest_matching(truth.len(), found.len(), candidates);
             scores.estimated += found.len();
             scores.present += truth.len();
             scores.answered += found.len().min(truth.len());
@@ -106,28 +108,4 @@ impl MultipitchScores {
     pub fn total_error(&self) -> f64 {
         self.substitution_error() + self.miss_error() + self.false_alarm_error()
     }
-}
-
-/// The size of a maximum bipartite matching, by breadth-first augmenting paths.
-fn largest_matching(lefts: usize, rights: usize, close: impl Fn(usize, usize) -> bool) -> usize {
-    let (mut partner_of_left, mut partner_of_right) = (vec![None; lefts], vec![None; rights]);
-    for start in 0..lefts {
-        let mut reached_from = vec![None; rights];
-        let (mut queue, mut next, mut free) = (vec![start], 0, None);
-        while let (None, Some(&left)) = (free, queue.get(next)) {
-            next += 1;
-            for right in (0..rights).filter(|&right| close(left, right)) {
-                if reached_from[right].is_none() {
-                    reached_from[right] = Some(left);
-                    queue.extend(partner_of_right[right]);
-                    free = free.or(partner_of_right[right].is_none().then_some(right));
-                }
-            }
-        }
-        while let Some((right, left)) = free.and_then(|right| Some((right, reached_from[right]?))) {
-            partner_of_right[right] = Some(left);
-            free = partner_of_left[left].replace(right);
-        }
-    }
-    partner_of_left.iter().flatten().count()
 }

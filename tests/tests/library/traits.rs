@@ -5,7 +5,8 @@ use std::fs::File;
 
 use polypitch::interaction::{self, nonnegative};
 use polypitch::{
-    gmm, harmonic, inference, io, metrics, salience, separation, spectral, streaming, tracking,
+    clustering, gmm, harmonic, inference, io, metrics, salience, separation, spectral, streaming,
+    tracking,
 };
 
 const fn cloned<T: Clone + Debug + Send + Sync>() {}
@@ -23,6 +24,7 @@ assert_all! {
     polypitch: Audio, FrameGrid, FramePitches, Kind, ModelData, Monitor, Note, Pitch, PitchRange,
         Progress, SliceSource, Tracks, Voice, Separator;
     polypitch: Interleaved<i16>, Part, Planar<Vec<f32>>, Transcription, Turn, Turns;
+    clustering: TimbreExtractor, TimbreFeature;
     gmm: Error, Fit, Gmm, GmmTrainer;
     harmonic: HarmonicEstimator, HarmonicSound;
     inference: Beam, BeamDecoder, Chain, Decision, Decoder, Error, FactorGraph, Fhmm,
@@ -31,7 +33,8 @@ assert_all! {
     interaction: Likelihoods, Linear, Marginal, MixMax, Observation, PairMixtures,
         Reference<interaction::MixMax>, Scale, SourceModel;
     nonnegative: Dictionary, Fit<nonnegative::Dictionary>, Nfhmm, Nhmm, NhmmTrainer, Plca;
-    io: Annotations, Columns, JsonReport, ModelFile, PitchFile, Plot, Warning;
+    io: Annotations, Columns, JsonReport, MidiWriter, ModelFile, PitchFile, Plot, Warning;
+    metrics: DiarizationErrors, DiarizationScorer, NoteScores;
     metrics: MultipitchScores, SeparationScorer, SeparationScores, TrackErrors, VoiceScores;
     salience: Embedder, Embedding, Frame, LivePitchFinder, PitchFinder, SalienceMap;
     separation: ModelSeparator, PitchSeparator, SeparationEnrolment, SeparationMethod,

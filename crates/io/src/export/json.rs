@@ -1,6 +1,6 @@
 use std::io::{self, Write};
 
-use polypitch_core::{FrameGrid, FramePitches, Pitch, Tracks};
+use polypitch_core::{FrameGrid, FramePitches, Note, Pitch, Tracks, Transcription, Turns};
 use serde_json::{Map, Value};
 
 use crate::Error;
@@ -10,6 +10,7 @@ use crate::Error;
 /// The object has `polypitch` (the release), `source`, `settings`, `hop` and `times` in seconds.
 /// Tracks add `voices`, each with a `name`, its `notes`, and arrays `hz` and `confidence` that hold
 /// `null` for no pitch. Frame pitches add `hz` and `confidence` with one array for each frame.
+/// A [`transcription`](Self::transcription) adds `tuning` and `notes`, and [`turns`](Self::turns) add `turns`.
 ///
 /// ```
 /// use polypitch_core::{FrameGrid, Tracks};
@@ -25,6 +26,8 @@ use crate::Error;
 pub struct JsonReport {
     source: Option<String>,
     settings: Map<String, Value>,
+    transcription: Option<Transcription>,
+    turns: Option<Turns>,
 }
 
 impl JsonReport {
@@ -65,6 +68,26 @@ impl JsonReport {
         self
     }
 
+    /// Adds `tuning`, the Hz of the A above middle C, and `notes`: those of every part in order of onset,
+    /// each with its `key`, its `loudness` in dB, and its `part` and `voice` counted from 1. A voice that
+    /// has a part takes its own `notes` from there too.
+    #[must_use]
+    pub fn transcription(self, transcription: Transcription) -> Self {
+        Self {
+            transcription: Some(transcription),
+            ..self
+        }
+    }
+
+    /// Adds `turns`, each with its `voice` counted from 1, and its `start` and `end` in seconds.
+    #[must_use]
+    pub fn turns(self, turns: Turns) -> Self {
+        Self {
+            turns: Some(turns),
+            ..self
+        }
+    }
+
     /// Writes tracks to a stream, which should be buffered.
     pub fn write_tracks(&self, mut out: impl Write, tracks: &Tracks) -> Result<(), Error> {
         let out: &mut dyn Write = &mut out;
@@ -80,21 +103,17 @@ impl JsonReport {
                 })?;
             }
             write!(out, ",\n      \"notes\": ")?;
-            array(out, voice.notes(), |out, note| {
-                let (onset, offset, pitch) = (note.onset(), note.offset(), note.pitch());
-                let (hz, midi, confidence) = (pitch.hz(), pitch.midi(), pitch.confidence());
-                write!(
-                    out,
-                    "\n        {{\"onset\": {onset}, \"offset\": {offset}, "
-                )?;
-                write!(
-                    out,
-                    "\"hz\": {hz:.2}, \"midi\": {midi:.2}, \"confidence\": {confidence:.3}}}"
-                )
+            let mut parts = self.transcription.iter().flat_map(Transcription::parts);
+            let part = parts.find(|part| part.voice() == Some(number - 1));
+            let notes = part.map_or_else(|| voice.notes(), |part| part.notes().to_vec());
+            array(out, notes, |out, note| {
+                write!(out, "\n        {{")?;
+                note_fields(out, note)?;
+                write!(out, "}}")
             })?;
             write!(out, "\n    }}")
         })?;
-        Ok(writeln!(out, "\n}}")?)
+        Ok(self.close(out)?)
     }
 
     /// Writes frame pitches to a stream, which should be buffered.
@@ -111,7 +130,7 @@ impl JsonReport {
                 array(out, frame.iter().copied(), field)
             })?;
         }
-        Ok(writeln!(out, "\n}}")?)
+        Ok(self.close(out)?)
     }
 
     fn open(&self, out: &mut dyn Write, grid: FrameGrid, frames: usize) -> io::Result<()> {
@@ -131,6 +150,56 @@ impl JsonReport {
             write!(out, "{}", grid.time(frame))
         })
     }
+
+    fn close(&self, out: &mut dyn Write) -> io::Result<()> {
+        if let Some(transcription) = &self.transcription {
+            write!(
+                out,
+                ",\n  \"tuning\": {:.2},\n  \"notes\": ",
+                transcription.tuning()
+            )?;
+            let parts = (1..).zip(transcription.parts());
+            let mut notes: Vec<(usize, Note)> = parts
+                .flat_map(|(number, part)| part.notes().iter().map(move |&note| (number, note)))
+                .collect();
+            notes.sort_by(|a, b| a.1.onset().total_cmp(&b.1.onset()));
+            array(out, notes, |out, (part, note)| {
+                let loudness = Value::from(
+                    note.loudness()
+                        .map(|level| (f64::from(level) * 10.0).round() / 10.0),
+                );
+                let voice = Value::from(note.voice().map(|voice| voice.saturating_add(1)));
+                write!(out, "\n    {{")?;
+                note_fields(out, note)?;
+                write!(
+                    out,
+                    ", \"key\": {}, \"loudness\": {loudness}, \"part\": {part}, \"voice\": {voice}}}",
+                    note.key()
+                )
+            })?;
+        }
+        if let Some(turns) = &self.turns {
+            write!(out, ",\n  \"turns\": ")?;
+            array(out, turns.iter(), |out, turn| {
+                let (voice, start, end) = (turn.voice() + 1, turn.start(), turn.end());
+                write!(
+                    out,
+                    "\n    {{\"voice\": {voice}, \"start\": {start:.3}, \"end\": {end:.3}}}"
+                )
+            })?;
+        }
+        writeln!(out, "\n}}")
+    }
+}
+
+fn note_fields(out: &mut dyn Write, note: Note) -> io::Result<()> {
+    let (onset, offset, pitch) = (note.onset(), note.offset(), note.pitch());
+    let (hz, midi, confidence) = (pitch.hz(), pitch.midi(), pitch.confidence());
+    write!(out, "\"onset\": {onset}, \"offset\": {offset}, ")?;
+    write!(
+        out,
+        "\"hz\": {hz:.2}, \"midi\": {midi:.2}, \"confidence\": {confidence:.3}"
+    )
 }
 
 type Field = fn(&mut dyn Write, Pitch) -> io::Result<()>;

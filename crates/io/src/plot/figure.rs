@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use polypitch_core::Voice;
 use polypitch_core::limits::MAX_VOICES;
+use polypitch_core::{Transcription, Voice};
 
 use super::Plot;
 use super::axes::Axes;
@@ -32,6 +32,8 @@ const HEADLINE: f32 = TOP - 18.0;
 const GLIDE: f32 = 1.1;
 /// With more frames than this, lines would be a blur, and dots are drawn.
 const MAX_LINE_FRAMES: usize = 20_000;
+/// A narrower box would be a smudge.
+const NARROWEST_BOX: f32 = 2.0;
 
 pub(super) fn line(axes: &Axes, voice: Voice<'_>, index: usize) -> Shape {
     if voice.pitches().len() > MAX_LINE_FRAMES {
@@ -69,6 +71,35 @@ pub(super) fn dots(axes: &Axes, points: impl Iterator<Item = (f64, f32)>, index:
     )
 }
 
+/// The outlines of the notes, a semitone high: one shape for each colour.
+pub(super) fn boxes(axes: &Axes, transcription: &Transcription) -> Vec<Shape> {
+    let mut outlines = vec![Vec::new(); MAX_VOICES + 1];
+    for note in transcription.notes() {
+        let edge = |semitones: f32| {
+            transcription.tuning() * ((f32::from(note.key()) - 69.0 + semitones) / 12.0).exp2()
+        };
+        let (left, right) = (axes.x(note.onset()), axes.x(note.offset()).min(RIGHT));
+        if right - left >= NARROWEST_BOX && (axes.low..axes.high).contains(&edge(0.0)) {
+            let (top, bottom) = (axes.y(edge(0.5)), axes.y(edge(-0.5)));
+            let colour = note
+                .voice()
+                .map_or(MAX_VOICES, |voice| voice.min(MAX_VOICES));
+            outlines[colour].push(vec![
+                [left, top],
+                [right, top],
+                [right, bottom],
+                [left, bottom],
+                [left, top],
+            ]);
+        }
+    }
+    let coloured = outlines.into_iter().zip(VOICES.into_iter().chain([INK]));
+    coloured
+        .filter(|(lines, _)| !lines.is_empty())
+        .map(|(lines, colour)| strokes(lines, 1.0, colour, 0.9))
+        .collect()
+}
+
 /// Everything above the spectrogram, from back to front.
 pub(super) fn shapes(plot: &Plot) -> Vec<Shape> {
     let mut shapes = axes(&plot.axes);
@@ -78,6 +109,7 @@ pub(super) fn shapes(plot: &Plot) -> Vec<Shape> {
             shapes.push(strokes(lines.clone(), width + 2.0, PAGE, 0.6));
         }
     }
+    shapes.extend(plot.notes.iter().cloned());
     shapes.extend(plot.series.iter().map(|(_, marks)| marks.clone()));
 
     let mut edge = RIGHT;

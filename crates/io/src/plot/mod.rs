@@ -9,7 +9,7 @@ mod svg;
 
 use std::io::Write;
 
-use polypitch_core::{FrameGrid, FramePitches, IntoSource, Pitch, Tracks};
+use polypitch_core::{FrameGrid, FramePitches, IntoSource, Pitch, Tracks, Transcription};
 
 use crate::Error;
 use axes::Axes;
@@ -38,6 +38,8 @@ pub struct Plot {
     spectrogram: Spectrogram,
     /// The legend's name for each series, and its marks.
     series: Vec<(String, Shape)>,
+    /// The boxes of the notes, by colour.
+    notes: Vec<Shape>,
 }
 
 impl Plot {
@@ -87,7 +89,18 @@ impl Plot {
             axes,
             spectrogram,
             series: Vec::new(),
+            notes: Vec::new(),
         })
+    }
+
+    /// Draws each note as a box around its key, as in a piano roll: in its voice's colour, or in white if
+    /// it has none. Notes beyond the axes, or too short to see, are left out.
+    #[must_use]
+    pub fn notes(self, transcription: &Transcription) -> Self {
+        Self {
+            notes: figure::boxes(&self.axes, transcription),
+            ..self
+        }
     }
 
     /// Sets the line of plain text above the plot. A long one is shortened.

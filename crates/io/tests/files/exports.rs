@@ -1,8 +1,8 @@
 use std::f32::consts::TAU;
 
 use midly::{MidiMessage, Smf, TrackEventKind};
-use polypitch_core::{Audio, Tracks};
-use polypitch_io::{JsonReport, Plot, write_midi, write_pitch_tier};
+use polypitch_core::{Audio, Note, Part, Pitch, Tracks, Transcription, Turn, Turns};
+use polypitch_io::{JsonReport, Plot, write_midi, write_pitch_tier, write_rttm, write_text_grid};
 use serde_json::{Value, json};
 
 use crate::tracks;
@@ -191,4 +191,104 @@ fn an_svg_has_its_labels_and_a_name_as_text_even_for_no_audio() {
         }
         assert!(!svg.contains("\"NaN") && !svg.contains("MNaN") && !svg.contains(" NaN"));
     }
+}
+
+fn turns() -> Turns {
+    let turns = [
+        (0, 0.5, 2.0),
+        (0, 1.5, 2.500_4),
+        (1, 2.25, 4.0),
+        (0, 3.0, 3.5),
+    ];
+    turns
+        .into_iter()
+        .map(|(voice, start, end)| Turn::new(voice, start, end).unwrap())
+        .collect()
+}
+
+#[test]
+fn json_holds_the_tuning_the_notes_of_every_part_and_the_turns() {
+    let note = |onset, hz| Note::new(onset, 1.0, Pitch::new(hz).unwrap()).unwrap();
+    let (mut singer, mut piano) = (Part::melodic(0), Part::chordal());
+    singer.push(note(0.5, 432.0).with_loudness(-20.04));
+    piano.push(note(0.25, 216.0));
+    let report = JsonReport::new()
+        .transcription(Transcription::from_parts([singer, piano]))
+        .turns(turns());
+    let mut bytes = Vec::new();
+    report.write_tracks(&mut bytes, &duet()).unwrap();
+    let read: Value = serde_json::from_slice(&bytes).unwrap();
+    let notes = read["notes"].as_array().unwrap().iter();
+    let notes: Vec<_> = notes
+        .map(|note| ["onset", "key", "loudness", "part", "voice"].map(|field| &note[field]))
+        .collect();
+    assert_eq!(
+        json!(notes),
+        json!([[0.25, 57, null, 2, null], [0.5, 69, -20.0, 1, 1]])
+    );
+    assert_eq!(
+        json!([read["tuning"], read["turns"][2]]),
+        json!([432.0, {"voice": 2, "start": 2.25, "end": 4.0}])
+    );
+    // The second voice has no part, and keeps the notes that its pitch shows.
+    assert_eq!(
+        json!([0, 1].map(|voice| &read["voices"][voice]["notes"][0]["onset"])),
+        json!([0.5, 0.2])
+    );
+}
+
+#[test]
+fn rttm_has_ten_fields_whatever_the_name() {
+    let mut bytes = Vec::new();
+    write_rttm(&mut bytes, &turns(), "a call\n2").unwrap();
+    let text = String::from_utf8(bytes).unwrap();
+    assert_eq!(text.lines().count(), 4);
+    assert_eq!(
+        text.lines().nth(2),
+        Some("SPEAKER a_call_2 1 2.250 1.750 <NA> <NA> voice2 <NA> <NA>")
+    );
+}
+
+#[test]
+fn each_tier_of_a_text_grid_is_covered_once() {
+    let mut bytes = Vec::new();
+    write_text_grid(&mut bytes, &turns(), 3, 3.9).unwrap();
+    let text = String::from_utf8(bytes).unwrap();
+    let tiers = text.split("intervals: size = ").skip(1).map(|tier| {
+        let intervals = tier.split("item [").next().unwrap().lines();
+        Vec::from_iter(intervals.filter_map(|line| Some(line.split_once(" = ")?.1))).join(" ")
+    });
+    assert_eq!(
+        Vec::from_iter(tiers),
+        [
+            r#"0 0.5 "" 0.5 2.5 "voice1" 2.5 3 "" 3 3.5 "voice1" 3.5 4 """#,
+            r#"0 2.25 "" 2.25 4 "voice2""#,
+            r#"0 4 """#,
+        ]
+    );
+}
+
+#[test]
+fn a_note_is_a_box_around_its_line() {
+    let (held, nothing) = (tracks([[440.0]; 101]), Audio::new([], 8_000).unwrap());
+    let mut bytes = Vec::new();
+    let plot = Plot::tracks(&held, &nothing).unwrap();
+    plot.notes(&Transcription::from_tracks(&held))
+        .write_svg(&mut bytes)
+        .unwrap();
+    let svg = String::from_utf8(bytes).unwrap();
+    let mut paths = svg
+        .lines()
+        .filter(|line| line.contains("#ffc145"))
+        .map(|path| {
+            let numbers = path
+                .split(" d=\"")
+                .nth(1)
+                .unwrap()
+                .split(['M', 'L', ' ', '"']);
+            Vec::<f32>::from_iter(numbers.filter_map(|number| number.parse().ok()))
+        });
+    let (outline, line) = (paths.next().unwrap(), paths.next().unwrap());
+    assert_eq!([outline[0], outline[2]], [line[0], line[line.len() - 2]]);
+    assert!(outline[1] < line[1] && (outline[1] + outline[5] - 2.0 * line[1]).abs() < 0.2);
 }

@@ -5,6 +5,7 @@ mod atomic;
 mod audio;
 mod channels;
 mod exports;
+mod midi_out;
 mod models;
 mod text;
 

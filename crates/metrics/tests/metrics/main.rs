@@ -1,5 +1,6 @@
 //! The measures against worked cases and against values from outside.
 
+mod events;
 mod mir_eval;
 mod pitches;
 mod separation;
