@@ -4,11 +4,15 @@ use std::collections::BTreeMap;
 use std::io::Write;
 
 use polypitch::io::{
-    Error, JsonReport, Plot, write_frame_pitches, write_midi, write_pitch_tier, write_tracks,
+    Error, JsonReport, MidiWriter, Plot, write_frame_pitches, write_pitch_tier, write_rttm,
+    write_text_grid, write_tracks,
 };
-use polypitch::{AudioFile, AudioSource, FrameGrid, FramePitches, Tracks};
+use polypitch::{
+    AudioFile, AudioSource, FrameGrid, FramePitches, Kind, Tracks, Transcription, Turns,
+};
 
-use crate::output::Format::{self, Csv, Json, Mid, PitchTier, Png, Svg, Txt};
+use crate::events::{self, Events};
+use crate::output::Format::{self, Csv, Json, Mid, PitchTier, Png, Rttm, Svg, TextGrid, Txt};
 
 /// The text of each setting, by name.
 pub(crate) type Settings = BTreeMap<String, String>;
@@ -18,6 +22,14 @@ pub(crate) trait Analysis {
     const FORMATS: &[Format];
 
     fn on_grid(&self, grid: FrameGrid, frames: usize) -> Self;
+
+    /// The notes that the pitches alone show.
+    fn notes(&self) -> Transcription;
+
+    /// The turns that the pitches alone show, if they have voices.
+    fn turns(&self) -> Option<Turns> {
+        None
+    }
 
     /// The number of files that it takes in a format.
     fn parts(&self, _format: Format) -> usize {
@@ -34,10 +46,18 @@ pub(crate) trait Analysis {
 }
 
 impl Analysis for Tracks {
-    const FORMATS: &[Format] = &[Csv, Txt, Json, Mid, PitchTier, Png, Svg];
+    const FORMATS: &[Format] = &[Csv, Txt, Json, Mid, PitchTier, Rttm, TextGrid, Png, Svg];
 
     fn on_grid(&self, grid: FrameGrid, frames: usize) -> Self {
         self.resampled(grid, frames)
+    }
+
+    fn notes(&self) -> Transcription {
+        Transcription::from_tracks(self)
+    }
+
+    fn turns(&self) -> Option<Turns> {
+        Some(Turns::from_tracks(self))
     }
 
     fn parts(&self, format: Format) -> usize {
@@ -59,18 +79,24 @@ impl Analysis for Tracks {
             Csv => write_tracks(out, self),
             Txt => write_frame_pitches(out, &self.to_frame_pitches()),
             Json => context
-                .report()
+                .report()?
                 .number("voices", self.voice_count() as f64)
                 .write_tracks(out, self),
-            Mid => write_midi(out, self),
+            Mid => context.write_midi(out),
             PitchTier => write_pitch_tier(out, self.voice(part)),
+            Rttm => write_rttm(out, context.turns(), &context.name()),
+            TextGrid => write_text_grid(out, context.turns(), self.voice_count(), context.duration),
             Png | Svg => context.draw(format, out, |audio| Plot::tracks(self, audio)),
         }
     }
 }
 
 impl Analysis for FramePitches {
-    const FORMATS: &[Format] = &[Txt, Json, Png, Svg];
+    const FORMATS: &[Format] = &[Txt, Json, Mid, Png, Svg];
+
+    fn notes(&self) -> Transcription {
+        Transcription::from_frame_pitches(self)
+    }
 
     fn on_grid(&self, grid: FrameGrid, frames: usize) -> Self {
         self.resampled(grid, frames)
@@ -84,7 +110,8 @@ impl Analysis for FramePitches {
         out: &mut dyn Write,
     ) -> Result<(), Error> {
         match format {
-            Json => context.report().write_frame_pitches(out, self),
+            Json => context.report()?.write_frame_pitches(out, self),
+            Mid => context.write_midi(out),
             Png | Svg => context.draw(format, out, |audio| Plot::frame_pitches(self, audio)),
             _ => write_frame_pitches(out, self),
         }
@@ -93,25 +120,67 @@ impl Analysis for FramePitches {
 
 /// What some formats need besides the result.
 pub(crate) struct Context<'a> {
-    audio: &'a mut AudioFile,
-    settings: &'a Settings,
+    pub(crate) audio: &'a mut AudioFile,
+    /// The recording's length in seconds.
+    pub(crate) duration: f64,
+    pub(crate) kind: Option<Kind>,
+    pub(crate) events: Events,
+    pub(crate) settings: Settings,
+    pub(crate) midi: &'a MidiWriter,
 }
 
-impl<'a> Context<'a> {
-    pub(crate) fn new(audio: &'a mut AudioFile, settings: &'a Settings) -> Self {
-        Self { audio, settings }
+impl Context<'_> {
+    /// The input's name without its extension.
+    fn name(&self) -> String {
+        self.audio
+            .path()
+            .file_stem()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into()
     }
 
-    fn report(&self) -> JsonReport {
-        let report = JsonReport::new().source(self.audio.path().to_string_lossy());
-        self.settings.iter().fold(report, |report, (name, text)| {
+    fn turns(&self) -> &Turns {
+        self.events.turns.get_or_init(Turns::new)
+    }
+
+    fn notes(&self) -> &Transcription {
+        self.events.notes.get_or_init(Transcription::default)
+    }
+
+    /// Reads the audio again for the loudness of the notes, unless they have it.
+    fn measure_notes(&mut self) -> Result<(), Error> {
+        if let Some(notes) = self.events.notes.get_mut()
+            && notes.notes().next().is_some()
+            && notes.notes().all(|note| note.loudness().is_none())
+        {
+            self.audio.rewind()?;
+            notes.measure_loudness(&mut *self.audio)?;
+        }
+        Ok(())
+    }
+
+    fn write_midi(&mut self, out: &mut dyn Write) -> Result<(), Error> {
+        self.measure_notes()?;
+        self.midi.clone().name(self.name()).write(out, self.notes())
+    }
+
+    fn report(&mut self) -> Result<JsonReport, Error> {
+        self.measure_notes()?;
+        let mut report = JsonReport::new()
+            .source(self.audio.path().to_string_lossy())
+            .transcription(self.notes().clone());
+        if let Some(turns) = self.events.turns.get() {
+            report = report.turns(turns.clone());
+        }
+        Ok(self.settings.iter().fold(report, |report, (name, text)| {
             let is_file_name = name == "pitches" || name.starts_with("model");
             // A seed can be too long for a number in JSON.
             match text.parse::<f64>() {
                 Ok(number) if !is_file_name && number.abs() < 9e15 => report.number(name, number),
                 _ => report.setting(name, text),
             }
-        })
+        }))
     }
 
     fn draw(
@@ -121,13 +190,16 @@ impl<'a> Context<'a> {
         plot: impl FnOnce(&mut AudioFile) -> Result<Plot, Error>,
     ) -> Result<(), Error> {
         self.audio.rewind()?;
-        let plot = plot(self.audio)?.title(
+        let mut plot = plot(self.audio)?.title(
             self.audio
                 .path()
                 .file_name()
                 .unwrap_or_default()
                 .to_string_lossy(),
         );
+        if events::shows_notes(format, self.kind) {
+            plot = plot.notes(self.notes());
+        }
         if format == Png {
             plot.write_png(out)
         } else {

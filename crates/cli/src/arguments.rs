@@ -6,6 +6,7 @@ use clap::builder::RangedU64ValueParser;
 use clap::{Arg, ArgAction, Command, ValueEnum, value_parser};
 use polypitch::FrameGrid;
 use polypitch::io::Columns;
+use polypitch::io::MidiWriter;
 use polypitch::io::limits::MAX_CHANNELS;
 use polypitch::limits::MAX_VOICES;
 
@@ -65,7 +66,7 @@ pub(crate) fn command() -> Command {
 fn track() -> Command {
     Command::new("track")
         .about("Gives each voice's pitch in every frame")
-        .args(results("Files to write: .csv, .txt, .json, .mid, .PitchTier, .png or .svg; for a batch, a folder"))
+        .args(results("Files to write: .csv, .txt, .json, .mid, .PitchTier, .rttm, .TextGrid, .png or .svg; for a batch, a folder"))
         .args(analysis())
         .args([hop(), models(), given_pitches(), columns("columns", "--pitches")])
         .next_help_heading("Methods")
@@ -77,7 +78,7 @@ fn pitches() -> Command {
     Command::new("pitches")
         .about("Gives the pitches in every frame, without their voices")
         .args(results(
-            "Files to write: .txt, .json, .png or .svg; for a batch, a folder",
+            "Files to write: .txt, .json, .mid, .png or .svg; for a batch, a folder",
         ))
         .args(analysis())
         .arg(hop())
@@ -138,12 +139,14 @@ fn score() -> Command {
             .value_parser(value_parser!(PathBuf))
     };
     Command::new("score")
-        .about("Measures tracks, frame pitches or separated voices against a reference")
-        .arg(path("estimate", "Tracks, frame pitches, or a folder of audio").value_name("ESTIMATE"))
-        .arg(path("reference", "The truth, in the same form").value_name("REFERENCE"))
+        .about("Measures tracks, frame pitches, notes, turns or separated voices against a reference")
+        .arg(path("estimate", "Tracks, frame pitches, notes, turns, or a folder of audio").value_name("ESTIMATE"))
+        .arg(path("reference", "The truth: the same, such as a MIDI or an RTTM file").value_name("REFERENCE"))
         .args([
             columns("columns", "ESTIMATE"),
             columns("reference-columns", "REFERENCE"),
+            number("collar", "SECONDS", "The time around each end of a true turn that is not scored, half on each side [default: 0]").value_parser(seconds),
+            flag("skip-overlap", "Do not score the time in which true turns overlap"),
         ])
 }
 
@@ -163,7 +166,7 @@ fn with_common_options(command: Command) -> Command {
     ])
 }
 
-fn results(help: &'static str) -> [Arg; 5] {
+fn results(help: &'static str) -> [Arg; 7] {
     [
         inputs(
             "Audio files or folders; - is a WAV stream on standard input, answered as it arrives",
@@ -178,6 +181,16 @@ fn results(help: &'static str) -> [Arg; 5] {
         .ignore_case(true)
         .value_delimiter(',')
         .action(ArgAction::Append),
+        number(
+            "tempo",
+            "BPM",
+            "The tempo of a MIDI file; the notes keep their times [default: 120]",
+        )
+        .value_parser(tempo),
+        flag(
+            "no-bends",
+            "Write MIDI as plain keys, with no pitch bends and no tuning",
+        ),
         skip_existing(),
         channel(),
     ]
@@ -333,6 +346,20 @@ fn hertz(text: &str) -> Result<f32, &'static str> {
         .ok()
         .filter(|hz: &f32| *hz > 0.0 && hz.is_finite())
         .ok_or("expected a positive number of Hz")
+}
+
+fn seconds(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|seconds: &f64| *seconds >= 0.0 && seconds.is_finite())
+        .ok_or("expected a number of seconds, not below 0")
+}
+
+fn tempo(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|tempo| MidiWriter::TEMPOS.contains(tempo))
+        .ok_or("expected 20 to 500 beats a minute")
 }
 
 fn share(text: &str) -> Result<f32, &'static str> {

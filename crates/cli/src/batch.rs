@@ -8,7 +8,8 @@ use polypitch::AudioSource;
 use polypitch::io::VoiceFiles;
 use polypitch::limits::MAX_VOICES;
 
-use crate::analysis::Analysis;
+use crate::analysis::{Analysis, Context};
+use crate::events;
 use crate::failure::{self, usage};
 use crate::guard::{self, Guard};
 use crate::inputs::{self, Member};
@@ -33,6 +34,7 @@ pub(crate) fn analyse<T: Analysis>(
 ) -> Result<()> {
     let (arguments, outputs, formats) = (options.inputs(), options.outputs(), options.formats());
     let (channel, hop, skip) = (options.channel(), options.hop(), options.skip_existing());
+    let midi = options.midi();
     options.refuse_unused()?;
     let settings = options.settings();
 
@@ -77,8 +79,11 @@ pub(crate) fn analyse<T: Analysis>(
             files.try_for_each(|path| guard.check(&path))?;
         }
         let mut audio = inputs::open(&task.input, channel)?;
-        let job = Job::new(console, task.label.clone());
+        let formats = task.output.iter().map(Target::format).collect();
+        let mut job = Job::new(console, task.label.clone()).for_formats(formats);
         let mut result = method(&mut audio, &job)?;
+        events::complete(&result, &job);
+        let (kind, events) = (job.kind(), job.take_events());
         let samples = audio.count_samples()?;
         if let Some(grid) = hop {
             result = result.on_grid(grid, grid.frame_count(samples, audio.sample_rate()));
@@ -93,7 +98,15 @@ pub(crate) fn analyse<T: Analysis>(
                 .find_map(|target| target.path()?.parent());
             folder.map_or(Ok(()), fs::create_dir_all)?;
         }
-        output::write(&result, &mut audio, &used, &task.output, &guard)?;
+        let context = Context {
+            duration: samples as f64 / f64::from(audio.sample_rate()),
+            audio: &mut audio,
+            kind,
+            events,
+            settings: used,
+            midi: &midi,
+        };
+        output::write(&result, context, &task.output, &guard)?;
         report_stale(&output::stale_files(&result, &task.output), |text| {
             console.warning(text)
         });

@@ -5,8 +5,10 @@ use std::fmt::Display;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use indicatif::ProgressBar;
-use polypitch::{AudioFile, Kind, Monitor};
+use polypitch::{AudioFile, Kind, Monitor, Transcription, Turns};
 
+use crate::events::{self, Events};
+use crate::output::Format;
 use crate::{Console, Result};
 
 /// A prepared method, which turns any number of recordings into results.
@@ -18,6 +20,9 @@ pub(crate) struct Job<'a> {
     label: String,
     bar: Option<ProgressBar>,
     kind: OnceLock<Kind>,
+    /// The formats that the result goes to.
+    formats: Vec<Format>,
+    events: Events,
     settings: Mutex<BTreeMap<String, String>>,
 }
 
@@ -32,8 +37,45 @@ impl<'a> Job<'a> {
             label,
             bar,
             kind: OnceLock::new(),
+            formats: Vec::new(),
+            events: Events::default(),
             settings: Mutex::default(),
         }
+    }
+
+    /// Says which formats the result goes to.
+    pub(crate) fn for_formats(self, formats: Vec<Format>) -> Self {
+        Self { formats, ..self }
+    }
+
+    /// Whether an output shows notes. Ask once the kind is recorded.
+    pub(crate) fn wants_notes(&self) -> bool {
+        self.formats
+            .iter()
+            .any(|&format| events::shows_notes(format, self.kind()))
+    }
+
+    /// Whether an output shows turns.
+    pub(crate) fn wants_turns(&self) -> bool {
+        self.formats.iter().copied().any(events::shows_turns)
+    }
+
+    /// Records the method's own notes, in place of those that the pitches show.
+    pub(crate) fn record_notes(&self, notes: Transcription) {
+        self.events.notes.get_or_init(|| notes);
+    }
+
+    /// Records the method's own turns, in place of those that the pitches show.
+    pub(crate) fn record_turns(&self, turns: Turns) {
+        self.events.turns.get_or_init(|| turns);
+    }
+
+    pub(crate) fn events(&self) -> &Events {
+        &self.events
+    }
+
+    pub(crate) fn take_events(&mut self) -> Events {
+        std::mem::take(&mut self.events)
     }
 
     /// Records what the recording holds, for the later steps and for JSON output.

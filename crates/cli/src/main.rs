@@ -8,6 +8,7 @@ mod analysis;
 mod arguments;
 mod batch;
 mod console;
+mod events;
 mod failure;
 mod guard;
 mod inputs;

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use clap::ArgMatches;
 use clap::parser::ValueSource;
+use polypitch::io::MidiWriter;
 use polypitch::io::{Annotations, Columns};
 use polypitch::{FrameGrid, FramePitches, Kind, PitchRange};
 
@@ -15,10 +16,12 @@ use crate::failure::usage;
 use crate::output::Format;
 
 /// Options that do not change a result, and so are not among its settings.
-const PLUMBING: [&str; 6] = [
+const PLUMBING: &[&str] = &[
     "inputs",
     "output",
     "format",
+    "tempo",
+    "no-bends",
     "skip-existing",
     "threads",
     "quiet",
@@ -128,6 +131,25 @@ impl Options {
 
     pub(crate) fn formats(&self) -> Vec<Format> {
         self.all("format")
+    }
+
+    /// `--tempo` and `--no-bends`, which are read only if a MIDI file is written.
+    pub(crate) fn midi(&self) -> MidiWriter {
+        let named = self
+            .outputs()
+            .into_iter()
+            .filter_map(|path| Format::of(&path));
+        let mut writer = MidiWriter::new();
+        if named
+            .chain(self.formats())
+            .any(|format| format == Format::Mid)
+        {
+            writer = writer.bends(!self.get("no-bends").unwrap_or(false));
+            if let Some(tempo) = self.get("tempo") {
+                writer = writer.tempo(tempo);
+            }
+        }
+        writer
     }
 
     pub(crate) fn skip_existing(&self) -> bool {

@@ -4,12 +4,11 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
-use polypitch::AudioFile;
 use polypitch::io::AtomicFile;
 use polypitch::limits::MAX_VOICES;
 
 use crate::Result;
-use crate::analysis::{Analysis, Context, Settings};
+use crate::analysis::{Analysis, Context};
 use crate::failure::usage;
 use crate::guard::{self, Guard};
 
@@ -20,14 +19,19 @@ pub(crate) enum Format {
     /// Frame pitches in the MIREX form
     #[value(alias = "tsv")]
     Txt,
-    /// Pitches, confidences, notes and the settings used
+    /// Pitches, confidences, notes, turns and the settings used
     Json,
-    /// Notes, with a track for each voice
+    /// Notes, for a sequencer
     #[value(alias = "midi")]
     Mid,
     /// One Praat file for each voice
     #[value(name = "PitchTier")]
     PitchTier,
+    /// Who speaks when, in NIST's form
+    Rttm,
+    /// Who speaks when, for Praat
+    #[value(name = "TextGrid")]
+    TextGrid,
     /// A picture
     Png,
     /// A picture that scales
@@ -63,6 +67,10 @@ impl Target {
 
     pub(crate) fn path(&self) -> Option<&Path> {
         self.path.as_deref()
+    }
+
+    pub(crate) fn format(&self) -> Format {
+        self.format
     }
 
     pub(crate) fn exists(&self) -> bool {
@@ -189,12 +197,10 @@ pub(crate) fn stale_files<T: Analysis>(result: &T, targets: &[Target]) -> Vec<Pa
 /// Writes a result to all its targets. No file changes unless all can be written.
 pub(crate) fn write<T: Analysis>(
     result: &T,
-    audio: &mut AudioFile,
-    settings: &Settings,
+    mut context: Context,
     targets: &[Target],
     guard: &Guard,
 ) -> Result<()> {
-    let mut context = Context::new(audio, settings);
     let mut files = Vec::new();
     for target in targets {
         // The first part arrives last, so its file shows that the others are there.

@@ -3,11 +3,14 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use polypitch::io::{AudioFile, PitchFile, read_pitch_file};
-use polypitch::metrics::{self, MUSIC_TOLERANCE, SPEECH_TOLERANCE, SeparationScorer, VoiceScores};
-use polypitch::{FramePitches, Tracks};
+use polypitch::io::{Annotations, AudioFile, PitchFile};
+use polypitch::metrics::{
+    self, DiarizationScorer, MUSIC_TOLERANCE, SPEECH_TOLERANCE, SeparationScorer, VoiceScores,
+};
+use polypitch::{FramePitches, Tracks, Transcription, Turns};
 
 use crate::job::Job;
+use crate::output::Format;
 use crate::{Console, Options, Result, failure, inputs};
 
 /// The names under which data sets keep the mixture beside its voices.
@@ -25,18 +28,28 @@ const SEPARATION_MEASURES: [(&str, Measure); 5] = [
 pub(crate) fn run(options: &Options, console: &Console) -> Result<()> {
     let estimate: PathBuf = options.get("estimate").unwrap_or_default();
     let reference: PathBuf = options.get("reference").unwrap_or_default();
-    options.refuse_unused()?;
-    for path in [&estimate, &reference] {
+    // A name such as `a.PitchTier` may stand for several files, which the reader looks for.
+    for path in [&estimate, &reference]
+        .into_iter()
+        .filter(|path| Format::of(path) != Some(Format::PitchTier))
+    {
         path.metadata()
             .map_err(|error| format!("{}: {error}", path.display()))?;
     }
     let mut sheet = Sheet::default();
     match (is_audio(&estimate), is_audio(&reference)) {
-        (true, true) => score_audio(&estimate, &reference, console, &mut sheet)?,
-        (false, false) => score_pitches(&estimate, &reference, console, &mut sheet)?,
+        (true, true) => {
+            options.refuse_unused()?;
+            score_audio(&estimate, &reference, console, &mut sheet)?;
+        }
+        (false, false) => {
+            let estimate = Annotations::read(estimate, &options.columns("columns"))?;
+            let reference = Annotations::read(reference, &options.columns("reference-columns"))?;
+            score_annotations(&estimate, &reference, options, console, &mut sheet)?;
+        }
         _ => {
             return Err(failure::usage(
-                "the estimate and the reference must both be pitch files, or both be audio",
+                "the estimate and the reference must both be files of pitches, notes or turns, or both be audio",
             ));
         }
     }
@@ -63,13 +76,96 @@ impl Sheet {
     }
 }
 
-fn score_pitches(
-    estimate: &Path,
-    reference: &Path,
+/// Every measure that the reference allows. Notes and turns that the estimate does not state are
+/// taken from its pitches.
+fn score_annotations(
+    estimate: &Annotations,
+    reference: &Annotations,
+    options: &Options,
     console: &Console,
     sheet: &mut Sheet,
 ) -> Result<()> {
-    let files = [read_pitch_file(estimate)?, read_pitch_file(reference)?];
+    let both_have_pitches = estimate.has_pitches() && reference.has_pitches();
+    let has_voices = |file: &Annotations| {
+        file.turns().is_some() || matches!(file.pitches(), Ok(PitchFile::Tracks(_)))
+    };
+    let scorer =
+        (!both_have_pitches || reference.turns().is_some() && has_voices(estimate)).then(|| {
+            DiarizationScorer::new()
+                .collar(options.get("collar").unwrap_or(0.0))
+                .skip_overlap(options.get("skip-overlap").unwrap_or(false))
+        });
+    options.refuse_unused()?;
+    if both_have_pitches {
+        score_pitches(estimate, reference, console, sheet)?;
+        if let Some(reference) = reference.notes() {
+            score_notes(&notes_of(estimate)?, reference, sheet);
+        }
+    }
+    if let Some(scorer) = scorer {
+        let errors = scorer.score(&turns_of(estimate)?, &turns_of(reference)?)?;
+        if errors.speech() == 0.0 {
+            console.warning("the reference has no speech to score");
+        }
+        sheet.figures(
+            "turns",
+            [
+                ("der", errors.total()),
+                ("missed", errors.missed()),
+                ("false_alarm", errors.false_alarm()),
+                ("confusion", errors.confusion()),
+                ("seconds", errors.speech()),
+            ],
+        );
+    }
+    Ok(())
+}
+
+fn turns_of(file: &Annotations) -> Result<Turns> {
+    match file.turns() {
+        Some(turns) => Ok(turns.clone()),
+        None => Ok(Turns::from_tracks(&file.tracks()?)),
+    }
+}
+
+fn notes_of(file: &Annotations) -> Result<Transcription> {
+    if let Some(notes) = file.notes() {
+        return Ok(notes.clone());
+    }
+    Ok(match file.pitches()? {
+        PitchFile::Tracks(tracks) => Transcription::from_tracks(&tracks),
+        _ => Transcription::from_frame_pitches(&file.frame_pitches()?),
+    })
+}
+
+fn score_notes(estimate: &Transcription, reference: &Transcription, sheet: &mut Sheet) {
+    for (group, scores) in [
+        ("notes", metrics::note_onsets(estimate, reference)),
+        (
+            "notes_with_offsets",
+            metrics::note_onsets_and_offsets(estimate, reference),
+        ),
+    ] {
+        sheet.figures(
+            group,
+            [
+                ("f_measure", scores.f_measure()),
+                ("precision", scores.precision()),
+                ("recall", scores.recall()),
+            ],
+        );
+    }
+}
+
+fn score_pitches(
+    estimate: &Annotations,
+    reference: &Annotations,
+    console: &Console,
+    sheet: &mut Sheet,
+) -> Result<()> {
+    // A file of notes ends with its last note, and not with its recording.
+    let lengths_tell = estimate.notes().is_none() && reference.notes().is_none();
+    let files = [estimate.pitches()?, reference.pitches()?];
     if let [PitchFile::Tracks(estimate), PitchFile::Tracks(reference)] = &files {
         score_tracks(estimate, reference, sheet)?;
     }
@@ -83,7 +179,7 @@ fn score_pitches(
         console.warning("the reference has no pitches");
     }
     let [found, truth] = [&estimate, &reference].map(|pitches| pitches.grid().time(pitches.len()));
-    if (found - truth).abs() > 0.05 * truth + 0.1 {
+    if lengths_tell && (found - truth).abs() > 0.05 * truth + 0.1 {
         console.warning(format_args!(
             "the estimate lasts {found:.2} s; it is scored over the reference's {truth:.2} s"
         ));

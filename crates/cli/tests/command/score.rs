@@ -90,3 +90,60 @@ fn folders_of_audio_get_the_measures_of_separation() {
     }
     assert!((figure(&folder.ok("score out truth"), "mean.si_sdr") - 20.0).abs() < 0.5);
 }
+
+/// Two seconds of tracks: A3 in the first voice for one second, then C4 in the second.
+fn two_notes() -> String {
+    let row = |frame: u32| {
+        format!(
+            "{},{}\n",
+            f64::from(frame) / 100.0,
+            if frame < 100 { "220,0" } else { "0,261.6" }
+        )
+    };
+    "time,voice1,voice2\n".to_owned() + &String::from_iter((0..200).map(row))
+}
+
+#[test]
+fn turns_get_the_diarization_error_rate() {
+    let folder = Folder::new();
+    let rttm = |turns: &[(&str, f64, f64)]| {
+        let line = |(name, start, length): &(&str, f64, f64)| {
+            format!("SPEAKER a 1 {start} {length} <NA> <NA> {name} <NA> <NA>\n")
+        };
+        String::from_iter(turns.iter().map(line))
+    };
+    folder.write("truth.rttm", rttm(&[("ann", 0.0, 1.0), ("bob", 1.0, 1.0)]));
+    folder.write("late.rttm", rttm(&[("x", 0.0, 1.2), ("y", 1.2, 0.8)]));
+    folder.write("tracks.csv", two_notes());
+    let der = |words| figure(&folder.ok(words), "turns.der");
+    assert_eq!(der("score late.rttm truth.rttm"), 10.0);
+    assert_eq!(der("score late.rttm truth.rttm --collar 0.5"), 0.0);
+    assert_eq!(der("score tracks.csv truth.rttm --collar 0.5"), 0.0);
+    folder.fails(
+        "score tracks.csv tracks.csv --collar 0.5",
+        2,
+        "--collar does not apply",
+    );
+}
+
+#[test]
+fn notes_get_the_measures_by_onset_and_by_offset() {
+    let folder = Folder::new();
+    folder.write("tracks.csv", two_notes());
+    folder.write("notes.txt", "0.02\t1.0\t220\n1.0\t1.5\t261.6\n");
+    let sheet = folder.ok("score tracks.csv notes.txt");
+    let measures = ["notes.f_measure", "notes_with_offsets.f_measure"];
+    assert_eq!(measures.map(|name| figure(&sheet, name)), [100.0, 50.0]);
+
+    folder.ok("track duet.wav --kind music -o a.mid -o a.json -o a.rttm -o a.TextGrid");
+    assert_eq!(
+        figure(
+            &folder.ok("score a.mid a.json"),
+            "notes_with_offsets.recall"
+        ),
+        100.0
+    );
+    for words in ["score a.rttm a.json", "score a.TextGrid a.rttm"] {
+        assert_eq!(figure(&folder.ok(words), "turns.der"), 0.0);
+    }
+}
