@@ -12,6 +12,8 @@ const LONGEST_NOTE: f64 = 40.0;
 /// Seconds. Evenly spaced rows this close are frames, unless they end as soon as short notes do.
 const LONGEST_HOP: f64 = 0.1;
 const SHORT_NOTE: f64 = 2.0;
+/// The most fields of a note in a table with no header.
+const MOST_FIELDS: usize = 6;
 
 /// The meaning of each column of a table. No column is left [`Role::Unknown`] or [`Role::Part`].
 pub(super) struct Plan {
@@ -306,7 +308,8 @@ fn looks_like_intervals(sheet: &Sheet<'_>) -> bool {
         }
         let times =
             Numbers::lone_time(field(&fields, 0)).zip(Numbers::lone_time(field(&fields, 1)));
-        if let Some((onset, offset)) = times.filter(|(_, offset)| *offset > 0.0 && fields.len() > 2)
+        if let Some((onset, offset)) =
+            times.filter(|(_, offset)| *offset > 0.0 && (3..=MOST_FIELDS).contains(&fields.len()))
         {
             onsets.push(onset);
             lengths.extend(Some(offset - onset).filter(|length| *length >= 0.0));
