@@ -6,7 +6,7 @@ import numpy as np
 from . import scores, tones
 from .notes import Bank, Instrument
 from .scores import Note
-from .signals import HOP, RATE, Array, Part, Rng, Source, hertz, rms, sample_at, wander
+from .signals import HOP, ONSET_DELAY, RATE, Array, Part, Rng, Source, hertz, rms, sample_at, wander
 
 REACH = 2.5
 """The most semitones by which a recorded note is transposed, where a nearer one exists."""
@@ -88,7 +88,7 @@ def melody(rng: Rng, instrument: Instrument | None, line: list[Note], length: in
             add_note(samples, note.start, steady * 4_000, 8.0, 2 ** ((curve - note.pitch) / 12), gain / 4_000)
             audible = len(t)
         label(pitch, note.start, curve[: min(note.end - note.start, audible + 2)])
-        onsets += [(note.start + 1, hertz(curve[2]))] * (audible > 0)
+        onsets += [(note.start + 1, hertz(curve[min(ONSET_DELAY, len(t) - 1)]))] * (audible > 0)
         before = note
     return Part(samples, pitch[None], onsets, Source.STRUCK if struck else Source.SUSTAINED)
 

@@ -77,7 +77,7 @@ class Scenes:
 
     def tones(self, rng: Rng, length: int) -> Scene:
         """What a signal generator gives: one to three tones, often steady sines, often with no noise at all."""
-        low, high = (26, 4_400) if rng.random() < 0.6 else (44, 900)
+        low, high = (26, 4_400) if rng.random() < 0.6 else (44, 900) if rng.random() < 0.5 else (26, 130)
         timbre = tones.SINE if rng.random() < 0.4 else None
         parts = [tones.glides(rng, length, low, high, timbre) for _ in range(rng.choice([1, 1, 1, 2, 2, 3]))]
         if rng.random() < 0.35:
@@ -86,4 +86,4 @@ class Scenes:
 
     def any(self, rng: Rng, length: int) -> Scene:
         makers = [self.speech, self.song, self.ensemble, self.chords, self.tones]
-        return makers[rng.choice(len(makers), p=[0.47, 0.15, 0.21, 0.14, 0.03])](rng, length)
+        return makers[rng.choice(len(makers), p=[0.46, 0.13, 0.19, 0.17, 0.05])](rng, length)

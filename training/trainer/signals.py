@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 RATE = 16_000
 HOP = 160
+ONSET_DELAY = 4
+"""The frames after an onset at which the pitch network reports it: by then the note's pitch shows."""
 
 Array = NDArray[Any]
 Rng = np.random.Generator
@@ -40,7 +42,7 @@ class Part:
     samples: Array
     pitch: Array
     onsets: list[tuple[int, float]] = field(default_factory=list)
-    """The frame and the pitch in Hz at which each note starts."""
+    """The frame at which each note starts, and its pitch in Hz ONSET_DELAY frames later."""
     source: Source = Source.SPOKEN
 
 

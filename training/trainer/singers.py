@@ -9,7 +9,7 @@ from . import players, scores
 from .notes import Bank
 from .revoice import revoiced
 from .scores import Note
-from .signals import HOP, Array, Part, Rng, Source, hertz, wander
+from .signals import HOP, ONSET_DELAY, Array, Part, Rng, Source, hertz, wander
 from .talkers import LEVEL, Talker
 
 SHORTEST_SYLLABLE = 10
@@ -101,7 +101,7 @@ def sing(rng: Rng, singer: Singer, line: list[Note], curve: Array) -> Part:
         start = note.start
         if not hz[max(start - 10, 0) : start + 1].all():
             start -= int(np.argmin(hz[max(start - 10, 0) : start + 1][::-1] > 0)) - 1
-        onsets.append((start, hertz(curve[min(start + 2, frames - 1)])))
+        onsets.append((start, hertz(curve[min(start + ONSET_DELAY, frames - 1)])))
     return Part((samples + breath) * envelope, hz[None], onsets, Source.SUNG)
 
 

@@ -44,8 +44,8 @@ def glides(rng: Rng, length: int, low: float, high: float, timbre: Array | None 
     frames = length // HOP
     octaves = rng.uniform(np.log2(low), np.log2(high)) + rng.choice([0, 0.05, 0.2]) * wander(rng, frames, 40)
     pitch = np.clip(2**octaves, low, high)
-    if rng.random() < 0.1:
-        pitch = np.full(frames, rng.choice([50.0, 60, 100, 100, 120, 120, 150, 200]))
+    if rng.random() < 0.15:
+        pitch = np.full(frames, rng.choice([50.0, 50, 60, 60, 100, 120, 150, 200]))
     sounding = wander(rng, frames, 30) > rng.choice([-0.7, -9])
     starts = np.flatnonzero(np.diff(sounding, prepend=False) & sounding)
     at = np.arange(length) / HOP

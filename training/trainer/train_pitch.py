@@ -14,7 +14,7 @@ from .features import BINS, BINS_PER_OCTAVE, LOWEST, PATCH, STEP
 from .network import LEAST_LOGIT, MOST_CANDIDATES, SCOUT_TAPS, SOURCES, TAPS, PitchNetwork
 from .optimise import Schedule, optimise
 from .scenes import Scene, Scenes
-from .signals import RATE, Array, Rng, Source
+from .signals import ONSET_DELAY, RATE, Array, Rng, Source
 
 STEPS = 120
 """The length of a scene."""
@@ -26,8 +26,8 @@ SCOUT_STEPS = 24
 """The scout learns from so many steps of each scene: it is small, and its steps are dear."""
 ECHO = 6
 """The steps that are not learned from where a scene opens with the echo of its end."""
-CHORD_WEIGHT = 0.5
-"""Chords have many pitches, whose ends are vague, so each counts for less."""
+CHORD_WEIGHT, SPEECH_WEIGHT = 0.4, 1.8
+"""Chords have many pitches, whose ends are vague, so each counts for less. Speech has few, and no two alike."""
 FRESH, LESSONS, REMEMBERED = 2, 7, 1_500
 """An update makes so many scenes, and learns from so many, drawn from the last so many."""
 WEIGHTS = Path(__file__).parents[2] / "crates/salience/weights"
@@ -54,7 +54,8 @@ def targets(scene: Scene) -> tuple[Array, Array, Array]:
     for part in scene.parts:
         draw(salience, sources, part.pitch.astype(float), 0, np.ones(2 * STEPS), int(part.source))
         for frame, hz in part.onsets:
-            draw(onsets, unused, np.full((1, len(ONSET)), hz), int(frame) - len(ONSET) // 2, np.array(ONSET), 0)
+            first = int(frame) + ONSET_DELAY - len(ONSET) // 2
+            draw(onsets, unused, np.full((1, len(ONSET)), hz), first, np.array(ONSET), 0)
     return salience.reshape(STEPS, 2, -1), onsets.reshape(STEPS, 2, -1), sources.reshape(STEPS, 2, -1)
 
 
@@ -111,7 +112,7 @@ def study(net: PitchNetwork, rng: Rng, scene: Scene) -> tuple[torch.Tensor, Less
         salience[patch],
         onsets[patch],
         np.where(salience[step, 0, at + PATCH] > 0.2, sources[step, 0, at + PATCH], SOURCES),
-        counts * np.float32(CHORD_WEIGHT if chordal else 1),
+        counts * np.float32(CHORD_WEIGHT if chordal else SPEECH_WEIGHT if spoken else 1),
         counts * np.float32(not spoken),
     )
 
@@ -134,7 +135,7 @@ def losses(net: PitchNetwork, rng: Rng, scenes: Scenes, lessons: deque[Lesson]) 
     return {
         "scout": 0.1 * torch.stack(scouting).mean(),
         "salience": bumps(salience, batch.salience, batch.salience_weights),
-        "onsets": 1.5 * bumps(onsets, batch.onsets, batch.onset_weights),
+        "onsets": 2 * bumps(onsets, batch.onsets, batch.onset_weights),
         "source": 0.15 * naming / frames,
     }
 

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
+use std::sync::Once;
 
 use clap::ArgMatches;
 use clap::parser::ValueSource;
@@ -10,10 +11,10 @@ use polypitch::io::MidiWriter;
 use polypitch::io::{Annotations, Columns};
 use polypitch::{FrameGrid, FramePitches, Kind, PitchRange};
 
-use crate::Result;
 use crate::arguments::{Inference, Init, Interaction, Timbre};
 use crate::failure::usage;
 use crate::output::Format;
+use crate::{Console, Result};
 
 /// Options that do not change a result, and so are not among its settings.
 const PLUMBING: &[&str] = &[
@@ -87,6 +88,36 @@ impl Options {
                     .map_err(|error| usage(format!("--fmin must be below --fmax: {error}")))
             }
         }
+    }
+
+    /// [`range`](Self::range) for the pitch network.
+    pub(crate) fn network_range(&self) -> Result<Option<PitchRange>> {
+        self.warn_beyond(Kind::Music.pitch_range());
+        self.range(self.kind().unwrap_or(Kind::Music).pitch_range())
+    }
+
+    /// Warns, once, if `--fmin` or `--fmax` asks for pitches that the method cannot find.
+    pub(crate) fn warn_beyond(&self, reach: PitchRange) {
+        static WARNED: Once = Once::new();
+        let low = self
+            .get("fmin")
+            .filter(|&hz: &f32| hz < reach.low().floor());
+        let high = self
+            .get("fmax")
+            .filter(|&hz: &f32| hz > reach.high().ceil());
+        let unmet = [
+            ("fmin", low, "below", reach.low()),
+            ("fmax", high, "above", reach.high()),
+        ];
+        WARNED.call_once(|| {
+            for (name, asked, side, end) in unmet {
+                if let Some(asked) = asked {
+                    Console::new(self.quiet()).warning(format_args!(
+                        "--{name} {asked} cannot be met: this method finds no pitch {side} {end:.0} Hz"
+                    ));
+                }
+            }
+        });
     }
 
     /// From 0 to 1.

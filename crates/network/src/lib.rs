@@ -24,9 +24,11 @@ mod channels;
 mod error;
 mod half;
 mod linear;
+mod planar;
 mod weights;
 
 pub use channels::{mix_channels, relu};
 pub use error::Error;
 pub use linear::{Finish, Linear};
+pub use planar::Planar;
 pub use weights::{Tensor, Weights};

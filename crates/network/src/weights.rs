@@ -1,7 +1,7 @@
 //! Named tensors, and the file format that holds them.
 
 use crate::half::{narrow, widen};
-use crate::{Error, Linear};
+use crate::{Error, Linear, Planar};
 
 const MAGIC: &[u8; 4] = b"PPW1";
 
@@ -162,6 +162,18 @@ impl Weights {
     /// If either is missing, or as [`Linear::new`].
     pub fn linear(&self, name: &str) -> Result<Linear, Error> {
         Linear::new(
+            self.tensor(&format!("{name}.weight"))?,
+            self.tensor(&format!("{name}.bias"))?,
+        )
+    }
+
+    /// The same layer as [`linear`](Self::linear), for inputs in planes.
+    ///
+    /// # Errors
+    ///
+    /// As for [`linear`](Self::linear).
+    pub fn planar(&self, name: &str) -> Result<Planar, Error> {
+        Planar::new(
             self.tensor(&format!("{name}.weight"))?,
             self.tensor(&format!("{name}.bias"))?,
         )

@@ -95,6 +95,9 @@ impl Separator {
     fn prepare(&self, source: &mut impl AudioSource) -> Result<(PitchSeparator, Tracks), Error> {
         let kind = self.kind.map_or_else(|| detect_kind(&mut *source), Ok)?;
         let mut tracker = Tracker::new().kind(kind).monitor(self.monitor.clone());
+        if self.kind.is_none() {
+            tracker = tracker.guessed();
+        }
         if let Some(voices) = self.voices {
             tracker = tracker.voices(voices);
         }

@@ -1,21 +1,19 @@
-//! One step of everything: features, the salience network, peaks and embeddings.
+//! From steps of samples to frames: the pitch network, its peaks and their embeddings.
 
 use polypitch_core::{Kind, Pitch};
-use polypitch_simd::prelude::*;
-use polypitch_simd::{dispatch, level, vector};
-
-use crate::features::{Features, Loudness};
-use crate::layout::{HOP, Layout};
-use crate::network::Network;
-use crate::peaks::Selection;
 
 use crate::Frame;
+use crate::layout::{BINS, Layout};
+use crate::peaks::Selection;
+use crate::pitch::{Loudness, Maps, Network};
 use crate::voices::Voices;
 
 /// A [`PitchFinder`](crate::PitchFinder)'s settings, checked.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Settings {
     pub(crate) kind: Kind,
+    /// Whether the pitch network is told the kind.
+    pub(crate) hinted: bool,
     pub(crate) selection: Selection,
     pub(crate) embeddings: bool,
 }
@@ -24,68 +22,55 @@ pub(crate) struct Settings {
 pub(crate) struct Analyser {
     layout: &'static Layout,
     selection: Selection,
-    features: Features,
     network: Network,
+    maps: Maps,
     voices: Option<Voices>,
     pitches: Vec<Pitch>,
-
     next_frame: usize,
 }
 
 impl Analyser {
     /// An analyser that hears nothing before `first_step`.
     pub(crate) fn new(settings: Settings, first_step: usize) -> Self {
-        let layout = Layout::of(settings.kind);
         Self {
-            layout,
+            layout: Layout::of(settings.kind),
             selection: settings.selection,
-            features: Features::new(settings.kind),
-            network: Network::new(settings.kind),
+            network: Network::new(settings.hinted.then_some(settings.kind)),
+            maps: Maps::new(),
             voices: settings.embeddings.then(|| Voices::new(settings.kind)),
-            pitches: Vec::with_capacity(layout.bins),
-
+            pitches: Vec::with_capacity(BINS),
             next_frame: 2 * first_step,
         }
     }
 
-    /// Takes the next step, and hands over the two earlier frames that it completes.
+    /// Takes a step for each of `levels`, whose contexts overlap in `samples`. Each hands over the two
+    /// earlier frames that it completes.
     pub(crate) fn advance(
         &mut self,
-        context: &[f32],
-        loudness: Loudness,
+        samples: &[f32],
+        levels: &[Loudness],
         on_frame: &mut dyn FnMut(Frame<'_>),
     ) {
-        let Some(map) = self
-            .network
-            .advance(&self.features.of_step(context, loudness))
-        else {
-            return;
-        };
-        dispatch!(level(), simd => sigmoid(simd, map));
-        for (half, salience) in map.chunks(self.layout.bins).enumerate() {
-            self.selection
-                .pick(self.layout, salience, &mut self.pitches);
-            let samples = &context[half * HOP..][..self.layout.voice_window];
-            let embeddings = self.voices.as_mut().map_or(&[][..], |voices| {
-                voices.of_frame(self.next_frame, samples, &self.pitches)
+        self.network
+            .advance(samples, levels, &mut |context, outputs| {
+                self.maps.draw(outputs);
+                for half in 0..2 {
+                    let salience = self.maps.salience(half);
+                    self.selection.pick(salience, &mut self.pitches);
+                    let samples = self.layout.voice_samples(context, half);
+                    let embeddings = self.voices.as_mut().map_or(&[][..], |voices| {
+                        voices.of_frame(self.next_frame, samples, &self.pitches)
+                    });
+                    on_frame(Frame {
+                        index: self.next_frame,
+                        salience,
+                        onsets: self.maps.onsets(half),
+                        pitches: &self.pitches,
+                        traits: self.maps.traits(),
+                        embeddings,
+                    });
+                    self.next_frame += 1;
+                }
             });
-            on_frame(Frame {
-                index: self.next_frame,
-                salience,
-                pitches: &self.pitches,
-                embeddings,
-            });
-            self.next_frame += 1;
-        }
     }
-}
-
-#[inline(always)]
-fn sigmoid<S: Simd>(simd: S, logits: &mut [f32]) {
-    vector::map(
-        simd,
-        logits,
-        #[inline(always)]
-        |logit| S::f32s::splat(simd, 1.0) / (vector::exp(simd, (-logit).min(60.0)) + 1.0),
-    );
 }

@@ -9,17 +9,17 @@ use polypitch_core::checks::read_block;
 use polypitch_core::{AudioSource, Error, FrameGrid, Monitor, Pitch, for_each_block, parallel};
 
 use crate::analyser::{Analyser, Settings};
-use crate::features::{Loudness, Meter};
 use crate::intake::Intake;
-use crate::layout::{Layout, STEP};
-use crate::{Frame, LivePitchFinder};
+use crate::layout::{BINS, Layout, STEP, STEPS_AHEAD};
+use crate::pitch::{Loudness, Meter};
+use crate::{Frame, LivePitchFinder, Traits};
 
 const STAGE: &str = "finding pitches";
 /// Steps in one thread's piece of work.
-const PIECE: usize = 400;
-const PIECES_A_THREAD: usize = 8;
+const PIECE: usize = 600;
+const PIECES_A_THREAD: usize = 4;
 /// Bounds the memory of a batch.
-const MOST_PIECES: usize = 32;
+const MOST_PIECES: usize = 16;
 const READ: usize = 8192;
 
 pub(crate) type OnFrame<'a> = dyn FnMut(Frame<'_>) + Send + 'a;
@@ -101,8 +101,8 @@ struct Reader<'a> {
 impl<'a> Reader<'a> {
     fn new(settings: Settings, source: &'a mut dyn AudioSource) -> Result<Self, Error> {
         let layout = Layout::of(settings.kind);
-        let intake = Intake::new(layout, source.sample_rate())?;
-        let meter = Meter::new(settings.kind);
+        let intake = Intake::new(source.sample_rate())?;
+        let meter = Meter::new();
         Ok(Self {
             source,
             layout,
@@ -116,9 +116,10 @@ impl<'a> Reader<'a> {
 
     /// The next `steps` steps, or fewer at the end.
     fn next_batch(&mut self, steps: usize) -> Result<Option<Batch>, Error> {
-        let ahead = self.layout.steps_ahead();
         let mut buffer = vec![0.0; READ];
-        while self.frames.is_none() && self.intake.steps().end < self.next_step + steps + ahead {
+        while self.frames.is_none()
+            && self.intake.steps().end < self.next_step + steps + STEPS_AHEAD
+        {
             match read_block(self.source, &mut buffer, self.intake.received())? {
                 [] => self.frames = Some(self.intake.finish()),
                 block => self.intake.push(block),
@@ -130,7 +131,7 @@ impl<'a> Reader<'a> {
                 .push(self.meter.measure(self.intake.context(step)));
         }
         let batch = Batch {
-            wanted: self.next_step..(held.end - ahead).min(self.next_step + steps),
+            wanted: self.next_step..(held.end - STEPS_AHEAD).min(self.next_step + steps),
             first_step: held.start,
             samples: self.intake.samples().to_vec(),
             loudness: self.loudness.clone(),
@@ -162,19 +163,16 @@ impl Batch {
             first_frame: 2 * steps.start,
             ..Piece::default()
         };
-        piece.salience.reserve(2 * steps.len() * layout.bins);
+        piece.salience.reserve(2 * steps.len() * BINS);
+        piece.onsets.reserve(2 * steps.len() * BINS);
         let wanted = piece.first_frame..self.frames;
-        for at in start - self.first_step..steps.end + layout.steps_ahead() - self.first_step {
-            analyser.advance(
-                &self.samples[at * STEP..],
-                self.loudness[at],
-                &mut |frame| {
-                    if wanted.contains(&frame.index) {
-                        piece.record(frame);
-                    }
-                },
-            );
-        }
+        let taken = start - self.first_step..steps.end + STEPS_AHEAD - self.first_step;
+        let samples = &self.samples[taken.start * STEP..];
+        analyser.advance(samples, &self.loudness[taken], &mut |frame| {
+            if wanted.contains(&frame.index) {
+                piece.record(frame);
+            }
+        });
         piece
     }
 }
@@ -184,31 +182,38 @@ impl Batch {
 struct Piece {
     first_frame: usize,
     salience: Vec<f32>,
+    onsets: Vec<f32>,
     pitches: Vec<Pitch>,
+    traits: Vec<(usize, Traits)>,
     embeddings: Vec<f32>,
-    /// Where each frame ends in the three.
-    ends: Vec<[usize; 3]>,
+    /// Where each frame ends in the maps, the pitches, the embeddings and the traits.
+    ends: Vec<[usize; 4]>,
 }
 
 impl Piece {
     fn record(&mut self, frame: Frame<'_>) {
         self.salience.extend(frame.salience);
+        self.onsets.extend(frame.onsets);
         self.pitches.extend(frame.pitches);
+        self.traits.extend(frame.traits);
         self.embeddings.extend(frame.embeddings);
         self.ends.push([
             self.salience.len(),
             self.pitches.len(),
             self.embeddings.len(),
+            self.traits.len(),
         ]);
     }
 
     fn replay(&self, on_frame: &mut OnFrame<'_>) {
-        let mut start = [0; 3];
+        let mut start = [0; 4];
         for (index, &end) in (self.first_frame..).zip(&self.ends) {
             on_frame(Frame {
                 index,
                 salience: &self.salience[start[0]..end[0]],
+                onsets: &self.onsets[start[0]..end[0]],
                 pitches: &self.pitches[start[1]..end[1]],
+                traits: &self.traits[start[3]..end[3]],
                 embeddings: &self.embeddings[start[2]..end[2]],
             });
             start = end;
@@ -235,7 +240,8 @@ mod tests {
             let owned = |f: Frame<'_>| {
                 (
                     f.index,
-                    f.salience.to_vec(),
+                    [f.salience, f.onsets].concat(),
+                    f.traits.to_vec(),
                     f.pitches.to_vec(),
                     f.embeddings.to_vec(),
                 )

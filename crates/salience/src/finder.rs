@@ -1,21 +1,28 @@
 use ndarray::Array2;
 use polypitch_core::checks::require;
 use polypitch_core::{
-    AudioSource, Error, FramePitches, IntoSource, Kind, Monitor, PitchEstimator, PitchRange, limits,
+    AudioSource, Error, FramePitches, IntoSource, Kind, Monitor, PitchEstimator, PitchRange,
+    Transcription, limits,
 };
 
 use crate::analyser::Settings;
-use crate::layout::Layout;
+use crate::layout::{self, BINS};
 use crate::peaks::Selection;
-use crate::{Frame, LivePitchFinder, SalienceMap, batches};
+use crate::{
+    Frame, HeardNote, LiveNoteFinder, LivePitchFinder, NoteDecoder, SalienceMap, batches, notes,
+};
 
-/// Finds the pitches in each 10 ms frame with the salience network.
+/// Finds the pitches in each 10 ms frame with the pitch network.
+///
+/// One network hears speech and music. A [`Kind`] is a hint to it, and sets the default range and
+/// threshold.
 ///
 /// The settings are checked when it runs. The result does not depend on the recording's level or
 /// on the number of threads.
 #[derive(Clone, Debug)]
 pub struct PitchFinder {
     kind: Kind,
+    hinted: bool,
     voices: Option<usize>,
     range: Option<PitchRange>,
     threshold: Option<f32>,
@@ -24,10 +31,11 @@ pub struct PitchFinder {
 }
 
 impl PitchFinder {
-    /// The network for one kind of recording.
+    /// A finder for one kind of recording.
     pub fn new(kind: Kind) -> Self {
         Self {
             kind,
+            hinted: true,
             voices: None,
             range: None,
             threshold: None,
@@ -36,14 +44,31 @@ impl PitchFinder {
         }
     }
 
-    /// The network for talkers, which hears from 45 to 670 Hz.
+    /// A finder for talkers, from 45 to 900 Hz.
     pub fn speech() -> Self {
         Self::new(Kind::Speech)
     }
 
-    /// The network for instruments and singers, which hears from 38 to 2,300 Hz.
+    /// A finder for instruments and singers, from A0 to C8: 27.5 to 4,186 Hz.
     pub fn music() -> Self {
         Self::new(Kind::Music)
+    }
+
+    /// A finder for a recording that may hold speech, music or both, from 27.5 to 4,186 Hz. Its
+    /// embeddings are those for music.
+    pub fn any() -> Self {
+        Self::music().guessed()
+    }
+
+    /// Says that the kind is only a guess: the network is not told it, and the default range is the
+    /// whole. For the polypitch crates only: not part of the stable API.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn guessed(self) -> Self {
+        Self {
+            hinted: false,
+            ..self
+        }
     }
 
     /// Keeps at most this many pitches in a frame, from 1 to 8. The default is 8.
@@ -55,7 +80,8 @@ impl PitchFinder {
         }
     }
 
-    /// Keeps only the pitches in a range. The default is all that the network hears.
+    /// Keeps only the pitches in a range. The default is the kind's [usual range](Kind::pitch_range).
+    /// One that lies wholly outside that is refused, and nothing beyond 25 to 4,400 Hz is ever heard.
     #[must_use]
     pub fn range(self, range: PitchRange) -> Self {
         Self {
@@ -90,10 +116,7 @@ impl PitchFinder {
 
     /// The pitch in Hz of each bin of the salience map.
     pub fn frequencies(&self) -> Vec<f32> {
-        let layout = Layout::of(self.kind);
-        (0..layout.bins)
-            .map(|bin| layout.hz(bin as f64) as f32)
-            .collect()
+        (0..BINS).map(|bin| layout::hz(bin as f64) as f32).collect()
     }
 
     /// The pitches of a recording.
@@ -105,21 +128,61 @@ impl PitchFinder {
         self.estimate(&mut audio.into_source(), &self.monitor)
     }
 
-    /// The salience map of a recording. It takes 60 to 90 kB for each second;
-    /// [`for_each_frame`](Self::for_each_frame) gives its rows one at a time.
+    /// The notes of a recording, with their loudness and its tuning, in one chordal part: they have no
+    /// voices.
+    ///
+    /// Up to 16 sound at once, unless [`voices`](Self::voices) says fewer. If a
+    /// [`threshold`](Self::threshold) is set, a note's confidence must reach it.
+    ///
+    /// # Errors
+    ///
+    /// As for [`pitches`](Self::pitches).
+    pub fn notes(&self, audio: impl IntoSource) -> Result<Transcription, Error> {
+        Ok(self.pitches_and_notes(audio)?.1)
+    }
+
+    /// [`pitches`](Self::pitches) and [`notes`](Self::notes) in one pass. For the polypitch crates only:
+    /// not part of the stable API.
+    #[doc(hidden)]
+    pub fn pitches_and_notes(
+        &self,
+        audio: impl IntoSource,
+    ) -> Result<(FramePitches, Transcription), Error> {
+        let (mut pitches, mut notes) = (FramePitches::default(), Vec::new());
+        let mut decoder = self.note_decoder()?;
+        self.clone()
+            .embeddings(false)
+            .for_each_frame(audio, |frame| {
+                pitches.push(frame.pitches.iter().copied());
+                decoder.push(frame, &mut |note| notes.push(note));
+            })?;
+        decoder.finish(&mut |note| notes.push(note));
+        let notes = Transcription::from_parts([HeardNote::chordal_part(notes)]);
+        Ok((pitches, notes))
+    }
+
+    /// The salience and the onsets of a recording. They take 220 kB for each second;
+    /// [`for_each_frame`](Self::for_each_frame) gives their rows one at a time.
     ///
     /// # Errors
     ///
     /// As for [`pitches`](Self::pitches).
     pub fn salience(&self, audio: impl IntoSource) -> Result<SalienceMap, Error> {
-        let (frequencies, mut values) = (self.frequencies(), Vec::new());
-        self.for_each_frame(audio, |frame| values.extend(frame.salience))?;
-        let shape = (values.len() / frequencies.len(), frequencies.len());
-        let values =
-            Array2::from_shape_vec(shape, values).expect("every frame has a value for each bin");
+        let (mut values, mut onsets) = (Vec::new(), Vec::new());
+        self.for_each_frame(audio, |frame| {
+            values.extend(frame.salience);
+            onsets.extend(frame.onsets);
+        })?;
+        onsets.extend([0.0; Frame::ONSET_DELAY * BINS]);
+        onsets.drain(..Frame::ONSET_DELAY * BINS);
+        let [values, onsets] = [values, onsets].map(|map: Vec<f32>| {
+            Array2::from_shape_vec((map.len() / BINS, BINS), map)
+                .expect("every frame has a value for each bin")
+        });
         Ok(SalienceMap {
             values,
-            frequencies,
+            onsets,
+            frequencies: self.frequencies(),
         })
     }
 
@@ -150,6 +213,31 @@ impl PitchFinder {
         LivePitchFinder::new(self.settings()?, sample_rate)
     }
 
+    /// Starts to find [`notes`](Self::notes) in sound that is still arriving, at `sample_rate` Hz.
+    ///
+    /// # Errors
+    ///
+    /// If a setting or the rate is out of range.
+    pub fn live_notes(&self, sample_rate: u32) -> Result<LiveNoteFinder, Error> {
+        let finder = self.clone().embeddings(false).live(sample_rate)?;
+        Ok(LiveNoteFinder::new(finder, self.note_decoder()?))
+    }
+
+    /// What makes [`notes`](Self::notes) of frames. For the polypitch crates only: not part of the
+    /// stable API.
+    #[doc(hidden)]
+    pub fn note_decoder(&self) -> Result<NoteDecoder, Error> {
+        Ok(NoteDecoder::new(
+            self.settings()?.selection.range,
+            self.threshold.unwrap_or(0.0),
+            self.voices.unwrap_or(notes::MOST_PITCHES),
+        ))
+    }
+
+    fn heard(&self) -> PitchRange {
+        if self.hinted { self.kind } else { Kind::Music }.pitch_range()
+    }
+
     pub(crate) fn settings(&self) -> Result<Settings, Error> {
         let most = self.voices.unwrap_or(limits::MAX_VOICES);
         limits::check_voices(most)?;
@@ -161,12 +249,10 @@ impl PitchFinder {
         let threshold = self.threshold.unwrap_or(usual);
         let usable = threshold > 0.0 && threshold <= 1.0;
         require(usable, "the threshold", "above 0 and at most 1", threshold)?;
-        let layout = Layout::of(self.kind);
-        let heard = PitchRange::new(layout.hz(0.0) as f32, layout.hz(layout.bins as f64) as f32)?;
+        let heard = self.heard();
         let range = self.range.unwrap_or(heard);
         if range.low() >= heard.high() || range.high() <= heard.low() {
-            let expected =
-                "near the network's, which is 45 to 670 Hz for speech and 38 to 2300 Hz for music";
+            let expected = "near the network's, which is 45 to 900 Hz for speech and 27.5 to 4186 Hz for music";
             let value = if range.low() >= heard.high() {
                 range.low()
             } else {
@@ -180,6 +266,7 @@ impl PitchFinder {
         }
         Ok(Settings {
             kind: self.kind,
+            hinted: self.hinted,
             selection: Selection {
                 range,
                 threshold,

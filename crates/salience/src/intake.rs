@@ -3,14 +3,14 @@
 use polypitch_core::{Error, FrameGrid, limits};
 use polypitch_spectral::{DcBlocker, Resampler};
 
-use crate::layout::{Layout, RATE, STEP};
+use crate::layout::{AFTER, BEFORE, RATE, STEP, STEPS_AHEAD};
 
 /// Input samples taken in at once.
 const BLOCK: usize = 1024;
+const CONTEXT: usize = BEFORE + AFTER;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Intake {
-    layout: &'static Layout,
     input_rate: u32,
     received: u64,
     /// The first sample. Taking it from all spares the resampler a step at the start.
@@ -23,12 +23,11 @@ pub(crate) struct Intake {
 }
 
 impl Intake {
-    pub(crate) fn new(layout: &'static Layout, input_rate: u32) -> Result<Self, Error> {
+    pub(crate) fn new(input_rate: u32) -> Result<Self, Error> {
         limits::check_sample_rate(input_rate)?;
         let mut samples = Vec::with_capacity(RATE as usize);
-        samples.resize(layout.before(), 0.0);
+        samples.resize(BEFORE, 0.0);
         Ok(Self {
-            layout,
             input_rate,
             received: 0,
             offset: None,
@@ -41,7 +40,7 @@ impl Intake {
 
     /// Seconds of input that must follow a frame's instant before the frame is complete.
     pub(crate) fn latency(&self) -> f64 {
-        let ahead = self.layout.steps_ahead() * STEP + self.layout.after();
+        let ahead = STEPS_AHEAD * STEP + AFTER;
         ahead as f64 / f64::from(RATE) + self.resampler.latency()
     }
 
@@ -80,17 +79,15 @@ impl Intake {
             .finish(|resampled| self.samples.extend_from_slice(resampled));
         self.dc_blocker.process(&mut self.samples[held..]);
         let frames = FrameGrid::default().frame_count(self.received, self.input_rate);
-        let last_step = (frames - 1) / 2 + self.layout.steps_ahead();
-        self.samples.resize(
-            (last_step - self.first_step) * STEP + self.context_len(),
-            0.0,
-        );
+        let last_step = (frames - 1) / 2 + STEPS_AHEAD;
+        self.samples
+            .resize((last_step - self.first_step) * STEP + CONTEXT, 0.0);
         frames
     }
 
     /// The steps whose contexts are at hand.
     pub(crate) fn steps(&self) -> std::ops::Range<usize> {
-        let count = (self.samples.len() + STEP).saturating_sub(self.context_len()) / STEP;
+        let count = (self.samples.len() + STEP).saturating_sub(CONTEXT) / STEP;
         self.first_step..self.first_step + count
     }
 
@@ -100,16 +97,12 @@ impl Intake {
     }
 
     pub(crate) fn context(&self, step: usize) -> &[f32] {
-        &self.samples[(step - self.first_step) * STEP..][..self.context_len()]
+        &self.samples[(step - self.first_step) * STEP..][..CONTEXT]
     }
 
     /// Drops what only the steps before `step` need.
     pub(crate) fn forget_before(&mut self, step: usize) {
         self.samples.drain(..(step - self.first_step) * STEP);
         self.first_step = step;
-    }
-
-    fn context_len(&self) -> usize {
-        self.layout.before() + self.layout.after()
     }
 }

@@ -20,40 +20,39 @@
 //!
 //! # Method
 //!
-//! The design is this project's own and follows no single paper. Candidate pitches lie 36 to an
-//! octave. Each reads the spectrum at its harmonics and between them, and the cepstrum at its
-//! period, through the same weights as every other candidate. Four residual blocks then compare it
-//! with its neighbours in time and with the candidates at simple ratios to it. The result is the
-//! [`SalienceMap`], and its peaks are the pitches.
+//! The design is this project's own and follows no single paper. Pitch bins lie 36 to an octave. A
+//! small first stage scores every bin from the spectrum at its harmonics and between them, and its
+//! peaks are the candidates: a handful in a frame. Only these go through the large second stage, whose
+//! four residual blocks compare each with the other candidates of its own frame and of those around
+//! it. The result is the [`SalienceMap`]. Its peaks are the pitches, and with its onsets they make
+//! the notes.
 //!
 //! The model card, `MODEL_CARD.md` in this crate, gives the data, its credit, and the limits.
 
 mod analyser;
 mod batches;
-mod dense;
 mod embedding;
 mod features;
 mod finder;
-mod fixed;
 mod frame;
 mod intake;
 mod layout;
 mod live;
-mod network;
+mod notes;
 #[cfg(test)]
 mod parity;
 mod peaks;
 mod perceptron;
+mod pitch;
 mod real_fft;
-#[cfg(test)]
-mod reference;
 mod voices;
 mod weights;
 
 pub use embedding::{Embedder, Embedding};
 pub use finder::PitchFinder;
-pub use frame::{Frame, SalienceMap};
+pub use frame::{Frame, SalienceMap, Traits};
 pub use live::LivePitchFinder;
+pub use notes::{HeardNote, LiveNoteFinder, NoteDecoder};
 
 /// The version of ndarray whose arrays this crate gives.
 pub use ndarray;

@@ -4,9 +4,11 @@ use polypitch_core::{Error, limits};
 
 use crate::Frame;
 use crate::analyser::{Analyser, Settings};
-use crate::features::Meter;
 use crate::intake::Intake;
-use crate::layout::Layout;
+use crate::pitch::{Loudness, Meter};
+
+/// More steps than one block of the intake can bring: it is half a second, and a resampler adds a little.
+const MOST_STEPS: usize = 64;
 
 /// Finds pitches while the sound is still arriving. [`PitchFinder::live`](crate::PitchFinder::live) makes one.
 ///
@@ -31,14 +33,16 @@ use crate::layout::Layout;
 pub struct LivePitchFinder {
     intake: Intake,
     meter: Meter,
+    levels: Vec<Loudness>,
     analyser: Analyser,
 }
 
 impl LivePitchFinder {
     pub(crate) fn new(settings: Settings, sample_rate: u32) -> Result<Self, Error> {
         Ok(Self {
-            intake: Intake::new(Layout::of(settings.kind), sample_rate)?,
-            meter: Meter::new(settings.kind),
+            intake: Intake::new(sample_rate)?,
+            meter: Meter::new(),
+            levels: Vec::with_capacity(MOST_STEPS),
             analyser: Analyser::new(settings, 0),
         })
     }
@@ -83,10 +87,11 @@ impl LivePitchFinder {
 
     fn catch_up(&mut self, on_frame: &mut dyn FnMut(Frame<'_>)) {
         let steps = self.intake.steps();
-        for context in steps.clone().map(|step| self.intake.context(step)) {
-            self.analyser
-                .advance(context, self.meter.measure(context), on_frame);
-        }
+        let measure = |step| self.meter.measure(self.intake.context(step));
+        self.levels.clear();
+        self.levels.extend(steps.clone().map(measure));
+        self.analyser
+            .advance(self.intake.samples(), &self.levels, on_frame);
         self.intake.forget_before(steps.end);
     }
 }

@@ -6,10 +6,7 @@ use polypitch_core::{Kind, Pitch};
 use polypitch_simd::{Level, levels, with_level};
 
 use crate::Embedder;
-use crate::features::{Features, Meter};
-use crate::layout::{Layout, STEP};
-use crate::network::Network;
-use crate::reference::{self, Planes};
+use crate::layout::STEP;
 
 const STEPS: usize = 24;
 const PITCHES: [f64; 2] = [147.3, 221.9];
@@ -53,80 +50,6 @@ fn assert_agrees(actual: &[f32], name: &str) {
             (actual - expected).abs() < 0.01,
             "{name}[{at}]: {actual}, not {expected}"
         );
-    }
-}
-
-/// Hands over the features of each step of a signal.
-fn for_each_step(kind: Kind, signal: &[f32], mut on_step: impl FnMut(&[&[f32]])) {
-    let layout = Layout::of(kind);
-    let padded = [
-        &vec![0.0; layout.before()],
-        signal,
-        &vec![0.0; layout.after()],
-    ]
-    .concat();
-    let (mut meter, mut features) = (Meter::new(kind), Features::new(kind));
-    for context in (0..signal.len() / STEP).map(|step| &padded[step * STEP..]) {
-        on_step(&features.of_step(context, meter.measure(context)));
-    }
-}
-
-fn plain_logits(kind: Kind, signal: &[f32]) -> Vec<f32> {
-    let mut features = Planes::new();
-    for_each_step(kind, signal, |rows| {
-        let channels = |bin: usize| {
-            rows.iter()
-                .filter_map(|row| row.get(bin).copied())
-                .collect()
-        };
-        features.push((0..Layout::of(kind).bins).map(channels).collect());
-    });
-    reference::logits(kind, &features)
-}
-
-#[test]
-fn the_plain_logits_are_the_trainers_at_every_simd_level() {
-    for (kind, level) in kinds_and_levels() {
-        let logits = with_level(level, || plain_logits(kind, &signal()));
-        let frames = logits.chunks(Layout::of(kind).bins);
-        let stored: Vec<_> = frames.take(2 * STEPS - 8).step_by(3).collect();
-        assert_agrees(&stored.concat(), &format!("{kind}-pitch"));
-    }
-}
-
-/// Weights that outgrew the ranges of the fixed-point numbers would fail here.
-#[test]
-fn fixed_point_gives_the_plain_salience_at_every_simd_level() {
-    let extremes: [fn(usize) -> f32; 5] = [
-        |_| 0.0,
-        |n| (0.173 * n as f32).sin(),
-        |n| f32::from(n % 100 == 0),
-        |n| (0.043 * n as f32).sin().signum(),
-        |n| (0.7 * (n * n) as f32).sin(),
-    ];
-    let mut signal = signal();
-    signal.extend(
-        extremes
-            .iter()
-            .flat_map(|sample| (0..12 * STEP).map(sample)),
-    );
-    for kind in [Kind::Speech, Kind::Music] {
-        let expected = plain_logits(kind, &signal);
-        for level in levels() {
-            let (mut network, mut logits) = (Network::new(kind), Vec::new());
-            for_each_step(kind, &signal, |rows| {
-                with_level(level, || {
-                    logits.extend_from_slice(network.advance(rows).unwrap_or_default())
-                });
-            });
-            let salience = |logit: &f32| 1.0 / (1.0 + (-logit).exp());
-            let errors = logits
-                .iter()
-                .zip(&expected)
-                .map(|(a, b)| (salience(a) - salience(b)).abs());
-            let worst = errors.reduce(f32::max).unwrap();
-            assert!(worst < 0.01, "{kind}, {level:?}: {worst}");
-        }
     }
 }
 

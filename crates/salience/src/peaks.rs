@@ -2,7 +2,7 @@
 
 use polypitch_core::{Pitch, PitchRange};
 
-use crate::layout::Layout;
+use crate::layout;
 
 /// The sum of the bump that the network draws for a pitch that it is sure of.
 const WHOLE_BUMP: f32 = 2.0;
@@ -19,22 +19,48 @@ pub(crate) struct Selection {
 
 impl Selection {
     /// Replaces `pitches` by those of one frame, strongest first.
-    pub(crate) fn pick(&self, layout: &Layout, salience: &[f32], pitches: &mut Vec<Pitch>) {
+    pub(crate) fn pick(&self, salience: &[f32], pitches: &mut Vec<Pitch>) {
         pitches.clear();
-        let least_peak = self.threshold * WHOLE_BUMP / (2 * SKIRT + 1) as f32;
-        for (before, &[below, peak, above]) in salience.array_windows().enumerate() {
-            if peak > least_peak && peak > below && peak >= above {
-                let bin = before + 1;
-                let confidence = mass(salience, bin) / WHOLE_BUMP;
-                let hz = layout.hz(bin as f64 + f64::from(summit(below, peak, above))) as f32;
-                if confidence >= self.threshold && self.range.contains(hz) {
-                    pitches.extend(Pitch::new(hz).map(|pitch| pitch.with_confidence(confidence)));
-                }
+        for peak in peaks(salience, self.threshold) {
+            let hz = layout::hz(peak.position) as f32;
+            if self.range.contains(hz) {
+                pitches.extend(Pitch::new(hz).map(|pitch| pitch.with_confidence(peak.confidence)));
             }
         }
         pitches.sort_unstable_by(|a, b| b.confidence().total_cmp(&a.confidence()));
         pitches.truncate(self.most);
     }
+}
+
+/// A bump in a row of a map.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Peak {
+    /// Its highest bin, which is never the first or the last.
+    pub(crate) bin: usize,
+    position: f64,
+    /// Its sum, as a share of a whole bump's.
+    pub(crate) confidence: f32,
+}
+
+impl Peak {
+    /// Its pitch on the MIDI scale.
+    pub(crate) fn semitones(self) -> f32 {
+        (69.0 + 12.0 * (layout::hz(self.position) / 440.0).log2()) as f32
+    }
+}
+
+/// The bumps of at least `threshold` confidence, from low to high.
+pub(crate) fn peaks(row: &[f32], threshold: f32) -> impl Iterator<Item = Peak> {
+    let least_peak = threshold * WHOLE_BUMP / (2 * SKIRT + 1) as f32;
+    let tops = (1..).zip(row.windows(3)).filter(move |(_, three)| {
+        three[1] > least_peak && three[1] > three[0] && three[1] >= three[2]
+    });
+    tops.map(|(bin, three)| Peak {
+        bin,
+        position: bin as f64 + f64::from(summit(three[0], three[1], three[2])),
+        confidence: mass(row, bin) / WHOLE_BUMP,
+    })
+    .filter(move |peak| peak.confidence >= threshold)
 }
 
 /// The salience of a peak and of the slopes that fall from it.
@@ -64,10 +90,9 @@ mod tests {
 
     #[test]
     fn a_drawn_bump_gives_back_its_pitch_and_height() {
-        let layout = Layout::of(Kind::Speech);
         let bump = |bin: usize, at: f32| (-0.5 * ((bin as f32 - at) / 0.8).powi(2)).exp();
-        let salience: Vec<f32> = (0..layout.bins)
-            .map(|bin| 0.6 * bump(bin, 40.3) + 0.9 * bump(bin, 72.0))
+        let salience: Vec<f32> = (0..layout::BINS)
+            .map(|bin| 0.6 * bump(bin, 40.3) + 0.9 * bump(bin, 102.0))
             .collect();
         let mut pitches = Vec::new();
         Selection {
@@ -75,11 +100,11 @@ mod tests {
             threshold: 0.5,
             most: 8,
         }
-        .pick(layout, &salience, &mut pitches);
+        .pick(&salience, &mut pitches);
         assert_eq!(pitches.len(), 2);
         for (pitch, (hz, confidence)) in pitches
             .iter()
-            .zip([(176.0, 0.9), (layout.hz(40.3) as f32, 0.6)])
+            .zip([(176.0, 0.9), (layout::hz(40.3) as f32, 0.6)])
         {
             assert!(
                 (pitch.hz() - hz).abs() < 0.01 && (pitch.confidence() - confidence).abs() < 0.01,

@@ -10,13 +10,6 @@ pub(crate) struct Layer {
     pub(crate) biases: Vec<f32>,
 }
 
-pub(crate) fn pitch_layers(kind: Kind) -> Vec<Layer> {
-    parse(match kind {
-        Kind::Speech => include_bytes!("../weights/speech-pitch.bin"),
-        _ => include_bytes!("../weights/music-pitch.bin"),
-    })
-}
-
 pub(crate) fn voice_layers(kind: Kind) -> Vec<Layer> {
     parse(match kind {
         Kind::Speech => include_bytes!("../weights/speech-voice.bin"),

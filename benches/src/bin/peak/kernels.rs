@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2};
 use polypitch_benches::Result;
 use polypitch_benches::quartet::{Quartet, VOICES};
 use polypitch_benches::synthetic::{pitch_model, uniform, voices};
-use polypitch_core::{Audio, Monitor};
+use polypitch_core::Monitor;
 use polypitch_gmm::{Gmm, GmmTrainer};
 use polypitch_harmonic::bench::ExpectationStep;
 use polypitch_inference::{JunctionTree, MaxSum};
@@ -12,7 +12,7 @@ use polypitch_interaction::nonnegative::Plca;
 use polypitch_interaction::{
     Interaction, Kernel, Likelihoods, Linear, MixMax, Observation, PairMixtures, SourceModel,
 };
-use polypitch_salience::PitchFinder;
+use polypitch_network::{Finish, Weights};
 use polypitch_simd::{Matrix, MatrixMut, matmul, max_plus};
 use polypitch_spectral::{Stft, Window};
 use polypitch_streaming::Clusterer;
@@ -257,25 +257,21 @@ fn plca() -> Result<Measurement> {
     ))
 }
 
-/// Each weight, stored in two bytes, is used once for each pitch bin in every second frame. The
-/// time also covers the network's input spectra and the picking of peaks. A lane takes two products
-/// of 16-bit numbers at once, which count as one term.
+/// The pitch network's widest layer, on as many candidates as half a second of speech has.
 fn network() -> Result<Measurement> {
-    let file = concat!(
-        env!("CARGO_MANIFEST_DIR"),
-        "/../crates/salience/weights/speech-pitch.bin"
-    );
-    let weights = std::fs::metadata(file)?.len() as usize / 2;
-    let (finder, audio) = (
-        PitchFinder::speech(),
-        Audio::new(Vec::from_iter(uniform(1, 64_000, 0)), 16_000)?,
-    );
-    let frames = finder.pitches(&audio)?.len() as f64;
-    let seconds = fastest(|| finder.pitches(&audio)) / frames;
+    const ROWS: usize = 120;
+    let file = include_bytes!("../../../../crates/salience/weights/pitch.bin");
+    let layer = Weights::parse(file)?.linear("input")?;
+    let input = Vec::from_iter(uniform(ROWS, layer.inputs(), 0));
+    let mut output = vec![0.0; ROWS * layer.outputs()];
+    let seconds = fastest(|| {
+        layer.apply(ROWS, &input, &mut output, Finish::Relu);
+        output[0]
+    });
     Ok(Measurement::new(
-        "Network with its features, a frame of speech",
+        "Network layer, 120 rows of 256 to 128",
         Term::MultiplyAdd,
-        weights * finder.frequencies().len() / 4,
+        ROWS * layer.inputs() * layer.outputs(),
         seconds,
     ))
 }

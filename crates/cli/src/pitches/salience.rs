@@ -10,10 +10,13 @@ use crate::{Options, Result};
 
 fn finder(options: &Options, kind: Kind) -> Result<PitchFinder> {
     let mut finder = PitchFinder::new(kind);
+    if options.kind().is_none() {
+        finder = finder.guessed();
+    }
     if let Some(voices) = options.voices() {
         finder = finder.voices(voices);
     }
-    if let Some(range) = options.range(kind.pitch_range())? {
+    if let Some(range) = options.network_range()? {
         finder = finder.range(range);
     }
     if let Some(threshold) = options.threshold() {
@@ -25,8 +28,13 @@ fn finder(options: &Options, kind: Kind) -> Result<PitchFinder> {
 pub(super) fn prepare(options: &Options) -> Result<Method<FramePitches>> {
     let finders = ByKind::new(options.kind(), |kind| finder(options, kind))?;
     Ok(Box::new(move |audio, job| {
-        let finder = finders.choose(audio, job)?.clone();
-        Ok(finder.monitor(job.monitor()).pitches(audio)?)
+        let finder = finders.choose(audio, job)?.clone().monitor(job.monitor());
+        if !job.wants_notes() {
+            return Ok(finder.pitches(audio)?);
+        }
+        let (pitches, notes) = finder.pitches_and_notes(audio)?;
+        job.record_notes(notes);
+        Ok(pitches)
     }))
 }
 

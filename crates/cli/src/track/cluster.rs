@@ -67,6 +67,7 @@ fn finder(options: &Options, kind: Kind) -> Result<PitchFinder> {
         (true, _) => PitchRange::new(65.0, 1976.0)?,
         (false, _) => kind.pitch_range(),
     };
+    options.warn_beyond(Kind::Music.pitch_range());
     finder = finder.range(options.range(usual)?.unwrap_or(usual));
     if let Some(threshold) = options.threshold() {
         finder = finder.threshold(threshold);

@@ -4,7 +4,7 @@
 use polypitch::interaction::Scale;
 use polypitch::io::ModelFile;
 use polypitch::tracking::{self, LiveTalkerTracker, PairModel, Talkers};
-use polypitch::{Kind, Model, Pitch, TalkerModel, TalkerTracker, Tracks};
+use polypitch::{Kind, Model, Pitch, PitchRange, TalkerModel, TalkerTracker, Tracks};
 
 use crate::arguments::{Inference, Interaction};
 use crate::failure::usage;
@@ -41,6 +41,13 @@ fn tracker(options: &Options, guided: bool) -> Result<TalkerTracker> {
             Inference::Online => tracking::Inference::Online,
         });
     }
+    // The papers' pitch states are periods of 32 to 200 samples.
+    let states = if options.paper() {
+        PitchRange::new(80.0, 500.0)?
+    } else {
+        Kind::Speech.classic_range()
+    };
+    options.warn_beyond(states);
     if let Some(range) = options.range(Kind::Speech.classic_range())? {
         tracker = tracker.range(range);
     }

@@ -10,13 +10,16 @@ use crate::{Options, Result};
 
 fn tracker(options: &Options, kind: Kind) -> Result<Tracker> {
     let mut tracker = Tracker::new().kind(kind);
+    if options.kind().is_none() {
+        tracker = tracker.guessed();
+    }
     if let Some(voices) = options.voices() {
         tracker = tracker.voices(voices);
     }
     if options.has_any(&["pitches"]) {
         return Ok(tracker);
     }
-    if let Some(range) = options.range(kind.pitch_range())? {
+    if let Some(range) = options.network_range()? {
         tracker = tracker.range(range);
     }
     if let Some(threshold) = options.threshold() {
@@ -33,6 +36,11 @@ pub(super) fn prepare(options: &Options) -> Result<Method<Tracks>> {
         let tracker = trackers.choose(audio, job)?.clone().monitor(job.monitor());
         let tracks = match &given {
             Some(pitches) => tracker.stream(audio, pitches)?,
+            None if job.wants_notes() && job.kind() == Some(Kind::Music) => {
+                let (tracks, notes) = tracker.tracks_and_notes(audio)?;
+                job.record_notes(notes);
+                tracks
+            }
             None => tracker.track(audio)?,
         };
         if counts {

@@ -211,3 +211,28 @@ fn a_model_of_the_wrong_sort_names_the_command_for_the_right_one() {
         "duet.wav: not a whole polypitch model",
     );
 }
+
+#[test]
+fn a_range_that_cannot_be_met_is_warned_of() {
+    let folder = Folder::new();
+    for method in ["pitches", "track", "track --method cluster"] {
+        let beyond = folder.run(&format!("{method} duet.wav --quiet --fmin 15 --fmax 6000"));
+        assert_eq!(
+            (beyond.status, beyond.err.lines().count()),
+            (Some(0), 2),
+            "{}",
+            beyond.err
+        );
+        assert!(
+            beyond.err.contains("--fmin 15 cannot be met") && beyond.err.contains("above 4309 Hz")
+        );
+        assert_eq!(
+            folder
+                .run(&format!("{method} duet.wav --quiet --fmin 28 --fmax 4186"))
+                .err,
+            ""
+        );
+    }
+    let guided = folder.run("track duet.wav --model @low.mixmax --model @high.mixmax --fmax 800");
+    assert!(guided.err.contains("above 600 Hz"), "{}", guided.err);
+}

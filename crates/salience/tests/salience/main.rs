@@ -1,7 +1,10 @@
 //! The estimator on signals whose pitches are known.
 
+mod bass;
 mod live;
+mod notes;
 mod settings;
+mod sounds;
 mod tones;
 
 use std::f64::consts::TAU;

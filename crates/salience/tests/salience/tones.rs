@@ -28,6 +28,10 @@ fn the_ends_of_both_ranges_are_heard() {
     for (kind, hz) in [
         (Kind::Speech, 50.0),
         (Kind::Speech, 600.0),
+        (Kind::Speech, 46.0),
+        (Kind::Speech, 880.0),
+        (Kind::Music, 27.5),
+        (Kind::Music, 4186.0),
         (Kind::Music, 41.2),
         (Kind::Music, 2093.0),
     ] {

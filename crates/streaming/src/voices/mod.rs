@@ -8,6 +8,8 @@ mod contour;
 mod kind;
 mod live;
 mod mend;
+mod notes;
+mod parts;
 mod search;
 mod survey;
 mod tuning;
@@ -20,7 +22,7 @@ use polypitch_core::{
     AudioSource, FrameGrid, FramePitches, IntoSource, Kind, Monitor, Pitch, PitchEstimator,
     PitchRange, Tracks, limits,
 };
-use polypitch_salience::{Embedder, PitchFinder};
+use polypitch_salience::{Embedder, Frame, PitchFinder};
 use polypitch_spectral::Framer;
 use search::Search;
 use survey::Survey;
@@ -50,6 +52,7 @@ use crate::Error;
 #[derive(Clone, Debug, Default)]
 pub struct Tracker {
     kind: Option<Kind>,
+    guessed: bool,
     voices: Option<usize>,
     range: Option<PitchRange>,
     threshold: Option<f32>,
@@ -72,11 +75,23 @@ impl Tracker {
         Self::new().kind(Kind::Music)
     }
 
-    /// Says what the recording holds.
+    /// Says what the recording holds. That chooses how voices are told apart, and is a hint to the pitch
+    /// network, which hears speech and music alike.
     #[must_use]
     pub fn kind(self, kind: Kind) -> Self {
         Self {
             kind: Some(kind),
+            ..self
+        }
+    }
+
+    /// Says that the [`kind`](Self::kind) is only a guess, and so no hint. For the polypitch crates
+    /// only: not part of the stable API.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn guessed(self) -> Self {
+        Self {
+            guessed: true,
             ..self
         }
     }
@@ -126,11 +141,25 @@ impl Tracker {
     /// cancelled. Without a kind, the source must also be able to rewind.
     pub fn track(&self, audio: impl IntoSource) -> Result<Tracks, Error> {
         let mut source = audio.into_source();
-        let kind = self.kind.map_or_else(|| detect_kind(&mut source), Ok)?;
+        self.track_as(self.kind_of(&mut source)?, &mut source, &mut |_| {})
+    }
+
+    fn kind_of(&self, source: &mut dyn AudioSource) -> Result<Kind, Error> {
+        self.kind.map_or_else(|| detect_kind(source), Ok)
+    }
+
+    /// Tracks a recording of a known kind, and shows each frame to `observe`.
+    fn track_as(
+        &self,
+        kind: Kind,
+        source: &mut dyn AudioSource,
+        observe: &mut (dyn FnMut(Frame<'_>) + Send),
+    ) -> Result<Tracks, Error> {
         let tuning = self.tuning(kind)?;
         let mut survey = Survey::new(tuning);
         self.finder(kind, tuning.faint * tuning.threshold)
             .for_each_frame(source, |frame| {
+                observe(frame);
                 survey.push(
                     frame.pitches(),
                     frame.embeddings().map(|e| (e.weight(), e.point())),
@@ -170,7 +199,7 @@ impl Tracker {
     /// As for [`track`](Self::track).
     pub fn stream(&self, audio: impl IntoSource, pitches: &FramePitches) -> Result<Tracks, Error> {
         let mut source = audio.into_source();
-        let kind = self.kind.map_or_else(|| detect_kind(&mut source), Ok)?;
+        let kind = self.kind_of(&mut source)?;
         let tuning = self.tuning(kind)?.for_given_pitches();
         let grid = FrameGrid::default();
         let span = grid.nearest(pitches.grid().time(pitches.len())) + 1;
@@ -221,6 +250,8 @@ impl Tracker {
             .threshold(threshold)
             .embeddings(true)
             .monitor(self.monitor.clone());
+        let is_told = self.kind.is_some() && !self.guessed;
+        let finder = if is_told { finder } else { finder.guessed() };
         self.range
             .map_or(finder.clone(), |range| finder.range(range))
     }

@@ -1,0 +1,217 @@
+//! Four spectra and a cepstrum of each step, on one log-frequency axis. There a multiple of a pitch
+//! lies at a fixed distance from it, so every pitch can be read through the same weights.
+//!
+//! An axis has two points for each pitch bin. Its even points are stored first and its odd ones after
+//! them, so that what all the bins read at one distance is adjacent.
+
+use std::sync::OnceLock;
+
+use polypitch_simd::{dispatch, level};
+
+use super::Loudness;
+use super::model::Model;
+use super::pooling::{Pooling, Table};
+use crate::features::{compress, compress_all};
+use crate::layout::{BEFORE, BINS_PER_OCTAVE, HOP, RATE, STEP, hz};
+use crate::real_fft::{RealFft, Scratch};
+
+/// The points of an axis, and those of them below bin 0: from a quarter of the lowest pitch to 16
+/// times the highest.
+pub(super) const POINTS: usize = 992;
+const BELOW: usize = 148;
+/// A point is the highest value of its spectrum within so many bins.
+const POOL: f64 = 0.35;
+
+/// The length of each spectrum's window, and its centre in samples from the start of the context.
+/// The long one lies early, which keeps the latency low, and each frame has a short one of its own.
+const WINDOWS: [(usize, usize); 4] = [
+    (2048, BEFORE + HOP / 2 - STEP),
+    (1024, BEFORE + HOP / 2),
+    (512, BEFORE),
+    (512, BEFORE + HOP),
+];
+pub(super) const LONG: usize = 0;
+pub(super) const MEDIUM: usize = 1;
+const CEPSTRUM: usize = WINDOWS.len();
+const VIEWS: usize = CEPSTRUM + 1;
+
+/// The highest value of an input. The lowest is that of silence.
+const LOUDEST: f32 = 4.0;
+/// The levels that are remembered, which is more than any tap looks back.
+const LEVELS: usize = 32;
+/// The level of the steps before the first.
+const NO_LEVEL: f32 = -1_000.0;
+
+/// One input of a pitch: a view, so many steps back and so many points higher.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Tap {
+    pub(super) view: usize,
+    pub(super) back: usize,
+    pub(super) shift: isize,
+}
+
+impl Tap {
+    /// Where it lies in an axis, for a pitch `half` points above bin 0.
+    pub(super) fn offset(self, half: usize) -> usize {
+        place((BELOW + half).saturating_add_signed(self.shift))
+    }
+}
+
+/// Where a point is stored.
+fn place(point: usize) -> usize {
+    point % 2 * (POINTS / 2) + point / 2
+}
+
+#[derive(Debug)]
+pub(super) struct Spectrum {
+    pub(super) fft: RealFft,
+    start: usize,
+    pooling: Pooling,
+}
+
+impl Spectrum {
+    pub(super) fn samples<'a>(&self, context: &'a [f32]) -> &'a [f32] {
+        &context[self.start..][..self.fft.window().len()]
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Plan {
+    pub(super) spectra: [Spectrum; 4],
+    lags: Pooling,
+}
+
+impl Plan {
+    pub(super) fn shared() -> &'static Self {
+        static PLAN: OnceLock<Plan> = OnceLock::new();
+        PLAN.get_or_init(|| {
+            let points = (0..POINTS).step_by(2).chain((1..POINTS).step_by(2));
+            let cycles = points.map(|p| hz((p as f64 - BELOW as f64) / 2.0) / f64::from(RATE));
+            let ratio = (POOL / BINS_PER_OCTAVE as f64).exp2();
+            let spectrum = |(window, centre): (usize, usize)| Spectrum {
+                fft: RealFft::new(window),
+                start: centre - window / 2,
+                pooling: Pooling::new(
+                    window + 1,
+                    cycles.clone().map(|cycles| cycles * 2.0 * window as f64),
+                    ratio,
+                ),
+            };
+            Self {
+                spectra: WINDOWS.map(spectrum),
+                lags: Pooling::new(WINDOWS[MEDIUM].0 + 1, cycles.clone().map(f64::recip), ratio),
+            }
+        })
+    }
+}
+
+/// The axes of the newest step, and of as many earlier ones as the network reads.
+#[derive(Clone, Debug)]
+pub(super) struct Axes {
+    plan: &'static Plan,
+    /// For each view, a ring of axes.
+    views: [Vec<[f32; POINTS]>; VIEWS],
+    /// A ring of a quarter of the logarithm of each step's energy, which is the scale of the axes.
+    levels: [f32; LEVELS],
+    /// The number of the newest step, counted so that every ring is full before the first.
+    step: usize,
+    loudness: Option<Loudness>,
+    scratch: [Scratch; 4],
+    table: Table,
+    roots: Vec<f32>,
+}
+
+impl Axes {
+    pub(super) fn new(model: &Model) -> Self {
+        let plan = Plan::shared();
+        let ring = |view: usize| {
+            let taps = model.taps.iter().chain(&model.scout.taps);
+            let backs = taps.filter(|tap| tap.view == view).map(|tap| tap.back);
+            vec![[0.0; POINTS]; backs.max().unwrap_or(0) + 1]
+        };
+        Self {
+            plan,
+            views: std::array::from_fn(ring),
+            levels: [NO_LEVEL; LEVELS],
+            step: LEVELS,
+            loudness: None,
+            scratch: std::array::from_fn(|view| plan.spectra[view].fft.scratch()),
+            table: Table::new(),
+            roots: vec![0.0; WINDOWS[MEDIUM].0 + 1],
+        }
+    }
+
+    pub(super) fn advance(&mut self, context: &[f32], loudness: Loudness) {
+        self.step += 1;
+        self.levels[self.step % LEVELS] = loudness.energy.ln() / 4.0;
+        self.loudness = Some(loudness);
+        let scale = loudness.energy.recip();
+        for (view, spectrum) in self.plan.spectra.iter().enumerate() {
+            let power = self.table.curve(spectrum.fft.window().len() + 1);
+            if loudness.usable {
+                let samples = spectrum.samples(context);
+                spectrum.fft.power(samples, &mut self.scratch[view], power);
+            } else {
+                power.fill(0.0);
+            }
+            if view == MEDIUM {
+                dispatch!(level(), _simd => fourth_roots(power, scale, &mut self.roots));
+            }
+            let ring = &mut self.views[view];
+            let newest = self.step % ring.len();
+            spectrum.pooling.apply(&mut self.table, &mut ring[newest]);
+            compress_all(&mut ring[newest], scale);
+        }
+        let cepstrum = self.table.curve(self.roots.len());
+        let fft = &self.plan.spectra[MEDIUM].fft;
+        fft.cosine(&self.roots, &mut self.scratch[MEDIUM], cepstrum);
+        let scale = 6.0 / (cepstrum[0] + 2e-4 * fft.window().len() as f32);
+        let ring = &mut self.views[CEPSTRUM];
+        let newest = self.step % ring.len();
+        self.plan.lags.apply(&mut self.table, &mut ring[newest]);
+        ring[newest].iter_mut().for_each(|value| *value *= scale);
+    }
+
+    /// A view of the step that lies `back` before the newest.
+    pub(super) fn axis(&self, view: usize, back: usize) -> &[f32; POINTS] {
+        let ring = &self.views[view];
+        &ring[(self.step - back) % ring.len()]
+    }
+
+    /// What must be added to an earlier step's spectrum to put it on the scale of the newest.
+    pub(super) fn gain_since(&self, back: usize) -> f32 {
+        self.levels[(self.step - back) % LEVELS] - self.levels[self.step % LEVELS]
+    }
+
+    /// The newest step's level against each running peak, on the scale of the axes.
+    pub(super) fn relative_levels(&self) -> [f32; 2] {
+        self.loudness
+            .map_or([0.0; 2], |loudness| loudness.relative)
+            .map(compress)
+    }
+
+    /// The power of the first six harmonics of a pitch `point` half bins above bin 0, where a
+    /// full-scale sine has 1.
+    pub(super) fn harmonic_power(&self, point: usize) -> f32 {
+        /// The distance of each harmonic in points: 72 log₂ of its number.
+        const HARMONICS: [usize; 6] = [0, 72, 114, 144, 167, 186];
+        let axis = self.axis(MEDIUM, 0);
+        let share = |shift: &usize| (4.0 * (axis[place(BELOW + point + shift)] - 2.0)).exp();
+        let energy = self.loudness.map_or(0.0, |loudness| loudness.energy);
+        energy * HARMONICS.iter().map(share).sum::<f32>()
+    }
+}
+
+/// Holds a value between silence and [`LOUDEST`], in two instructions.
+#[inline(always)]
+pub(super) fn limited(value: f32, silent: f32) -> f32 {
+    let value = if value > silent { value } else { silent };
+    if value < LOUDEST { value } else { LOUDEST }
+}
+
+#[inline(always)]
+fn fourth_roots(powers: &[f32], scale: f32, roots: &mut [f32]) {
+    for (root, power) in roots.iter_mut().zip(powers) {
+        *root = (power * scale).sqrt().sqrt();
+    }
+}

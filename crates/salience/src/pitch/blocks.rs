@@ -1,0 +1,199 @@
+//! The second stage. Each candidate is a row that passes through residual blocks. In each block it
+//! hears the other candidates of its own step and of two more, through gains that depend on the
+//! interval between the two: that is how a harmonic learns that a lower pitch explains it.
+//!
+//! A block that hears a later step must wait for it, so each block has come to a step of its own. The
+//! rows of all the steps that are still needed lie in one table, oldest first.
+
+use std::ops::Range;
+
+use polypitch_network::Finish;
+use polypitch_simd::{Aligned, dispatch, level};
+
+use super::model::{Block, Model};
+use super::{BATCH, Candidate, MOST_CANDIDATES, Outputs};
+use crate::layout::STEPS_AHEAD;
+
+#[derive(Clone, Debug)]
+pub(super) struct Blocks {
+    model: &'static Model,
+    table: Table,
+    /// For each block, every row's message.
+    messages: Vec<Aligned<f32>>,
+    hidden: Aligned<f32>,
+    /// The steps in the table that have been through the input layers. The others wait in `inputs`.
+    opened: usize,
+    /// The steps that are kept from one run to the next.
+    kept: usize,
+    inputs: Aligned<f32>,
+    /// Each serves one layer at a time.
+    scratch: Aligned<f32>,
+    context: Aligned<f32>,
+    /// The steps from the start of the recording that have been added, as far as that matters.
+    added: usize,
+}
+
+/// Which candidate each row is.
+#[derive(Clone, Debug)]
+struct Table {
+    candidates: Box<[Candidate]>,
+    /// The first row of each step, and one more.
+    edges: Box<[usize]>,
+    steps: usize,
+}
+
+impl Table {
+    fn rows(&self, steps: Range<usize>) -> Range<usize> {
+        self.edges[steps.start]..self.edges[steps.end]
+    }
+}
+
+impl Blocks {
+    pub(super) fn new(model: &'static Model) -> Self {
+        let widest = |width: fn(&Block) -> usize| model.blocks.iter().map(width).max().unwrap_or(0);
+        let kept = STEPS_AHEAD + widest(|block| block.looks(-1));
+        let (rows, fresh) = ((kept + BATCH) * MOST_CANDIDATES, BATCH * MOST_CANDIDATES);
+        let scratch = widest(|block| block.mix.outputs()).max(model.input.outputs());
+        Self {
+            model,
+            // The table opens with empty steps, which stand for the silence before the recording.
+            table: Table {
+                candidates: vec![Candidate::default(); rows].into(),
+                edges: vec![0; kept + BATCH + 1].into(),
+                steps: kept,
+            },
+            messages: (model.blocks.iter())
+                .map(|block| Aligned::zeros(rows * block.message.outputs()))
+                .collect(),
+            hidden: Aligned::zeros(rows * model.narrow.outputs()),
+            opened: kept,
+            kept,
+            inputs: Aligned::zeros(fresh * model.input.inputs()),
+            scratch: Aligned::zeros(fresh * scratch),
+            context: Aligned::zeros(fresh * widest(|block| block.mix.inputs())),
+            added: 0,
+        }
+    }
+
+    /// Where the inputs of the next step's `count` candidates go.
+    pub(super) fn room(&mut self, count: usize) -> &mut [f32] {
+        if self.opened > self.kept {
+            self.forget();
+        }
+        let waiting = self.table.rows(self.opened..self.table.steps).len();
+        let width = self.model.input.inputs();
+        &mut self.inputs[waiting * width..][..count * width]
+    }
+
+    /// Adds a step whose inputs are in its [`room`](Self::room). At most [`BATCH`] may wait for a run.
+    pub(super) fn add_step(&mut self, candidates: &[Candidate]) {
+        let table = &mut self.table;
+        let first = table.edges[table.steps];
+        table.candidates[first..][..candidates.len()].copy_from_slice(candidates);
+        table.steps += 1;
+        table.edges[table.steps] = first + candidates.len();
+        self.added = (self.added + 1).min(BATCH + STEPS_AHEAD);
+    }
+
+    /// Takes every step as far as it can go, and gives the outputs of those that are then complete.
+    pub(super) fn run(&mut self) -> impl ExactSizeIterator<Item = Outputs<'_>> {
+        let (model, table) = (self.model, &self.table);
+        let width = model.narrow.outputs();
+        let mut steps = self.opened..table.steps;
+        self.opened = table.steps;
+        let rows = table.rows(steps.clone());
+        let hidden = &mut self.hidden[rows.start * width..];
+        (model.input).apply(rows.len(), &self.inputs, &mut self.scratch, Finish::Relu);
+        (model.narrow).apply(rows.len(), &self.scratch, hidden, Finish::Linear);
+        for (block, messages) in model.blocks.iter().zip(&mut self.messages) {
+            let rows = table.rows(steps.clone());
+            let fresh = &mut messages[rows.start * block.message.outputs()..];
+            let hidden = &self.hidden[rows.start * width..];
+            (block.message).apply(rows.len(), hidden, fresh, Finish::Linear);
+
+            steps = steps.start - block.looks(1)..steps.end - block.looks(1);
+            let rows = table.rows(steps.clone());
+            let hidden = &mut self.hidden[rows.start * width..];
+            let context = &mut self.context[..];
+            dispatch!(level(), _simd => hear(block, table, steps.clone(), messages, hidden, context));
+            (block.mix).apply(rows.len(), context, &mut self.scratch, Finish::Relu);
+            (block.update).apply(rows.len(), &self.scratch, hidden, Finish::Add);
+        }
+        // The empty steps before the recording are not handed over.
+        steps.start = steps.end - steps.len().min(self.added.saturating_sub(STEPS_AHEAD));
+        let all = table.rows(steps.clone());
+        let hidden = &self.hidden[all.start * width..];
+        (model.output).apply(all.len(), hidden, &mut self.scratch, Finish::Linear);
+        let logits = &self.scratch[..];
+        steps.map(move |step| {
+            let rows = table.rows(step..step + 1);
+            Outputs {
+                logits: &logits[(rows.start - all.start) * Outputs::WIDTH..]
+                    [..rows.len() * Outputs::WIDTH],
+                candidates: &table.candidates[rows],
+            }
+        })
+    }
+
+    /// Drops all but the last steps.
+    fn forget(&mut self) {
+        let table = &mut self.table;
+        let steps = table.steps - self.kept..table.steps;
+        let rows = table.rows(steps.clone());
+        table.candidates.copy_within(rows.clone(), 0);
+        table.edges.copy_within(steps.start..=steps.end, 0);
+        table.edges[..=self.kept]
+            .iter_mut()
+            .for_each(|edge| *edge -= rows.start);
+        (table.steps, self.opened) = (self.kept, self.kept);
+        let slide = |values: &mut [f32], width: usize| {
+            values.copy_within(rows.start * width..rows.end * width, 0);
+        };
+        slide(&mut self.hidden, self.model.narrow.outputs());
+        for (block, messages) in self.model.blocks.iter().zip(&mut self.messages) {
+            slide(messages, block.message.outputs());
+        }
+    }
+}
+
+/// Writes a row of `context` for each candidate of `steps`: its own row of `hidden`, and for each step
+/// that the block hears, the sum of the others' messages times their gains.
+#[inline(always)]
+fn hear(
+    block: &Block,
+    table: &Table,
+    steps: Range<usize>,
+    messages: &[f32],
+    hidden: &[f32],
+    context: &mut [f32],
+) {
+    /// Channels that are summed in registers at once.
+    const GROUP: usize = 32;
+    let (width, channels) = (block.update.outputs(), block.message.outputs());
+    let mut rows = (context.chunks_exact_mut(block.mix.inputs())).zip(hidden.chunks_exact(width));
+    for step in steps {
+        for (own, (context, hidden)) in table.rows(step..step + 1).zip(&mut rows) {
+            let (copy, heard) = context.split_at_mut(width);
+            copy.copy_from_slice(hidden);
+            let bin = table.candidates[own].bin as isize;
+            for (slot, heard) in heard.chunks_exact_mut(channels).enumerate() {
+                let other_step = step.saturating_add_signed(block.later[slot]);
+                for (group, heard) in heard.as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
+                    let mut sums = [0.0; GROUP];
+                    for other in table.rows(other_step..other_step + 1) {
+                        if other == own {
+                            continue;
+                        }
+                        let interval = table.candidates[other].bin as isize - bin;
+                        let gains = &block.gains(slot, interval)[group * GROUP..][..GROUP];
+                        let message = &messages[other * channels + group * GROUP..][..GROUP];
+                        for ((sum, gain), value) in sums.iter_mut().zip(gains).zip(message) {
+                            *sum += gain * value;
+                        }
+                    }
+                    *heard = sums;
+                }
+            }
+        }
+    }
+}

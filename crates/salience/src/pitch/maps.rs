@@ -1,0 +1,95 @@
+//! From the outputs of a step's candidates to a value for each bin.
+
+use polypitch_simd::prelude::*;
+use polypitch_simd::{dispatch, level, vector};
+
+use super::{MOST_CANDIDATES, Outputs, PATCH};
+use crate::Traits;
+use crate::layout::BINS;
+
+/// A candidate's say in each bin of its patch, where patches overlap.
+const SAY: [f32; PATCH] = [1.0, 2.0, 3.0, 4.0, 5.0, 4.0, 3.0, 2.0, 1.0];
+/// The bins, with room for a patch to reach past either end.
+const PADDED: usize = BINS + PATCH - 1;
+
+/// The salience and the onsets of the two frames of a step. Both are 0 away from the candidates.
+#[derive(Clone, Debug)]
+pub(crate) struct Maps {
+    /// The salience of each frame, then the onsets of each.
+    rows: [[f32; PADDED]; 4],
+    traits: [(usize, Traits); MOST_CANDIDATES],
+    count: usize,
+}
+
+impl Maps {
+    pub(crate) fn new() -> Self {
+        Self {
+            rows: [[0.0; PADDED]; 4],
+            traits: Default::default(),
+            count: 0,
+        }
+    }
+
+    pub(crate) fn draw(&mut self, outputs: Outputs<'_>) {
+        self.rows = [[0.0; PADDED]; 4];
+        self.count = outputs.candidates.len();
+        let mut says = [0.0; PADDED];
+        for candidate in outputs.candidates {
+            let says = says[candidate.bin..].iter_mut();
+            says.zip(SAY).for_each(|(sum, say)| *sum += say);
+        }
+        let rows = outputs.logits.as_chunks::<{ Outputs::WIDTH }>().0;
+        for ((&candidate, logits), traits) in
+            (outputs.candidates.iter().zip(rows)).zip(&mut self.traits)
+        {
+            let mut values = *logits;
+            let (patches, sources) = values.split_at_mut(4 * PATCH);
+            dispatch!(level(), simd => sigmoid(simd, patches));
+            let shares: [f32; PATCH] = std::array::from_fn(|k| SAY[k] / says[candidate.bin + k]);
+            for (row, patch) in self.rows.iter_mut().zip(patches.chunks_exact(PATCH)) {
+                for ((sum, value), share) in row[candidate.bin..].iter_mut().zip(patch).zip(shares)
+                {
+                    *sum += share * value;
+                }
+            }
+            let top = sources.iter().copied().fold(f32::MIN, f32::max);
+            let odds: [f32; 4] = std::array::from_fn(|k| (sources[k] - top).exp());
+            let [spoken, sung, _, struck] = odds.map(|own| own / odds.iter().sum::<f32>());
+            let power = candidate.power;
+            *traits = (
+                candidate.point,
+                Traits {
+                    spoken,
+                    sung,
+                    struck,
+                    power,
+                },
+            );
+        }
+    }
+
+    /// Of the first or the second frame.
+    pub(crate) fn salience(&self, half: usize) -> &[f32] {
+        &self.rows[half][PATCH / 2..][..BINS]
+    }
+
+    /// Of the first or the second frame.
+    pub(crate) fn onsets(&self, half: usize) -> &[f32] {
+        &self.rows[2 + half][PATCH / 2..][..BINS]
+    }
+
+    /// The place of each candidate in half bins, and its traits.
+    pub(crate) fn traits(&self) -> &[(usize, Traits)] {
+        &self.traits[..self.count]
+    }
+}
+
+#[inline(always)]
+fn sigmoid<S: Simd>(simd: S, logits: &mut [f32]) {
+    vector::map(
+        simd,
+        logits,
+        #[inline(always)]
+        |logit| S::f32s::splat(simd, 1.0) / (vector::exp(simd, (-logit).min(60.0)) + 1.0),
+    );
+}

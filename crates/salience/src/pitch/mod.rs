@@ -1,0 +1,113 @@
+//! The pitch network: from samples to salience, onsets and sources, step by step.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`meter`] | The level of each step, and its running peaks |
+//! | [`axes`], [`pooling`] | Four spectra and a cepstrum on one log-frequency axis |
+//! | [`scout`] | The first stage, which scores every bin. Its peaks are the candidates |
+//! | [`describe`] | A candidate's inputs to the second stage |
+//! | [`blocks`] | The second stage, in which candidates hear each other |
+//! | [`maps`] | From the candidates' outputs back to a value for each bin |
+//!
+//! The trainer's `features.py` and `network.py` compute the same. The layers' sizes and all the
+//! wiring come from the weight file.
+
+mod axes;
+mod blocks;
+mod describe;
+mod maps;
+mod meter;
+mod model;
+mod pooling;
+mod scout;
+#[cfg(test)]
+mod tests;
+
+use polypitch_core::Kind;
+
+use crate::layout::STEP;
+use axes::Axes;
+use blocks::Blocks;
+pub(crate) use maps::Maps;
+pub(crate) use meter::{Loudness, Meter};
+use model::Model;
+use scout::Scout;
+
+/// The most steps that go through the second stage together. Its weights do not fit the cache, so
+/// they are read once for many candidates.
+const BATCH: usize = 24;
+/// The most candidates in a step.
+const MOST_CANDIDATES: usize = 16;
+/// The bins around a candidate for which it gives salience and onsets.
+const PATCH: usize = 9;
+
+/// A peak of the scout's scores.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+struct Candidate {
+    bin: usize,
+    /// Its place in half bins.
+    point: usize,
+    /// The power of its first harmonics, where a full-scale sine has 1.
+    power: f32,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Network {
+    model: &'static Model,
+    hint: Option<Kind>,
+    axes: Axes,
+    scout: Scout,
+    blocks: Blocks,
+}
+
+impl Network {
+    pub(crate) fn new(hint: Option<Kind>) -> Self {
+        let model = Model::built_in();
+        Self {
+            model,
+            hint,
+            axes: Axes::new(model),
+            scout: Scout::new(model),
+            blocks: Blocks::new(model),
+        }
+    }
+
+    /// Takes a step for each of `levels`. Their contexts overlap in `samples`, [`STEP`] apart.
+    ///
+    /// Each step completes the one that lies [`STEPS_AHEAD`](crate::layout::STEPS_AHEAD) before it.
+    /// `on_step` gets the context of the later and the outputs of the earlier.
+    pub(crate) fn advance(
+        &mut self,
+        samples: &[f32],
+        levels: &[Loudness],
+        on_step: &mut dyn FnMut(&[f32], Outputs<'_>),
+    ) {
+        for (batch, levels) in levels.chunks(BATCH).enumerate() {
+            let context = |step: usize| &samples[(batch * BATCH + step) * STEP..];
+            for (step, &loudness) in levels.iter().enumerate() {
+                self.axes.advance(context(step), loudness);
+                let (logits, found) = self.scout.advance(&self.axes);
+                let inputs = self.blocks.room(found.len());
+                describe::step(self.model, &self.axes, logits, self.hint, found, inputs);
+                self.blocks.add_step(found);
+            }
+            let completed = self.blocks.run();
+            let first = levels.len() - completed.len();
+            for (step, outputs) in (first..).zip(completed) {
+                on_step(context(step), outputs);
+            }
+        }
+    }
+}
+
+/// The candidates of one step, and a row of logits for each: salience and onsets, each as two frames
+/// by [`PATCH`] bins, and then the sources.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Outputs<'a> {
+    candidates: &'a [Candidate],
+    logits: &'a [f32],
+}
+
+impl Outputs<'_> {
+    const WIDTH: usize = 4 * PATCH + 4;
+}

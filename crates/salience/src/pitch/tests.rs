@@ -1,0 +1,78 @@
+//! The network here equals the trainer's, which is its plain reference: dense arrays over a whole
+//! recording, in PyTorch. `train_pitch.py` writes the expected values with the weights.
+
+use polypitch_network::Weights;
+use polypitch_simd::{levels, with_level};
+
+use super::*;
+use crate::layout::{AFTER, BEFORE, STEPS_AHEAD, STEPS_BACK};
+use crate::parity::signal;
+
+/// Each completed step's candidates, as their bins and logits. The steps are taken `size` at a time.
+fn outputs(signal: &[f32], size: usize) -> Vec<Vec<(usize, Vec<f32>)>> {
+    let padded = [&[0.0; BEFORE][..], signal, &[0.0; AFTER]].concat();
+    let (mut meter, mut network) = (Meter::new(), Network::new(Some(Kind::Speech)));
+    let levels: Vec<_> = (0..signal.len() / STEP)
+        .map(|step| meter.measure(&padded[step * STEP..]))
+        .collect();
+    let mut steps = Vec::new();
+    for (index, levels) in levels.chunks(size).enumerate() {
+        network.advance(&padded[index * size * STEP..], levels, &mut |_, step| {
+            let bins = step.candidates.iter().map(|candidate| candidate.bin);
+            let rows = step.logits.chunks(Outputs::WIDTH).map(<[f32]>::to_vec);
+            steps.push(bins.zip(rows).collect());
+        });
+    }
+    steps
+}
+
+#[test]
+fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
+    let file = concat!(env!("CARGO_MANIFEST_DIR"), "/weights/expected/pitch.bin");
+    let expected = Weights::parse(&std::fs::read(file).unwrap()).unwrap();
+    let table = expected.tensor("candidates").unwrap();
+    for level in levels() {
+        let steps = with_level(level, || outputs(&signal(), 5));
+        let rows = table.values().chunks(2 + Outputs::WIDTH);
+        let rows: Vec<_> = rows.filter(|row| (row[0] as usize) < steps.len()).collect();
+        let found = steps.iter().enumerate();
+        let found: Vec<_> = found
+            .flat_map(|(step, found)| found.iter().map(move |(bin, logits)| (step, *bin, logits)))
+            .collect();
+        assert!(rows.len() > steps.len() && rows.len() == found.len());
+        for (row, (step, bin, logits)) in rows.into_iter().zip(found) {
+            assert_eq!((row[0] as usize, row[1] as usize), (step, bin));
+            // The expected values are half floats.
+            for (expected, actual) in row[2..].iter().zip(logits) {
+                assert!(
+                    (expected - actual).abs() < 0.01 + 0.002 * expected.abs(),
+                    "{level:?}, step {step}, bin {bin}: {actual}, not {expected}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn batches_of_any_size_give_the_same_bits() {
+    let signal = signal().repeat(3);
+    let singly = outputs(&signal, 1);
+    assert_eq!(singly.len(), signal.len() / STEP - STEPS_AHEAD);
+    for size in [2, 3, BATCH, 1_000] {
+        assert!(outputs(&signal, size) == singly, "{size} at a time");
+    }
+}
+
+#[test]
+fn the_weights_are_wired_as_the_code_assumes() {
+    let model = Model::built_in();
+    let looks = |direction| -> usize { model.blocks.iter().map(|b| b.looks(direction)).sum() };
+    let taps = model.taps.iter().chain(&model.scout.taps);
+    assert_eq!(looks(1), STEPS_AHEAD);
+    assert_eq!(
+        looks(-1) + taps.map(|tap| tap.back).max().unwrap(),
+        STEPS_BACK
+    );
+    assert_eq!(model.output.outputs(), Outputs::WIDTH);
+    assert!((model.blocks.iter()).all(|block| block.message.outputs().is_multiple_of(32)));
+}
