@@ -5,11 +5,12 @@ use std::ops::Range;
 use ndarray::Zip;
 use polypitch_simd::{Simd, dispatch, level};
 
-use crate::Gmm;
-use crate::kernel::{self, Scorer};
-use crate::samples::{CHUNK, Column, Samples};
+use crate::Float;
+use crate::generic::Gmm;
+use crate::samples::{Column, Samples};
+use crate::scorer::Scorer;
 
-/// Chunks whose moments are summed in single precision, while they are in the cache.
+/// Chunks whose moments are summed in their own precision, while they are in the cache.
 const GROUP: usize = 8;
 /// Chunks in one job. Jobs are added up in order, so the thread count changes nothing.
 const JOB: usize = 64;
@@ -33,8 +34,12 @@ pub(crate) struct Statistics {
 }
 
 /// The E-step.
-pub(crate) fn expect(samples: &Samples, model: &Gmm, assignment: Assignment) -> Statistics {
-    let means: Vec<f32> = model.means.iter().copied().collect();
+pub(crate) fn expect<F: Float>(
+    samples: &Samples<F>,
+    model: &Gmm<F>,
+    assignment: Assignment,
+) -> Statistics {
+    let means: Vec<F> = model.means.iter().copied().collect();
     let scorer = match assignment {
         Assignment::Soft => Scorer::new(model),
         Assignment::Nearest => Scorer::distances(means.iter().copied(), model.component_count()),
@@ -60,12 +65,12 @@ fn map_jobs(count: usize, job: impl Fn(usize) -> Statistics + Send + Sync) -> Ve
 }
 
 #[inline(always)]
-fn gather<S: Simd>(
+fn gather<S: Simd, F: Float>(
     simd: S,
-    samples: &Samples,
+    samples: &Samples<F>,
     chunks: Range<usize>,
-    scorer: &Scorer,
-    means: &[f32],
+    scorer: &Scorer<F>,
+    means: &[F],
     assignment: Assignment,
 ) -> Statistics {
     let components = means.len() / samples.dimensions;
@@ -74,60 +79,29 @@ fn gather<S: Simd>(
     for start in chunks.clone().step_by(GROUP) {
         let group = start..chunks.end.min(start + GROUP);
         for (chunk, shares) in group.clone().zip(shares.chunks_exact_mut(components)) {
-            scorer.score(simd, samples.chunk(chunk), shares);
+            F::score(simd, scorer, samples.chunk(chunk), shares);
             let mut objectives = match assignment {
-                Assignment::Soft => kernel::share(simd, shares),
-                Assignment::Nearest => kernel::assign(simd, shares),
+                Assignment::Soft => F::share(simd, shares),
+                Assignment::Nearest => F::assign(simd, shares),
             };
             if chunk + 1 == samples.chunk_count() {
                 for column in shares.iter_mut().chain([&mut objectives]) {
-                    column.0[samples.filled(chunk)..].fill(0.0);
+                    column.0[samples.filled(chunk)..].fill(F::zero());
                 }
             }
-            statistics.objective += kernel::total(simd, &objectives);
+            statistics.objective += F::total(simd, &objectives);
             for (count, shares) in statistics.counts.iter_mut().zip(&*shares) {
-                *count += kernel::total(simd, shares);
+                *count += F::total(simd, shares);
             }
         }
-        let moments = &mut statistics.moments;
-        if let Some(rows) = samples.rows() {
-            let dimensions = samples.dimensions;
-            let rows = &rows[start * CHUNK * dimensions.div_ceil(CHUNK)..];
-            let each = means
-                .chunks_exact(dimensions)
-                .zip(moments.chunks_exact_mut(dimensions));
-            for (component, (mean, moments)) in each.enumerate() {
-                let shares = shares[component..]
-                    .iter()
-                    .step_by(components)
-                    .take(group.len());
-                kernel::add_sparse_moments(simd, rows, shares, mean, moments);
-            }
-            continue;
-        }
-        for first in (0..components).step_by(2) {
-            if first + 1 < components {
-                kernel::add_moments::<S, 2>(
-                    simd,
-                    samples,
-                    group.clone(),
-                    &shares,
-                    first,
-                    means,
-                    moments,
-                );
-            } else {
-                kernel::add_moments::<S, 1>(
-                    simd,
-                    samples,
-                    group.clone(),
-                    &shares,
-                    first,
-                    means,
-                    moments,
-                );
-            }
-        }
+        F::add_moments(
+            simd,
+            samples,
+            group,
+            &shares,
+            means,
+            &mut statistics.moments,
+        );
     }
     statistics
 }
@@ -154,22 +128,22 @@ impl Statistics {
     }
 
     /// The M-step: the best parameters for these statistics, with no variance under its floor.
-    pub(crate) fn maximise(&self, model: &mut Gmm, floors: &[f32]) {
+    pub(crate) fn maximise<F: Float>(&self, model: &mut Gmm<F>, floors: &[F]) {
         let total: f64 = self.counts.iter().sum();
         let components = self
             .counts
             .iter()
             .zip(self.moments.chunks_exact(floors.len()));
         for (component, (&count, moments)) in components.enumerate() {
-            model.weights[component] = (count.max(EMPTY) / total) as f32;
+            model.weights[component] = F::of(count.max(EMPTY) / total);
             if count < EMPTY {
                 continue;
             }
             for (dimension, (&[sum, square], &floor)) in moments.iter().zip(floors).enumerate() {
                 let step = sum / count;
-                model.means[[component, dimension]] += step as f32;
+                model.means[[component, dimension]] += F::of(step);
                 model.variances[[component, dimension]] =
-                    ((square / count - step * step) as f32).max(floor);
+                    F::of(square / count - step * step).max(floor);
             }
         }
     }
@@ -177,8 +151,17 @@ impl Statistics {
 
 /// The mixture `stride` times as far from `model` as `update` is. Weights and variances move by
 /// ratios, so they stay positive.
-pub(crate) fn overrelaxed(model: &Gmm, update: &Gmm, stride: f32, floors: &[f32]) -> Gmm {
-    let beyond = |old: f32, new: f32| new * (new / old).clamp(0.5, 2.0).powf(stride - 1.0);
+pub(crate) fn overrelaxed<F: Float>(
+    model: &Gmm<F>,
+    update: &Gmm<F>,
+    stride: F,
+    floors: &[F],
+) -> Gmm<F> {
+    let beyond = |old: F, new: F| {
+        new * (new / old)
+            .clamp(F::of(0.5), F::of(2.0))
+            .powf(stride - F::one())
+    };
     let weights = Zip::from(&model.weights)
         .and(&update.weights)
         .map_collect(|&old, &new| beyond(old, new));
@@ -186,7 +169,7 @@ pub(crate) fn overrelaxed(model: &Gmm, update: &Gmm, stride: f32, floors: &[f32]
         weights: &weights / weights.sum(),
         means: Zip::from(&model.means)
             .and(&update.means)
-            .map_collect(|old, new| old + stride * (new - old)),
+            .map_collect(|&old, &new| old + stride * (new - old)),
         variances: Zip::from(&model.variances)
             .and(&update.variances)
             .and_broadcast(floors)

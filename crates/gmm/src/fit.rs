@@ -1,23 +1,24 @@
-use crate::Gmm;
+use crate::Float;
+use crate::generic::Gmm;
 
 /// A fitted mixture and how its EM went. The model is usable whether or not EM converged.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Fit {
-    pub(crate) model: Gmm,
+pub struct Fit<F> {
+    pub(crate) model: Gmm<F>,
     pub(crate) samples: usize,
     /// Never empty.
     pub(crate) history: Vec<f64>,
     pub(crate) converged: bool,
 }
 
-impl Fit {
+impl<F: Float> Fit<F> {
     /// The mixture.
-    pub fn model(&self) -> &Gmm {
+    pub fn model(&self) -> &Gmm<F> {
         &self.model
     }
 
     /// Gives up the mixture.
-    pub fn into_model(self) -> Gmm {
+    pub fn into_model(self) -> Gmm<F> {
         self.model
     }
 

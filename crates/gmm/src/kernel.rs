@@ -1,64 +1,24 @@
-//! The vector kernels of the E- and M-steps.
+//! The vector kernels of the E- and M-steps, in single precision.
 //!
 //! Both work on differences from a component's mean. Expanding the square into a matrix product
 //! would cost as many operations, and lose a narrow component to cancellation.
 
-use std::f64::consts::TAU;
 use std::ops::Range;
 
 use polypitch_simd::prelude::*;
+pub(crate) use polypitch_simd::slice::ln as ln_each;
 use polypitch_simd::vector::{exp, ln_positive, load, load_padded};
 
-use crate::Gmm;
-use crate::samples::{CHUNK, Column, Samples};
+use crate::samples::CHUNK;
+use crate::scorer::Scorer;
+
+type Column = crate::samples::Column<f32>;
+type Samples = crate::samples::Samples<f32>;
 
 /// Responsibilities below this are dropped, as single precision would drop them from their sum.
 const NEGLIGIBLE: f32 = 1e-7;
 
-/// A mixture in the form `ln α N(x) = constant - Σ (x × scale + shift)²`.
-#[derive(Clone, Debug)]
-pub(crate) struct Scorer {
-    constants: Vec<f32>,
-    /// Scale and shift, by component and dimension.
-    terms: Vec<[f32; 2]>,
-}
-
-impl Scorer {
-    pub(crate) fn new(model: &Gmm) -> Self {
-        let constants =
-            model
-                .weights
-                .iter()
-                .zip(model.variances.rows())
-                .map(|(&weight, variances)| {
-                    let ln_determinant: f64 = variances
-                        .iter()
-                        .map(|&v| f64::from(v.ln()) + TAU.ln())
-                        .sum();
-                    (f64::from(weight).ln() - 0.5 * ln_determinant) as f32
-                });
-        let terms = model
-            .means
-            .iter()
-            .zip(&model.variances)
-            .map(|(&mean, &variance)| {
-                let scale = (0.5 / variance).sqrt();
-                [scale, (-mean * scale).clamp(f32::MIN, f32::MAX)]
-            });
-        Self {
-            constants: constants.collect(),
-            terms: terms.collect(),
-        }
-    }
-
-    /// Scores that are minus the squared distances to centres, given one after another.
-    pub(crate) fn distances(centres: impl Iterator<Item = f32>, count: usize) -> Self {
-        Self {
-            constants: vec![0.0; count],
-            terms: centres.map(|centre| [1.0, -centre]).collect(),
-        }
-    }
-
+impl Scorer<f32> {
     /// `ln α N(x)` of eq. 3 for each component and each sample of a chunk.
     #[inline(always)]
     pub(crate) fn score<S: Simd>(&self, simd: S, chunk: &[Column], scores: &mut [Column]) {
@@ -162,12 +122,47 @@ fn best_score<S: Simd>(simd: S, scores: &[Column], at: usize) -> S::f32s {
     best
 }
 
+/// Adds the moments of every component over a group of chunks, in the way that suits the samples' width.
+#[inline(always)]
+pub(crate) fn add_moments<S: Simd>(
+    simd: S,
+    samples: &Samples,
+    group: Range<usize>,
+    shares: &[Column],
+    means: &[f32],
+    moments: &mut [[f64; 2]],
+) {
+    let components = means.len() / samples.dimensions;
+    if let Some(rows) = samples.rows() {
+        let dimensions = samples.dimensions;
+        let rows = &rows[group.start * CHUNK * dimensions.div_ceil(CHUNK)..];
+        let each = means
+            .chunks_exact(dimensions)
+            .zip(moments.chunks_exact_mut(dimensions));
+        for (component, (mean, moments)) in each.enumerate() {
+            let shares = shares[component..]
+                .iter()
+                .step_by(components)
+                .take(group.len());
+            add_sparse_moments(simd, rows, shares, mean, moments);
+        }
+        return;
+    }
+    for first in (0..components).step_by(2) {
+        if first + 1 < components {
+            add_dense_moments::<S, 2>(simd, samples, group.clone(), shares, first, means, moments);
+        } else {
+            add_dense_moments::<S, 1>(simd, samples, group.clone(), shares, first, means, moments);
+        }
+    }
+}
+
 /// For `N` components from `first`, adds `Σ r (x - μ)` and `Σ r (x - μ)²` over some chunks.
 ///
 /// `responsibilities` holds one column for each component, chunk after chunk. `means` and
 /// `moments` run over all components and their dimensions.
 #[inline(always)]
-pub(crate) fn add_moments<S: Simd, const N: usize>(
+fn add_dense_moments<S: Simd, const N: usize>(
     simd: S,
     samples: &Samples,
     chunks: Range<usize>,
@@ -211,10 +206,10 @@ pub(crate) fn add_moments<S: Simd, const N: usize>(
     }
 }
 
-/// [`add_moments`] for one component, from [`Samples::rows`] that start at the first chunk. A vector
+/// [`add_dense_moments`] for one component, from [`Samples::rows`] that start at the first chunk. A vector
 /// holds many dimensions of one sample, so the samples without a share cost nothing.
 #[inline(always)]
-pub(crate) fn add_sparse_moments<'a, S: Simd>(
+fn add_sparse_moments<'a, S: Simd>(
     simd: S,
     rows: &[Column],
     responsibilities: impl Iterator<Item = &'a Column> + Clone,

@@ -21,6 +21,8 @@
 //! # Ok::<(), polypitch_gmm::Error>(())
 //! ```
 //!
+//! These names are for `f32`. The module [`generic`] has the same types for `f64` as well.
+//!
 //! Logarithms are natural. The same samples, settings and seed give the same model on one machine,
 //! with any number of threads. The `parallel` feature, on by default, spreads large fits over the
 //! current rayon pool. The `serde` feature makes a [`Gmm`] serialisable.
@@ -28,19 +30,44 @@
 mod em;
 mod error;
 mod fit;
+mod float;
 mod kernel;
 mod merging;
 mod model;
+mod plain;
 mod samples;
+mod scorer;
 mod seeding;
 #[cfg(feature = "serde")]
 mod stored;
 mod trainer;
 
 pub use error::Error;
-pub use fit::Fit;
-pub use model::Gmm;
-pub use trainer::GmmTrainer;
+pub use float::Float;
+
+/// The same types for `f64` as well as `f32`. Each computes in the precision of its samples.
+///
+/// ```
+/// use polypitch_gmm::generic::GmmTrainer;
+/// use polypitch_gmm::ndarray::array;
+///
+/// let times = array![[1e9 + 0.1], [1e9 + 0.3], [1e9 + 7.0], [1e9 + 7.4f64]];
+/// let model = GmmTrainer::new().components(2).fit(times.view())?.into_model();
+/// assert!(model.means().iter().any(|mean| (mean - (1e9 + 7.2)).abs() < 1e-6));
+/// # Ok::<(), polypitch_gmm::Error>(())
+/// ```
+pub mod generic {
+    pub use crate::fit::Fit;
+    pub use crate::model::Gmm;
+    pub use crate::trainer::GmmTrainer;
+}
+
+/// A mixture of Gaussians with diagonal covariances, in `f32`.
+pub type Gmm = generic::Gmm<f32>;
+/// The settings for fitting a [`Gmm`] to `f32` samples.
+pub type GmmTrainer = generic::GmmTrainer<f32>;
+/// A fitted [`Gmm`], and how its EM went.
+pub type Fit = generic::Fit<f32>;
 
 /// The version of ndarray whose arrays this crate takes.
 pub use ndarray;

@@ -3,7 +3,7 @@
 use ndarray::{ArrayView2, Axis};
 use rand::Rng;
 
-use crate::Error;
+use crate::{Error, Float};
 
 /// The samples in one chunk.
 pub(crate) const CHUNK: usize = 64;
@@ -14,24 +14,24 @@ const WIDE: usize = 32;
 /// One value for each sample of a chunk, or 64 dimensions of one sample.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
-pub(crate) struct Column(pub(crate) [f32; CHUNK]);
+pub(crate) struct Column<F>(pub(crate) [F; CHUNK]);
 
-impl Column {
-    pub(crate) const ZERO: Self = Self([0.0; CHUNK]);
+impl<F: Float> Column<F> {
+    pub(crate) const ZERO: Self = Self([F::ZERO; CHUNK]);
 }
 
 /// Chunk after chunk, each one column for every dimension. The last chunk is padded with zeros.
-pub(crate) struct Samples {
-    columns: Vec<Column>,
+pub(crate) struct Samples<F> {
+    columns: Vec<Column<F>>,
     /// Of wide samples only: the same again, sample after sample, each padded with zeros.
-    rows: Vec<Column>,
+    rows: Vec<Column<F>>,
     pub(crate) len: usize,
     pub(crate) dimensions: usize,
 }
 
-impl Samples {
+impl<F: Float> Samples<F> {
     /// Copies `rows`, passing each value and its dimension through `convert`.
-    pub(crate) fn new(rows: ArrayView2<'_, f32>, convert: impl Fn(usize, f32) -> f32) -> Self {
+    pub(crate) fn new(rows: ArrayView2<'_, F>, convert: impl Fn(usize, F) -> F) -> Self {
         let (len, dimensions) = rows.dim();
         let mut columns = Vec::with_capacity(len.div_ceil(CHUNK) * dimensions);
         for chunk in rows.axis_chunks_iter(Axis(0), CHUNK) {
@@ -51,9 +51,13 @@ impl Samples {
         }
     }
 
+    pub(crate) fn is_wide(&self) -> bool {
+        self.dimensions >= WIDE
+    }
+
     /// Adds the layout that the M-step uses for wide samples.
     fn with_rows(mut self) -> Self {
-        if self.dimensions >= WIDE {
+        if F::SPARSE && self.is_wide() {
             let mut rows = Vec::with_capacity(self.len * self.dimensions.div_ceil(CHUNK));
             for index in 0..self.len {
                 for columns in self.chunk(index / CHUNK).chunks(CHUNK) {
@@ -71,7 +75,7 @@ impl Samples {
     }
 
     /// Each sample as `dimensions / 64` parts, rounded up; `None` unless the samples are wide.
-    pub(crate) fn rows(&self) -> Option<&[Column]> {
+    pub(crate) fn rows(&self) -> Option<&[Column<F>]> {
         (!self.rows.is_empty()).then_some(&self.rows)
     }
 
@@ -105,7 +109,7 @@ impl Samples {
         self.len.div_ceil(CHUNK)
     }
 
-    pub(crate) fn chunk(&self, chunk: usize) -> &[Column] {
+    pub(crate) fn chunk(&self, chunk: usize) -> &[Column<F>] {
         &self.columns[chunk * self.dimensions..][..self.dimensions]
     }
 
@@ -114,19 +118,20 @@ impl Samples {
         CHUNK.min(self.len - chunk * CHUNK)
     }
 
-    pub(crate) fn sample(&self, index: usize) -> impl Iterator<Item = f32> {
+    pub(crate) fn sample(&self, index: usize) -> impl Iterator<Item = F> {
         self.chunk(index / CHUNK)
             .iter()
             .map(move |column| column.0[index % CHUNK])
     }
 }
 
-pub(crate) fn check_finite(rows: ArrayView2<'_, f32>) -> Result<(), Error> {
+pub(crate) fn check_finite<F: Float>(rows: ArrayView2<'_, F>) -> Result<(), Error> {
     if rows.fold(true, |finite, value| finite & value.is_finite()) {
         return Ok(());
     }
     let mut faults = rows.indexed_iter().filter(|(_, value)| !value.is_finite());
     faults.next().map_or(Ok(()), |((row, column), &value)| {
+        let value = value.wide() as f32;
         Err(Error::NonFiniteSample { row, column, value })
     })
 }
@@ -140,14 +145,14 @@ pub(crate) struct Scale {
 }
 
 impl Scale {
-    pub(crate) fn of(rows: ArrayView2<'_, f32>) -> Self {
+    pub(crate) fn of<F: Float>(rows: ArrayView2<'_, F>) -> Self {
         let count = rows.nrows() as f64;
         // Sums are taken about the first sample, so a large offset costs no precision.
-        let origin = rows.row(0).mapv(f64::from);
+        let origin = rows.row(0).mapv(F::wide);
         let (mut sums, mut squares) = (origin.mapv(|_| 0.0), origin.mapv(|_| 0.0));
         for row in rows.rows() {
             ndarray::azip!((sum in &mut sums, square in &mut squares, &value in row, &origin in &origin) {
-                let offset = f64::from(value) - origin;
+                let offset = value.wide() - origin;
                 *sum += offset;
                 *square += offset * offset;
             });
@@ -163,10 +168,10 @@ impl Scale {
         }
     }
 
-    pub(crate) fn standardise(&self, rows: ArrayView2<'_, f32>) -> Samples {
+    pub(crate) fn standardise<F: Float>(&self, rows: ArrayView2<'_, F>) -> Samples<F> {
         let factors: Vec<f64> = self.deviations.iter().map(|d| d.recip()).collect();
         Samples::new(rows, |dimension, value| {
-            ((f64::from(value) - self.means[dimension]) * factors[dimension]) as f32
+            F::of((value.wide() - self.means[dimension]) * factors[dimension])
         })
         .with_rows()
     }

@@ -8,11 +8,12 @@ use ndarray::{Array1, Array2};
 use polypitch_simd::{Simd, dispatch, level};
 use rand::Rng;
 
-use crate::Gmm;
+use crate::Float;
 use crate::em::{Assignment, expect};
-use crate::kernel::{self, Scorer};
+use crate::generic::Gmm;
 use crate::merging::merge_down;
 use crate::samples::{CHUNK, Column, Samples};
+use crate::scorer::Scorer;
 
 /// The candidates of which the most likely becomes the start: for wide samples, and for narrow
 /// ones, where a step costs less.
@@ -25,19 +26,19 @@ const STEPS: [usize; 2] = [2, 4];
 const DRAWS: usize = 2;
 
 /// A start for EM on standardised samples.
-pub(crate) fn initial_model(
-    samples: &Samples,
+pub(crate) fn initial_model<F: Float>(
+    samples: &Samples<F>,
     components: usize,
-    floors: &[f32],
+    floors: &[F],
     random: &mut impl Rng,
-) -> Gmm {
+) -> Gmm<F> {
     if components == 1 {
         return seeded(samples, 1, floors, random);
     }
     let mut candidate = || {
         let subset = samples.subset(SAMPLES_PER_COMPONENT * components, random);
         let subset = subset.as_ref().unwrap_or(samples);
-        let improve = |mut model: Gmm, steps| {
+        let improve = |mut model: Gmm<F>, steps| {
             for _ in 0..steps {
                 expect(subset, &model, Assignment::Soft).maximise(&mut model, floors);
             }
@@ -53,7 +54,7 @@ pub(crate) fn initial_model(
         (statistics.objective, model)
     };
     let first = candidate();
-    let others = (1..CANDIDATES[usize::from(samples.rows().is_none())]).map(|_| candidate());
+    let others = (1..CANDIDATES[usize::from(!samples.is_wide())]).map(|_| candidate());
     others
         .fold(
             first,
@@ -63,12 +64,17 @@ pub(crate) fn initial_model(
 }
 
 /// One component for the samples nearest to each seed.
-fn seeded(samples: &Samples, components: usize, floors: &[f32], random: &mut impl Rng) -> Gmm {
+fn seeded<F: Float>(
+    samples: &Samples<F>,
+    components: usize,
+    floors: &[F],
+    random: &mut impl Rng,
+) -> Gmm<F> {
     let shape = (components, samples.dimensions);
     let mut model = Gmm {
-        weights: Array1::from_elem(components, 1.0 / components as f32),
+        weights: Array1::from_elem(components, F::of(components as f64).recip()),
         means: Array2::zeros(shape),
-        variances: Array2::from_shape_fn(shape, |(_, dimension)| floors[dimension].max(1.0)),
+        variances: Array2::from_shape_fn(shape, |(_, dimension)| floors[dimension].max(F::one())),
     };
     for (mut mean, seed) in model
         .means
@@ -86,9 +92,9 @@ fn seeded(samples: &Samples, components: usize, floors: &[f32], random: &mut imp
 
 /// Picks samples far from each other. Each is the best of a few, drawn in proportion to their
 /// squared distance from the seeds so far.
-fn spread_seeds(samples: &Samples, count: usize, random: &mut impl Rng) -> Vec<usize> {
+fn spread_seeds<F: Float>(samples: &Samples<F>, count: usize, random: &mut impl Rng) -> Vec<usize> {
     let mut seeds = Vec::with_capacity(count);
-    let mut nearest = vec![Column([f32::MAX; CHUNK]); samples.chunk_count()];
+    let mut nearest = vec![Column([F::max_value(); CHUNK]); samples.chunk_count()];
     let mut distances = Vec::new();
     let mut candidates = vec![random.random_range(0..samples.len)];
     while seeds.len() < count {
@@ -112,7 +118,7 @@ fn spread_seeds(samples: &Samples, count: usize, random: &mut impl Rng) -> Vec<u
                 let mut rest = random.random::<f64>() * potential(best);
                 let chunk = locate(totals_of(best), &mut rest);
                 let filled = &nearest[chunk].0[..samples.filled(chunk)];
-                chunk * CHUNK + locate(filled.iter().map(|&d| f64::from(d)), &mut rest)
+                chunk * CHUNK + locate(filled.iter().map(|&d| d.wide()), &mut rest)
             })
             .collect();
     }
@@ -121,23 +127,23 @@ fn spread_seeds(samples: &Samples, count: usize, random: &mut impl Rng) -> Vec<u
 
 /// For each chunk and candidate: the squared distances to the nearest seed were it chosen, and their sum.
 #[inline(always)]
-fn measure<S: Simd>(
+fn measure<S: Simd, F: Float>(
     simd: S,
-    samples: &Samples,
-    candidates: &Scorer,
-    nearest: &[Column],
-    distances: &mut [Column],
+    samples: &Samples<F>,
+    candidates: &Scorer<F>,
+    nearest: &[Column<F>],
+    distances: &mut [Column<F>],
     totals: &mut [f64],
 ) {
     let width = distances.len() / nearest.len();
     for (chunk, distances) in distances.chunks_exact_mut(width).enumerate() {
-        candidates.score(simd, samples.chunk(chunk), distances);
+        F::score(simd, candidates, samples.chunk(chunk), distances);
         for (candidate, distances) in distances.iter_mut().enumerate() {
             for (distance, &nearest) in distances.0.iter_mut().zip(&nearest[chunk].0) {
                 *distance = nearest.min(-*distance);
             }
-            distances.0[samples.filled(chunk)..].fill(0.0);
-            totals[chunk * width + candidate] = kernel::total(simd, distances);
+            distances.0[samples.filled(chunk)..].fill(F::zero());
+            totals[chunk * width + candidate] = F::total(simd, distances);
         }
     }
 }

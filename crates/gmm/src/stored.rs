@@ -4,18 +4,19 @@ use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 use crate::error::require_count;
-use crate::{Error, Gmm};
+use crate::generic::Gmm;
+use crate::{Error, Float};
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct StoredGmm {
-    weights: Vec<f32>,
-    means: Vec<Vec<f32>>,
-    variances: Vec<Vec<f32>>,
+pub(crate) struct StoredGmm<F> {
+    weights: Vec<F>,
+    means: Vec<Vec<F>>,
+    variances: Vec<Vec<F>>,
 }
 
-impl From<Gmm> for StoredGmm {
-    fn from(model: Gmm) -> Self {
-        let rows = |table: &Array2<f32>| table.outer_iter().map(|row| row.to_vec()).collect();
+impl<F: Float> From<Gmm<F>> for StoredGmm<F> {
+    fn from(model: Gmm<F>) -> Self {
+        let rows = |table: &Array2<F>| table.outer_iter().map(|row| row.to_vec()).collect();
         Self {
             weights: model.weights.to_vec(),
             means: rows(&model.means),
@@ -24,11 +25,11 @@ impl From<Gmm> for StoredGmm {
     }
 }
 
-impl TryFrom<StoredGmm> for Gmm {
+impl<F: Float> TryFrom<StoredGmm<F>> for Gmm<F> {
     type Error = Error;
 
-    fn try_from(stored: StoredGmm) -> Result<Self, Error> {
-        let table = |rows: Vec<Vec<f32>>| {
+    fn try_from(stored: StoredGmm<F>) -> Result<Self, Error> {
+        let table = |rows: Vec<Vec<F>>| {
             let width = rows.first().map_or(0, Vec::len);
             rows.iter()
                 .try_for_each(|row| require_count("values in a row", width, row.len()))?;

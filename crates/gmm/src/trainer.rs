@@ -3,15 +3,14 @@ use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
 use crate::em::{Assignment, expect, overrelaxed};
-use crate::error::require;
+use crate::error::{require, require_count};
+use crate::generic::{Fit, Gmm};
 use crate::samples::{Samples, Scale, check_finite};
 use crate::seeding::initial_model;
-use crate::{Error, Fit, Gmm};
+use crate::{Error, Float};
 
 /// A component that holds fewer samples than this sits on a single one.
-const LONE: f32 = 1.5;
-/// In standardised units, single precision cannot resolve a variance much below this.
-const LEAST_RELATIVE_FLOOR: f32 = 1e-10;
+const LONE: f64 = 1.5;
 
 /// How far past EM's own update a step may go, and how fast that grows.
 const MAX_STRIDE: f32 = 3.0;
@@ -26,32 +25,32 @@ enum Order {
 /// The settings for fitting a [`Gmm`]. By default MDL chooses among 1 to 20 components.
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
-pub struct GmmTrainer {
+pub struct GmmTrainer<F> {
     order: Order,
     patience: usize,
     starts: usize,
-    variance_floor: f32,
-    relative_variance_floor: f32,
+    variance_floor: F,
+    relative_variance_floor: F,
     max_iterations: usize,
     tolerance: f64,
     seed: u64,
 }
 
-impl Default for GmmTrainer {
+impl<F: Float> Default for GmmTrainer<F> {
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl GmmTrainer {
+impl<F: Float> GmmTrainer<F> {
     /// The default settings.
     pub fn new() -> Self {
         Self {
             order: Order::AtMost(20),
             patience: 3,
             starts: 1,
-            variance_floor: 0.0,
-            relative_variance_floor: 1e-6,
+            variance_floor: F::zero(),
+            relative_variance_floor: F::of(1e-6),
             max_iterations: 100,
             tolerance: 2e-4,
             seed: 0,
@@ -95,7 +94,7 @@ impl GmmTrainer {
     }
 
     /// The least variance, in the squared units of the samples (default 0).
-    pub fn variance_floor(self, variance: f32) -> Self {
+    pub fn variance_floor(self, variance: F) -> Self {
         Self {
             variance_floor: variance,
             ..self
@@ -103,8 +102,8 @@ impl GmmTrainer {
     }
 
     /// The least variance as a share of the samples' own in each dimension, which counts as 1 where
-    /// they do not vary (default 10⁻⁶, and never below 10⁻¹⁰). The higher of the two floors holds.
-    pub fn relative_variance_floor(self, share: f32) -> Self {
+    /// they do not vary (default 10⁻⁶, and never below 10⁻¹⁰, or 10⁻²⁶ in `f64`). The higher of the two floors holds.
+    pub fn relative_variance_floor(self, share: F) -> Self {
         Self {
             relative_variance_floor: share,
             ..self
@@ -138,26 +137,58 @@ impl GmmTrainer {
     ///
     /// If a setting is out of range, a value is not finite, or there are fewer samples than
     /// [`components`](Self::components) asks for, or none.
-    pub fn fit(&self, samples: ArrayView2<'_, f32>) -> Result<Fit, Error> {
+    pub fn fit(&self, samples: ArrayView2<'_, F>) -> Result<Fit<F>, Error> {
+        F::fit(self, samples, None)
+    }
+
+    /// Fits a mixture to `samples` by plain EM from `start`, whose components it keeps in their order.
+    ///
+    /// Only the floors, the tolerance and the most iterations apply. Each iteration is the textbook one,
+    /// so the result is that of scikit-learn's `GaussianMixture` with diagonal covariances and
+    /// `reg_covar=0`, from the same start and after as many iterations.
+    ///
+    /// # Errors
+    ///
+    /// As for [`fit`](Self::fit), and if `start` has another number of dimensions than the samples.
+    pub fn fit_from(&self, start: &Gmm<F>, samples: ArrayView2<'_, F>) -> Result<Fit<F>, Error> {
+        require_count(
+            "columns in the samples",
+            start.dimensions(),
+            samples.ncols(),
+        )?;
+        F::fit(
+            &self.clone().components(start.component_count()),
+            samples,
+            Some(start),
+        )
+    }
+
+    /// The work of [`fit`](Self::fit) and [`fit_from`](Self::fit_from).
+    pub(crate) fn run(
+        &self,
+        samples: ArrayView2<'_, F>,
+        start: Option<&Gmm<F>>,
+    ) -> Result<Fit<F>, Error> {
         self.check(samples)?;
         let scale = Scale::of(samples);
-        let relative = self.relative_variance_floor.max(LEAST_RELATIVE_FLOOR);
+        let relative = self.relative_variance_floor.max(F::LEAST_RELATIVE_FLOOR);
         let floor = |deviation: &f64| {
-            ((f64::from(self.variance_floor) / deviation.powi(2)) as f32).clamp(relative, f32::MAX)
+            F::of(self.variance_floor.wide() / deviation.powi(2)).clamp(relative, F::max_value())
         };
         let problem = Problem {
             settings: self,
             samples: scale.standardise(samples),
             floors: scale.deviations.iter().map(floor).collect(),
         };
-        let fit = match self.order {
-            Order::Exactly(components) => problem.fit_order(components),
-            Order::AtMost(components) => problem.shortest_description(components),
+        let fit = match (start, self.order) {
+            (Some(start), _) => problem.run_em(in_standard_units(start, &scale), 1.0),
+            (None, Order::Exactly(components)) => problem.fit_order(components),
+            (None, Order::AtMost(components)) => problem.shortest_description(components),
         };
         self.in_original_units(fit, &scale)
     }
 
-    fn check(&self, samples: ArrayView2<'_, f32>) -> Result<(), Error> {
+    fn check(&self, samples: ArrayView2<'_, F>) -> Result<(), Error> {
         let (components, needed) = match self.order {
             Order::Exactly(components) => (components, components),
             Order::AtMost(components) => (components, 1),
@@ -194,20 +225,18 @@ impl GmmTrainer {
         check_finite(samples)
     }
 
-    fn in_original_units(&self, mut fit: Fit, scale: &Scale) -> Result<Fit, Error> {
+    fn in_original_units(&self, mut fit: Fit<F>, scale: &Scale) -> Result<Fit<F>, Error> {
         let Gmm {
             weights,
             mut means,
             mut variances,
         } = fit.model;
         for ((_, dimension), mean) in means.indexed_iter_mut() {
-            *mean =
-                (f64::from(*mean) * scale.deviations[dimension] + scale.means[dimension]) as f32;
+            *mean = F::of(mean.wide() * scale.deviations[dimension] + scale.means[dimension]);
         }
-        let floor = self.variance_floor.max(f32::MIN_POSITIVE);
+        let floor = self.variance_floor.max(F::min_positive_value());
         for ((_, dimension), variance) in variances.indexed_iter_mut() {
-            *variance =
-                ((f64::from(*variance) * scale.deviations[dimension].powi(2)) as f32).max(floor);
+            *variance = F::of(variance.wide() * scale.deviations[dimension].powi(2)).max(floor);
         }
         let ln_jacobian = fit.samples as f64 * scale.deviations.iter().map(|d| d.ln()).sum::<f64>();
         fit.history
@@ -218,15 +247,27 @@ impl GmmTrainer {
     }
 }
 
-/// One fit, in standardised units.
-struct Problem<'a> {
-    settings: &'a GmmTrainer,
-    samples: Samples,
-    floors: Vec<f32>,
+fn in_standard_units<F: Float>(model: &Gmm<F>, scale: &Scale) -> Gmm<F> {
+    let mut model = model.clone();
+    for ((_, dimension), mean) in model.means.indexed_iter_mut() {
+        *mean = F::of((mean.wide() - scale.means[dimension]) / scale.deviations[dimension]);
+    }
+    for ((_, dimension), variance) in model.variances.indexed_iter_mut() {
+        let standard = F::of(variance.wide() / scale.deviations[dimension].powi(2));
+        *variance = standard.clamp(F::min_positive_value(), F::max_value());
+    }
+    model
 }
 
-impl Problem<'_> {
-    fn shortest_description(&self, max_components: usize) -> Fit {
+/// One fit, in standardised units.
+struct Problem<'a, F> {
+    settings: &'a GmmTrainer<F>,
+    samples: Samples<F>,
+    floors: Vec<F>,
+}
+
+impl<F: Float> Problem<'_, F> {
+    fn shortest_description(&self, max_components: usize) -> Fit<F> {
         let mut best = self.fit_order(1);
         let mut best_order = 1;
         for order in 2..=max_components.min(self.samples.len / 2) {
@@ -241,13 +282,14 @@ impl Problem<'_> {
     }
 
     /// A poor start can make the right order lose to a higher one, which then splits a cluster.
-    fn without_spare_components(&self, mut best: Fit) -> Fit {
+    fn without_spare_components(&self, mut best: Fit<F>) -> Fit<F> {
         while best.model.component_count() > 1 {
             let weights = &best.model.weights;
             let mut kept: Vec<usize> = (0..weights.len()).collect();
-            kept.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
+            kept.sort_by(|&a, &b| weights[b].wide().total_cmp(&weights[a].wide()));
             kept.pop();
-            let fit = self.without_lone_components(self.run_em(best.model.select(&kept)));
+            let fit =
+                self.without_lone_components(self.run_em(best.model.select(&kept), STRIDE_GROWTH));
             if fit.description_length() >= best.description_length() {
                 break;
             }
@@ -256,28 +298,26 @@ impl Problem<'_> {
         best
     }
 
-    fn without_lone_components(&self, mut fit: Fit) -> Fit {
+    fn without_lone_components(&self, mut fit: Fit<F>) -> Fit<F> {
         loop {
             let weights = &fit.model.weights;
             let kept: Vec<usize> = (0..weights.len())
-                .filter(|&k| weights[k] * self.samples.len as f32 >= LONE)
+                .filter(|&k| weights[k].wide() * self.samples.len as f64 >= LONE)
                 .collect();
             if kept.len() == weights.len() {
                 return fit;
             }
-            fit = self.run_em(fit.model.select(&kept));
+            fit = self.run_em(fit.model.select(&kept), STRIDE_GROWTH);
         }
     }
 
-    fn fit_order(&self, components: usize) -> Fit {
+    fn fit_order(&self, components: usize) -> Fit<F> {
         let mut random = Pcg64Mcg::seed_from_u64(self.settings.seed ^ ((components as u64) << 32));
         let mut run = || {
-            self.run_em(initial_model(
-                &self.samples,
-                components,
-                &self.floors,
-                &mut random,
-            ))
+            self.run_em(
+                initial_model(&self.samples, components, &self.floors, &mut random),
+                STRIDE_GROWTH,
+            )
         };
         let mut best = run();
         for _ in 1..self.settings.starts {
@@ -291,7 +331,8 @@ impl Problem<'_> {
 
     /// EM, over-relaxed as by Salakhutdinov and Roweis (2003): while the likelihood rises, each
     /// update goes further in its direction. One that overshoots gives way to the plain update.
-    fn run_em(&self, mut model: Gmm) -> Fit {
+    /// The stride grows by the factor `growth`, so 1 gives plain EM.
+    fn run_em(&self, mut model: Gmm<F>, growth: f32) -> Fit<F> {
         let least_gain = self.settings.tolerance * self.samples.len as f64;
         let mut statistics = expect(&self.samples, &model, Assignment::Soft);
         let mut history = vec![statistics.objective];
@@ -300,16 +341,17 @@ impl Problem<'_> {
             let last = statistics.objective;
             let mut update = model.clone();
             statistics.maximise(&mut update, &self.floors);
-            let bold = (stride > 1.0).then(|| overrelaxed(&model, &update, stride, &self.floors));
+            let bold = (stride > 1.0)
+                .then(|| overrelaxed(&model, &update, F::of(stride.into()), &self.floors));
             let bold = bold.map(|bold| (expect(&self.samples, &bold, Assignment::Soft), bold));
             (statistics, model, stride) = match bold {
                 Some((statistics, bold)) if statistics.objective >= last + least_gain => {
-                    (statistics, bold, MAX_STRIDE.min(stride * STRIDE_GROWTH))
+                    (statistics, bold, MAX_STRIDE.min(stride * growth))
                 }
                 _ => (
                     expect(&self.samples, &update, Assignment::Soft),
                     update,
-                    STRIDE_GROWTH,
+                    growth,
                 ),
             };
             history.push(statistics.objective);

@@ -2,21 +2,19 @@
 
 use ndarray::{Array2, ArrayView2};
 
-use crate::Fhmm;
-
-/// Paths whose scores differ by less than this many nats are tied.
-pub(crate) const TIE: f32 = 1e-3;
+use crate::Float;
+use crate::generic::Fhmm;
 
 /// The final states of one frame.
 #[derive(Clone, Copy, Debug)]
-pub struct Decision<'a> {
+pub struct Decision<'a, F> {
     frame: usize,
     states: &'a [usize],
     sizes: &'a [usize],
-    marginals: Option<&'a [f32]>,
+    marginals: Option<&'a [F]>,
 }
 
-impl<'a> Decision<'a> {
+impl<'a, F: Float> Decision<'a, F> {
     /// The frame, from 0. Decisions come in order, one for each frame.
     pub fn frame(&self) -> usize {
         self.frame
@@ -29,14 +27,14 @@ impl<'a> Decision<'a> {
 
     /// The posterior of each state of a chain (eq. 7), given all frames pushed so far.
     /// `None` unless the decoder was asked for `posteriors`, or if there is no such chain.
-    pub fn marginal(&self, chain: usize) -> Option<&'a [f32]> {
+    pub fn marginal(&self, chain: usize) -> Option<&'a [F]> {
         let size = *self.sizes.get(chain)?;
         Some(&self.marginals?[self.sizes[..chain].iter().sum()..][..size])
     }
 
     /// The [`marginal`](Self::marginal) of the state that was chosen for a chain.
-    pub fn confidence(&self, chain: usize) -> Option<f32> {
-        Some(self.marginal(chain)?[self.states[chain]].min(1.0))
+    pub fn confidence(&self, chain: usize) -> Option<F> {
+        Some(self.marginal(chain)?[self.states[chain]].min(F::one()))
     }
 }
 
@@ -68,20 +66,20 @@ impl Report {
 
 /// The decoded states of a whole sequence.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Path {
+pub struct Path<F> {
     pub(crate) states: Array2<usize>,
-    pub(crate) confidences: Option<Array2<f32>>,
+    pub(crate) confidences: Option<Array2<F>>,
     pub(crate) report: Report,
 }
 
-impl Path {
+impl<F: Float> Path<F> {
     /// The states: frames by chains.
     pub fn states(&self) -> ArrayView2<'_, usize> {
         self.states.view()
     }
 
     /// The posterior of each of those states, if `posteriors` were asked for.
-    pub fn confidences(&self) -> Option<ArrayView2<'_, f32>> {
+    pub fn confidences(&self) -> Option<ArrayView2<'_, F>> {
         self.confidences.as_ref().map(|table| table.view())
     }
 
@@ -93,7 +91,7 @@ impl Path {
 
 /// Frames that are decided and wait to be handed out.
 #[derive(Clone, Debug)]
-pub(crate) struct Outbox {
+pub(crate) struct Outbox<F> {
     sizes: Vec<usize>,
     /// The frames handed out so far.
     pub(crate) sent: usize,
@@ -101,12 +99,12 @@ pub(crate) struct Outbox {
     last: Vec<usize>,
     pub(crate) states: Vec<usize>,
     /// Empty without posteriors.
-    pub(crate) marginals: Vec<f32>,
+    pub(crate) marginals: Vec<F>,
     pub(crate) report: Report,
 }
 
-impl Outbox {
-    pub(crate) fn new(model: &Fhmm, reserved: usize) -> Self {
+impl<F: Float> Outbox<F> {
+    pub(crate) fn new(model: &Fhmm<F>, reserved: usize) -> Self {
         Self {
             sizes: model.shape().to_vec(),
             sent: 0,
@@ -131,7 +129,7 @@ impl Outbox {
         &mut self.states
     }
 
-    pub(crate) fn send(&mut self, on_frame: &mut dyn FnMut(Decision<'_>)) {
+    pub(crate) fn send(&mut self, on_frame: &mut dyn FnMut(Decision<'_, F>)) {
         if self.states.is_empty() {
             return;
         }

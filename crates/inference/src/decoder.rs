@@ -4,11 +4,12 @@ use ndarray::{Array2, ArrayView, Dimension};
 
 use crate::decision::Outbox;
 use crate::error::require_likelihoods;
+use crate::generic::{Decision, Fhmm, Path};
 use crate::junction_tree::Trellis;
 use crate::max_sum::Segments;
 use crate::model::rows;
 use crate::sum_product::Smoother;
-use crate::{Decision, Error, Fhmm, Path, Report};
+use crate::{Error, Float, Report};
 
 /// The memory that a decoder may use unless it is told otherwise.
 pub(crate) const MEMORY_LIMIT: usize = 256 << 20;
@@ -16,9 +17,9 @@ pub(crate) const MEMORY_LIMIT: usize = 256 << 20;
 pub(crate) const MOST_RESERVED: usize = 256;
 
 #[derive(Clone)]
-pub(crate) enum Engine {
-    JunctionTree(Box<Trellis>),
-    MaxSum(Box<Segments>),
+pub(crate) enum Engine<F> {
+    JunctionTree(Box<Trellis<F>>),
+    MaxSum(Box<Segments<F>>),
 }
 
 /// Decodes one frame at a time, in bounded memory. [`JunctionTree::start`](crate::JunctionTree::start)
@@ -43,19 +44,19 @@ pub(crate) enum Engine {
 /// # Ok::<(), polypitch_inference::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Decoder {
-    model: Fhmm,
-    engine: Engine,
-    smoother: Option<Smoother>,
-    outbox: Outbox,
+pub struct Decoder<F> {
+    model: Fhmm<F>,
+    engine: Engine<F>,
+    smoother: Option<Smoother<F>>,
+    outbox: Outbox<F>,
     max_lag: Option<usize>,
     frames: usize,
 }
 
-impl Decoder {
+impl<F: Float> Decoder<F> {
     pub(crate) fn new(
-        model: &Fhmm,
-        engine: Engine,
+        model: &Fhmm<F>,
+        engine: Engine<F>,
         max_lag: Option<usize>,
         posteriors: bool,
     ) -> Self {
@@ -84,16 +85,16 @@ impl Decoder {
     /// no path is possible, after which only [`finish`](Self::finish) is of use.
     pub fn push(
         &mut self,
-        log_likelihoods: &[f32],
-        mut on_frame: impl FnMut(Decision<'_>),
+        log_likelihoods: &[F],
+        mut on_frame: impl FnMut(Decision<'_, F>),
     ) -> Result<(), Error> {
-        self.push_dyn(log_likelihoods, &mut on_frame)
+        F::push(self, log_likelihoods, &mut on_frame)
     }
 
-    fn push_dyn(
+    pub(crate) fn push_dyn(
         &mut self,
-        log_likelihoods: &[f32],
-        on_frame: &mut dyn FnMut(Decision<'_>),
+        log_likelihoods: &[F],
+        on_frame: &mut dyn FnMut(Decision<'_, F>),
     ) -> Result<(), Error> {
         require_likelihoods(self.frames, self.model.joint_states(), log_likelihoods)?;
         match &mut self.engine {
@@ -113,7 +114,27 @@ impl Decoder {
     /// # Errors
     ///
     /// If no path is possible.
-    pub fn finish(&mut self, mut on_frame: impl FnMut(Decision<'_>)) -> Result<Report, Error> {
+    pub fn finish(&mut self, mut on_frame: impl FnMut(Decision<'_, F>)) -> Result<Report, Error> {
+        F::finish(self, &mut on_frame)
+    }
+
+    /// Drops the undecided frames and starts a new sequence. It keeps its memory.
+    pub fn reset(&mut self) {
+        match &mut self.engine {
+            Engine::JunctionTree(trellis) => trellis.reset(),
+            Engine::MaxSum(segments) => segments.reset(),
+        }
+        if let Some(smoother) = &mut self.smoother {
+            smoother.reset();
+        }
+        self.frames = 0;
+        self.outbox.close();
+    }
+
+    pub(crate) fn finish_dyn(
+        &mut self,
+        on_frame: &mut dyn FnMut(Decision<'_, F>),
+    ) -> Result<Report, Error> {
         let outcome = match &mut self.engine {
             Engine::JunctionTree(trellis) => {
                 trellis.finish(&mut self.outbox);
@@ -121,16 +142,13 @@ impl Decoder {
             }
             Engine::MaxSum(segments) => segments.finish(&mut self.outbox),
         };
-        self.send(&mut on_frame);
-        if let Some(smoother) = &mut self.smoother {
-            smoother.reset();
-        }
-        self.frames = 0;
-        let report = self.outbox.close();
+        self.send(on_frame);
+        let report = self.outbox.report;
+        self.reset();
         outcome.map(|()| report)
     }
 
-    fn send(&mut self, on_frame: &mut dyn FnMut(Decision<'_>)) {
+    fn send(&mut self, on_frame: &mut dyn FnMut(Decision<'_, F>)) {
         if let Some(smoother) = &mut self.smoother {
             smoother.release(self.outbox.len(), &mut self.outbox.marginals);
         }
@@ -139,21 +157,21 @@ impl Decoder {
 
     /// Decodes a whole sequence with the decoder that `start` makes for its number of frames.
     pub(crate) fn decode<D: Dimension>(
-        model: &Fhmm,
-        log_likelihoods: ArrayView<'_, f32, D>,
+        model: &Fhmm<F>,
+        log_likelihoods: ArrayView<'_, F, D>,
         start: impl FnOnce(usize) -> Result<Self, Error>,
-    ) -> Result<Path, Error> {
+    ) -> Result<Path<F>, Error> {
         let frames = model.frames(&log_likelihoods)?;
         let mut decoder = start(frames.nrows())?;
         let shape = (frames.nrows(), model.shape().len());
         let mut states = Array2::zeros(shape);
         let mut confidences = decoder.smoother.is_some().then(|| Array2::zeros(shape));
-        let mut keep = |decision: Decision<'_>| {
+        let mut keep = |decision: Decision<'_, F>| {
             for (chain, &state) in decision.states().iter().enumerate() {
                 states[[decision.frame(), chain]] = state;
                 if let Some(confidences) = &mut confidences {
                     confidences[[decision.frame(), chain]] =
-                        decision.confidence(chain).unwrap_or(0.0);
+                        decision.confidence(chain).unwrap_or(F::zero());
                 }
             }
         };
@@ -169,7 +187,7 @@ impl Decoder {
     }
 }
 
-impl fmt::Debug for Decoder {
+impl<F: Float> fmt::Debug for Decoder<F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(
             f,

@@ -1,3 +1,5 @@
+use crate::Float;
+
 /// Why a model could not be built or solved.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -113,18 +115,22 @@ pub(crate) fn require_count(
     }
 }
 
-pub(crate) fn require_logs(name: &'static str, values: &[f32]) -> Result<(), Error> {
-    crate::table::find_invalid(values).map_or(Ok(()), |value| {
+pub(crate) fn require_logs<F: Float>(name: &'static str, values: &[F]) -> Result<(), Error> {
+    F::find_invalid(values).map_or(Ok(()), |value| {
         require(false, name, "finite or -∞", value.into())
     })
 }
 
-pub(crate) fn require_likelihoods(
+pub(crate) fn require_likelihoods<F: Float>(
     frame: usize,
     expected: usize,
-    values: &[f32],
+    values: &[F],
 ) -> Result<(), Error> {
     require_count("log-likelihoods in the frame", expected, values.len())?;
-    crate::table::find_invalid(values)
-        .map_or(Ok(()), |value| Err(Error::Likelihood { frame, value }))
+    F::find_invalid(values).map_or(Ok(()), |value| {
+        Err(Error::Likelihood {
+            frame,
+            value: value.into() as f32,
+        })
+    })
 }

@@ -2,11 +2,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView, ArrayView1, ArrayView2, CowArray, Dimension};
-use polypitch_simd::Matrix;
 
-use crate::Error;
 use crate::error::{require, require_count, require_logs, require_some};
-use crate::table::{IMPOSSIBLE, PAD, extend_axis};
+use crate::float::wide;
+use crate::table::{PAD, Step, extend_axis};
+use crate::{Error, Float};
 
 /// One Markov chain: a prior and transitions. Clones share their tables.
 #[derive(Clone, PartialEq)]
@@ -14,18 +14,22 @@ use crate::table::{IMPOSSIBLE, PAD, extend_axis};
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
     serde(
-        into = "crate::stored::StoredChain",
-        try_from = "crate::stored::StoredChain"
+        bound(
+            serialize = "F: Float + serde::Serialize",
+            deserialize = "F: Float + serde::Deserialize<'de>"
+        ),
+        into = "crate::stored::StoredChain<F>",
+        try_from = "crate::stored::StoredChain<F>"
     )
 )]
-pub struct Chain(Arc<Tables>);
+pub struct Chain<F>(Arc<Tables<F>>);
 
 #[derive(PartialEq)]
-struct Tables {
-    log_prior: Vec<f32>,
-    log_transitions: Array2<f32>,
+struct Tables<F> {
+    log_prior: Vec<F>,
+    log_transitions: Array2<F>,
     /// Padded rows: the transitions out of each state, then those into each state.
-    rows: [Vec<f32>; 2],
+    rows: [Vec<F>; 2],
 }
 
 /// Which way in time scores are carried.
@@ -35,7 +39,7 @@ pub(crate) enum Direction {
     Backward,
 }
 
-impl Chain {
+impl<F: Float> Chain<F> {
     /// A chain from the logarithms of its prior, and of its transitions indexed `[from, to]`.
     /// Neither needs to be normalised.
     ///
@@ -43,8 +47,8 @@ impl Chain {
     ///
     /// If there are no states, the shapes differ, or a value is NaN or +∞.
     pub fn new(
-        log_prior: ArrayView1<'_, f32>,
-        log_transitions: ArrayView2<'_, f32>,
+        log_prior: ArrayView1<'_, F>,
+        log_transitions: ArrayView2<'_, F>,
     ) -> Result<Self, Error> {
         let states = log_prior.len();
         require_some("the number of states", states)?;
@@ -52,7 +56,7 @@ impl Chain {
         require_count("columns of transitions", states, log_transitions.ncols())?;
         let rows = [log_transitions, log_transitions.t()].map(|table| {
             let stride = states.next_multiple_of(PAD);
-            let mut padded = vec![IMPOSSIBLE; states * stride];
+            let mut padded = vec![F::IMPOSSIBLE; states * stride];
             table
                 .indexed_iter()
                 .for_each(|((row, column), &value)| padded[row * stride + column] = value);
@@ -73,18 +77,18 @@ impl Chain {
     /// They are taken as they are. Divide each row of counts by its sum first, or the states that were
     /// counted most are favoured in every frame.
     pub fn from_probabilities(
-        prior: ArrayView1<'_, f32>,
-        transitions: ArrayView2<'_, f32>,
+        prior: ArrayView1<'_, F>,
+        transitions: ArrayView2<'_, F>,
     ) -> Result<Self, Error> {
         for &value in prior.iter().chain(transitions) {
             require(
-                value >= 0.0 && value.is_finite(),
+                value >= F::zero() && value.is_finite(),
                 "a probability",
                 "finite and at least 0",
                 value.into(),
             )?;
         }
-        Self::new(prior.mapv(f32::ln).view(), transitions.mapv(f32::ln).view())
+        Self::new(prior.mapv(F::ln).view(), transitions.mapv(F::ln).view())
     }
 
     /// The number of states.
@@ -93,41 +97,40 @@ impl Chain {
     }
 
     /// The log-prior of each state.
-    pub fn log_prior(&self) -> ArrayView1<'_, f32> {
+    pub fn log_prior(&self) -> ArrayView1<'_, F> {
         self.prior().into()
     }
 
     /// The log-transitions, indexed `[from, to]`.
-    pub fn log_transitions(&self) -> ArrayView2<'_, f32> {
+    pub fn log_transitions(&self) -> ArrayView2<'_, F> {
         self.0.log_transitions.view()
     }
 
-    pub(crate) fn prior(&self) -> &[f32] {
+    pub(crate) fn prior(&self) -> &[F] {
         &self.0.log_prior
     }
 
     /// The transitions, with the state that scores come from as the row.
-    pub(crate) fn matrix(&self, direction: Direction) -> Matrix<'_> {
-        let states = self.state_count();
-        Matrix::strided(
-            &self.0.rows[direction as usize],
-            states,
-            states,
-            states.next_multiple_of(PAD),
-        )
+    pub(crate) fn step(&self, direction: Direction) -> Step<'_, F> {
+        let columns = self.state_count();
+        Step {
+            values: &self.0.rows[direction as usize],
+            columns,
+            stride: columns.next_multiple_of(PAD),
+        }
     }
 
     /// The transitions from `state` to each state that lies in `direction`, padded with -∞.
     #[inline(always)]
-    pub(crate) fn row(&self, direction: Direction, state: usize) -> &[f32] {
+    pub(crate) fn row(&self, direction: Direction, state: usize) -> &[F] {
         let stride = self.state_count().next_multiple_of(PAD);
         &self.0.rows[direction as usize][state * stride..][..stride]
     }
 }
 
-impl fmt::Debug for Chain {
+impl<F> fmt::Debug for Chain<F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Chain({} states)", self.state_count())
+        write!(f, "Chain({} states)", self.0.log_prior.len())
     }
 }
 
@@ -138,17 +141,21 @@ impl fmt::Debug for Chain {
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
     serde(
-        into = "crate::stored::StoredFhmm",
-        try_from = "crate::stored::StoredFhmm"
+        bound(
+            serialize = "F: Float + serde::Serialize",
+            deserialize = "F: Float + serde::Deserialize<'de>"
+        ),
+        into = "crate::stored::StoredFhmm<F>",
+        try_from = "crate::stored::StoredFhmm<F>"
     )
 )]
-pub struct Fhmm {
-    chains: Vec<Chain>,
+pub struct Fhmm<F> {
+    chains: Vec<Chain<F>>,
     sizes: Vec<usize>,
 }
 
-impl From<Chain> for Fhmm {
-    fn from(chain: Chain) -> Self {
+impl<F: Float> From<Chain<F>> for Fhmm<F> {
+    fn from(chain: Chain<F>) -> Self {
         Self {
             sizes: vec![chain.state_count()],
             chains: vec![chain],
@@ -156,10 +163,10 @@ impl From<Chain> for Fhmm {
     }
 }
 
-impl Fhmm {
+impl<F: Float> Fhmm<F> {
     /// A model of one or more chains, of any sizes.
-    pub fn new(chains: impl IntoIterator<Item = Chain>) -> Result<Self, Error> {
-        let chains: Vec<Chain> = chains.into_iter().collect();
+    pub fn new(chains: impl IntoIterator<Item = Chain<F>>) -> Result<Self, Error> {
+        let chains: Vec<Chain<F>> = chains.into_iter().collect();
         require_some("the number of chains", chains.len())?;
         Ok(Self {
             sizes: chains.iter().map(Chain::state_count).collect(),
@@ -168,7 +175,7 @@ impl Fhmm {
     }
 
     /// The chains.
-    pub fn chains(&self) -> &[Chain] {
+    pub fn chains(&self) -> &[Chain<F>] {
         &self.chains
     }
 
@@ -186,7 +193,7 @@ impl Fhmm {
     pub fn log_probability<D: Dimension>(
         &self,
         path: ArrayView2<'_, usize>,
-        log_likelihoods: ArrayView<'_, f32, D>,
+        log_likelihoods: ArrayView<'_, F, D>,
     ) -> Result<f64, Error> {
         let frames = self.frames(&log_likelihoods)?;
         require_count("frames in the path", frames.nrows(), path.nrows())?;
@@ -196,16 +203,16 @@ impl Fhmm {
         for (states, frame) in path.rows().into_iter().zip(frames.rows()) {
             let states = states.to_vec();
             self.check_states(&states)?;
-            total += f64::from(frame[self.ravel(&states)])
-                + f64::from(self.log_step(before.as_deref(), &states));
+            total +=
+                wide(frame[self.ravel(&states)]) + wide(self.log_step(before.as_deref(), &states));
             before = Some(states);
         }
         Ok(total)
     }
 
     /// The log-probability of a joint state after another, or at the start.
-    pub(crate) fn log_step(&self, before: Option<&[usize]>, states: &[usize]) -> f32 {
-        let step = |(index, (chain, &state)): (usize, (&Chain, &usize))| match before {
+    pub(crate) fn log_step(&self, before: Option<&[usize]>, states: &[usize]) -> F {
+        let step = |(index, (chain, &state)): (usize, (&Chain<F>, &usize))| match before {
             Some(before) => chain.row(Direction::Forward, before[index])[state],
             None => chain.prior()[state],
         };
@@ -250,9 +257,9 @@ impl Fhmm {
     }
 
     /// Replaces `table` by the log-prior of every joint state.
-    pub(crate) fn joint_prior(&self, table: &mut Vec<f32>) {
+    pub(crate) fn joint_prior(&self, table: &mut Vec<F>) {
         table.clear();
-        table.push(0.0);
+        table.push(F::zero());
         self.chains
             .iter()
             .for_each(|chain| extend_axis(table, chain.prior()));
@@ -268,9 +275,9 @@ impl Fhmm {
         least: usize,
     ) -> Result<usize, Error> {
         let joint_states: f64 = self.sizes.iter().map(|&size| size as f64).product();
-        let table = joint_states * size_of::<f32>() as f64;
+        let table = joint_states * size_of::<F>() as f64;
         let bytes = table * (least as f64 * tables as f64 + working as f64);
-        if bytes > limit as f64 || joint_states > f64::from(u32::MAX) {
+        if bytes > limit as f64 || joint_states > wide(u32::MAX) {
             return Err(Error::TooLarge {
                 joint_states,
                 bytes,
@@ -283,8 +290,8 @@ impl Fhmm {
     /// Log-likelihoods as contiguous frames by joint states.
     pub(crate) fn frames<'a, D: Dimension>(
         &self,
-        all: &'a ArrayView<'_, f32, D>,
-    ) -> Result<CowArray<'a, f32, ndarray::Ix2>, Error> {
+        all: &'a ArrayView<'_, F, D>,
+    ) -> Result<CowArray<'a, F, ndarray::Ix2>, Error> {
         if all.ndim() == 2 {
             require_count(
                 "log-likelihoods in a frame",
@@ -298,9 +305,9 @@ impl Fhmm {
             }
         }
         let shape = (all.shape()[0], self.joint_states());
-        let flat: CowArray<'a, f32, _> = match all.as_slice() {
+        let flat: CowArray<'a, F, _> = match all.as_slice() {
             Some(values) => ArrayView1::from(values).into(),
-            None => all.iter().copied().collect::<Array1<f32>>().into(),
+            None => all.iter().copied().collect::<Array1<F>>().into(),
         };
         let (expected, actual) = (shape.0 * shape.1, flat.len());
         flat.into_shape_with_order(shape)
@@ -313,9 +320,9 @@ impl Fhmm {
 }
 
 /// The rows of what [`Fhmm::frames`] returned.
-pub(crate) fn rows<'a>(
-    frames: &'a CowArray<'_, f32, ndarray::Ix2>,
-) -> std::slice::ChunksExact<'a, f32> {
+pub(crate) fn rows<'a, F>(
+    frames: &'a CowArray<'_, F, ndarray::Ix2>,
+) -> std::slice::ChunksExact<'a, F> {
     frames
         .as_slice()
         .unwrap_or_default()

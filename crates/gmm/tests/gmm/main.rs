@@ -1,5 +1,7 @@
 //! The mixture against closed forms, planted models and bad input.
 
+mod double;
+
 use approx::assert_relative_eq;
 use ndarray::{Array2, ArrayView1, Axis, array};
 use polypitch_gmm::{Error, Gmm, GmmTrainer};

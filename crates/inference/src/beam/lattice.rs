@@ -1,12 +1,14 @@
 //! The survivors of the undecided frames, and the paths through them.
 
-use polypitch_simd::{Simd, dispatch, level, slice};
+use polypitch_simd::{Simd, dispatch, level};
 
-use super::links::{Links, total};
-use crate::Fhmm;
-use crate::decision::{Outbox, TIE};
+use super::links::Links;
+use crate::Float;
+use crate::decision::Outbox;
+use crate::float::wide;
+use crate::generic::Fhmm;
 use crate::model::Direction;
-use crate::table::{self, IMPOSSIBLE, PAD, best_sum, best_sum_index};
+use crate::table::{self, PAD};
 use crate::window::Window;
 
 /// Room for this many listed states is allocated at the start.
@@ -14,20 +16,20 @@ const RESERVED_CANDIDATES: usize = 4096;
 
 /// The survivors of one frame, best first.
 #[derive(Clone)]
-struct Column {
+struct Column<F> {
     /// One joint state after another.
     states: Vec<usize>,
     /// Each survivor's place in the column before.
     parents: Vec<usize>,
     /// Relative to the best, and padded with -∞.
-    scores: Vec<f32>,
+    scores: Vec<F>,
     /// With posteriors: α, padded with -∞.
-    alpha: Vec<f32>,
+    alpha: Vec<F>,
     /// With posteriors: relative to the frame's best.
-    log_likelihoods: Vec<f32>,
+    log_likelihoods: Vec<F>,
 }
 
-impl Column {
+impl<F: Float> Column<F> {
     fn new(width: usize, chains: usize) -> Self {
         let room = || Vec::with_capacity(width.next_multiple_of(PAD));
         Self {
@@ -48,34 +50,34 @@ impl Column {
     }
 }
 
-fn pad(scores: &mut Vec<f32>) {
-    scores.resize(scores.len().next_multiple_of(PAD), IMPOSSIBLE);
+fn pad<F: Float>(scores: &mut Vec<F>) {
+    scores.resize(scores.len().next_multiple_of(PAD), F::IMPOSSIBLE);
 }
 
 #[derive(Clone)]
-pub(crate) struct Lattice {
-    links: Links,
+pub(crate) struct Lattice<F> {
+    links: Links<F>,
     chains: usize,
     width: usize,
-    margin: f32,
+    margin: F,
     posteriors: bool,
     /// The undecided frames, or else only the newest.
-    columns: Window<Column>,
+    columns: Window<Column<F>>,
     undecided: usize,
     /// The score of each listed state.
-    candidates: Vec<f32>,
+    candidates: Vec<F>,
     /// Those that may survive, as keys that sort by falling score, then by place in the list.
     ranking: Vec<u64>,
     ancestors: Vec<usize>,
-    beta: Vec<f32>,
-    ahead: Vec<f32>,
+    beta: Vec<F>,
+    ahead: Vec<F>,
 }
 
-impl Lattice {
+impl<F: Float> Lattice<F> {
     pub(crate) fn new(
-        model: &Fhmm,
+        model: &Fhmm<F>,
         width: usize,
-        margin: f32,
+        margin: F,
         posteriors: bool,
         reserved: usize,
     ) -> Self {
@@ -96,7 +98,7 @@ impl Lattice {
         }
     }
 
-    pub(crate) fn model(&self) -> &Fhmm {
+    pub(crate) fn model(&self) -> &Fhmm<F> {
         self.links.model()
     }
 
@@ -115,12 +117,12 @@ impl Lattice {
         let mut column = self.blank_column();
         column.states.extend(states);
         column.parents.push(0);
-        column.scores.push(0.0);
+        column.scores.push(F::zero());
         pad(&mut column.scores);
         self.columns.held.push_back(column);
     }
 
-    pub(super) fn survivors(&self) -> impl Iterator<Item = (&[usize], f32)> {
+    pub(super) fn survivors(&self) -> impl Iterator<Item = (&[usize], F)> {
         let newest = self.columns.held.back().into_iter();
         newest
             .flat_map(|column| {
@@ -129,20 +131,20 @@ impl Lattice {
                     .chunks_exact(self.chains)
                     .zip(column.scores.iter().copied())
             })
-            .filter(|&(_, score)| score > IMPOSSIBLE)
+            .filter(|&(_, score)| score > F::IMPOSSIBLE)
     }
 
-    fn blank_column(&mut self) -> Column {
+    fn blank_column(&mut self) -> Column<F> {
         let mut column = self.columns.take(|| Column::new(self.width, self.chains));
         column.clear();
         column
     }
 
     /// Adds a frame, unless none of its states can be reached.
-    pub(crate) fn push(&mut self, states: &[usize], log_likelihoods: &[f32]) -> bool {
-        let level_of_frame = slice::max(log_likelihoods).max(f32::MIN);
+    pub(crate) fn push(&mut self, states: &[usize], log_likelihoods: &[F]) -> bool {
+        let level_of_frame = F::largest(log_likelihoods).max(F::min_value());
         dispatch!(level(), simd => self.score(simd, states, log_likelihoods, level_of_frame));
-        let best = slice::max(&self.candidates);
+        let best = F::largest(&self.candidates);
         if !best.is_finite() {
             return false;
         }
@@ -156,35 +158,39 @@ impl Lattice {
     }
 
     #[inline(always)]
-    fn score<S: Simd>(&mut self, simd: S, states: &[usize], log_likelihoods: &[f32], level: f32) {
+    fn score<S: Simd>(&mut self, simd: S, states: &[usize], log_likelihoods: &[F], level: F) {
         let before = self.columns.held.back();
         if let Some(before) = before {
             self.links.connect(&before.states, Direction::Backward);
         }
         self.candidates.clear();
-        for (states, likelihood) in states.chunks_exact(self.chains).zip(log_likelihoods) {
+        for (states, &likelihood) in states.chunks_exact(self.chains).zip(log_likelihoods) {
             let reach = match before {
-                Some(before) => best_sum(simd, self.links.select(simd, states), &before.scores),
+                Some(before) => F::best_sum(simd, self.links.select(simd, states), &before.scores),
                 None => self.links.model().log_step(None, states),
             };
             self.candidates.push(reach + (likelihood - level));
         }
     }
 
-    fn rank(&mut self, best: f32) {
-        let margin = self.margin.min(f32::MAX);
-        // The bits of numbers that are not negative sort as the numbers do.
+    fn rank(&mut self, best: F) {
+        let margin = self.margin.min(F::max_value());
+        // The bits of numbers that are not negative sort as the numbers do. The distance from the
+        // best is ranked in single precision, whatever the scores' own.
         let behind = self
             .candidates
             .iter()
-            .map(|score| (best - score).abs())
+            .map(|&score| (best - score).abs())
             .enumerate();
         self.ranking.clear();
-        self.ranking.extend(
-            behind
-                .filter(|&(_, behind)| behind <= margin)
-                .map(|(index, behind)| u64::from(behind.to_bits()) << 32 | index as u64),
-        );
+        self.ranking
+            .extend(
+                behind
+                    .filter(|&(_, behind)| behind <= margin)
+                    .map(|(index, behind)| {
+                        u64::from((wide(behind) as f32).to_bits()) << 32 | index as u64
+                    }),
+            );
         if self.ranking.len() > self.width {
             self.ranking.select_nth_unstable(self.width);
             self.ranking.truncate(self.width);
@@ -196,12 +202,12 @@ impl Lattice {
     fn fill<S: Simd>(
         &mut self,
         simd: S,
-        column: &mut Column,
+        column: &mut Column<F>,
         states: &[usize],
-        log_likelihoods: &[f32],
-        level: f32,
+        log_likelihoods: &[F],
+        level: F,
     ) {
-        let before = self.columns.held.back();
+        let (before, best) = (self.columns.held.back(), F::largest(&self.candidates));
         for &key in &self.ranking {
             let index = key as u32 as usize;
             let states = &states[index * self.chains..][..self.chains];
@@ -209,17 +215,17 @@ impl Lattice {
                 Some(before) => {
                     let steps = self.links.select(simd, states);
                     let reach = if self.posteriors {
-                        total(simd, steps, &before.alpha)
+                        F::ln_total(simd, steps, &before.alpha)
                     } else {
-                        0.0
+                        F::zero()
                     };
-                    (best_sum_index(simd, steps, &before.scores), reach)
+                    (F::best_sum_index(simd, steps, &before.scores), reach)
                 }
                 None => (0, self.links.model().log_step(None, states)),
             };
             states.iter().for_each(|&state| column.states.push(state));
             column.parents.push(parent);
-            column.scores.push(-f32::from_bits((key >> 32) as u32));
+            column.scores.push(self.candidates[index] - best);
             if self.posteriors {
                 column.log_likelihoods.push(log_likelihoods[index] - level);
                 column.alpha.push(reach + (log_likelihoods[index] - level));
@@ -245,13 +251,13 @@ impl Lattice {
 
     /// Decides the oldest `frames` frames by the best path. Among ties, such as mirror images where
     /// two chains are alike, it takes the path that best continues the last decision.
-    pub(crate) fn decide_best(&mut self, frames: usize, outbox: &mut Outbox) {
+    pub(crate) fn decide_best(&mut self, frames: usize, outbox: &mut Outbox<F>) {
         if frames == 0 {
             return;
         }
         let newest = self.undecided - 1;
         let fit = |&place: &usize| {
-            outbox.last().map_or(0.0, |last| {
+            outbox.last().map_or(F::zero(), |last| {
                 self.model()
                     .log_step(Some(last), self.states(0, self.ancestor(newest, place, 0)))
             })
@@ -259,22 +265,22 @@ impl Lattice {
         let tied = self.columns.held[newest]
             .scores
             .iter()
-            .take_while(|&&score| score >= -TIE)
+            .take_while(|&&score| score >= -F::TIE)
             .count();
         let end = (0..tied)
-            .min_by(|a, b| fit(b).total_cmp(&fit(a)))
+            .min_by(|a, b| wide(fit(b)).total_cmp(&wide(fit(a))))
             .unwrap_or(0);
         self.decide(self.ancestor(newest, end, frames - 1), frames, outbox);
     }
 
     /// Decides the frames on which all survivors agree; or, with `capacity` frames undecided and
     /// few of them agreed, the older half by the best path.
-    pub(super) fn decide_agreed(&mut self, capacity: usize, outbox: &mut Outbox) {
+    pub(super) fn decide_agreed(&mut self, capacity: usize, outbox: &mut Outbox<F>) {
         let newest = self.undecided - 1;
         self.ancestors.clear();
         let scores = &self.columns.held[newest].scores;
         self.ancestors
-            .extend((0..scores.len()).filter(|&place| scores[place] > IMPOSSIBLE));
+            .extend((0..scores.len()).filter(|&place| scores[place] > F::IMPOSSIBLE));
         let mut column = newest;
         while column > 0 && self.ancestors.len() > 1 {
             self.ancestors
@@ -294,7 +300,7 @@ impl Lattice {
             let kept = self.ancestor(newest, 0, last);
             for place in 0..self.columns.held[newest].parents.len() {
                 if self.ancestor(newest, place, last) != kept {
-                    self.columns.held[newest].scores[place] = IMPOSSIBLE;
+                    self.columns.held[newest].scores[place] = F::IMPOSSIBLE;
                 }
             }
             outbox.report.forced_frames += last + 1 - agreed;
@@ -305,7 +311,7 @@ impl Lattice {
     }
 
     /// Decides the oldest `frames` frames by the best path to `place` in the last of them.
-    fn decide(&mut self, mut place: usize, frames: usize, outbox: &mut Outbox) {
+    fn decide(&mut self, mut place: usize, frames: usize, outbox: &mut Outbox<F>) {
         for (column, states) in outbox
             .open(frames)
             .chunks_exact_mut(self.chains)
@@ -324,30 +330,38 @@ impl Lattice {
 
     /// The backward pass, which writes each chain's marginal for the oldest `frames` frames.
     #[inline(always)]
-    fn smooth<S: Simd>(&mut self, simd: S, frames: usize, marginals: &mut Vec<f32>) {
+    fn smooth<S: Simd>(&mut self, simd: S, frames: usize, marginals: &mut Vec<F>) {
         let len = self.model().marginals_len();
-        marginals.resize(frames * len, 0.0);
+        marginals.resize(frames * len, F::zero());
         for (index, column) in self.columns.held.iter().enumerate().rev() {
             self.beta.clear();
             if let Some(next) = self.columns.held.get(index + 1) {
                 self.links.connect(&next.states, Direction::Forward);
                 for states in column.states.chunks_exact(self.chains) {
-                    self.beta
-                        .push(total(simd, self.links.select(simd, states), &self.ahead));
+                    self.beta.push(F::ln_total(
+                        simd,
+                        self.links.select(simd, states),
+                        &self.ahead,
+                    ));
                 }
             } else {
-                self.beta.resize(column.parents.len(), 0.0);
+                self.beta.resize(column.parents.len(), F::zero());
             }
             self.ahead.clone_from(&self.beta);
-            let best = table::add(&mut self.ahead, 0.0, &column.log_likelihoods).max(f32::MIN);
+            let best = F::add_terms(&mut self.ahead, F::zero(), &column.log_likelihoods)
+                .max(F::min_value());
             self.ahead.iter_mut().for_each(|score| *score -= best);
             pad(&mut self.ahead);
             if index < frames {
-                table::add(&mut self.beta, 0.0, &column.alpha[..column.parents.len()]);
+                F::add_terms(
+                    &mut self.beta,
+                    F::zero(),
+                    &column.alpha[..column.parents.len()],
+                );
                 table::to_probabilities(&mut self.beta);
                 let mut start = index * len;
                 for (chain, &size) in self.links.model().shape().iter().enumerate() {
-                    for (&state, posterior) in column.states[chain..]
+                    for (&state, &posterior) in column.states[chain..]
                         .iter()
                         .step_by(self.chains)
                         .zip(&self.beta)

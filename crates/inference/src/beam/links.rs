@@ -3,18 +3,18 @@
 //! For each state of each chain, its transitions with all survivors are gathered once into a row.
 //! A joint state then costs one vector addition for each chain.
 
-use polypitch_simd::prelude::*;
-use polypitch_simd::vector::{exp, load};
+use polypitch_simd::Simd;
 
-use crate::Fhmm;
+use crate::Float;
+use crate::generic::Fhmm;
 use crate::model::Direction;
-use crate::table::{IMPOSSIBLE, PAD};
+use crate::table::PAD;
 
 const UNGATHERED: usize = usize::MAX;
 
 #[derive(Clone)]
-pub(super) struct Links {
-    model: Fhmm,
+pub(super) struct Links<F> {
+    model: Fhmm<F>,
     /// Where the survivors lie, seen from the joint states that are asked about.
     direction: Direction,
     /// The survivors' states, chain after chain, each padded to `width`.
@@ -22,13 +22,13 @@ pub(super) struct Links {
     width: usize,
     /// For each state of each chain, where its row starts in `rows`.
     starts: Vec<usize>,
-    rows: Vec<f32>,
+    rows: Vec<F>,
     /// The transitions of the selected joint state with each survivor.
-    selected: Vec<f32>,
+    selected: Vec<F>,
 }
 
-impl Links {
-    pub(super) fn new(model: &Fhmm, width: usize) -> Self {
+impl<F: Float> Links<F> {
+    pub(super) fn new(model: &Fhmm<F>, width: usize) -> Self {
         let width = width.next_multiple_of(PAD);
         Self {
             model: model.clone(),
@@ -41,7 +41,7 @@ impl Links {
         }
     }
 
-    pub(super) fn model(&self) -> &Fhmm {
+    pub(super) fn model(&self) -> &Fhmm<F> {
         &self.model
     }
 
@@ -62,13 +62,12 @@ impl Links {
         }
         self.starts.fill(UNGATHERED);
         self.rows.clear();
-        self.selected.resize(self.width, 0.0);
+        self.selected.resize(self.width, F::zero());
     }
 
     /// The log-transitions between a joint state and each survivor. The padding is not meaningful.
     #[inline(always)]
-    pub(super) fn select<S: Simd>(&mut self, simd: S, states: &[usize]) -> &[f32] {
-        let lanes = S::f32s::LEN;
+    pub(super) fn select<S: Simd>(&mut self, simd: S, states: &[usize]) -> &[F] {
         let mut first = 0;
         for (index, (chain, &state)) in self.model.chains().iter().zip(states).enumerate() {
             let start = &mut self.starts[first + state];
@@ -79,34 +78,9 @@ impl Links {
                 self.rows
                     .extend(sources.iter().map(|&source| transitions[source as usize]));
             }
-            let row = self.rows[*start..].chunks_exact(lanes);
-            for (sum, row) in self.selected.chunks_exact_mut(lanes).zip(row) {
-                let before = if index == 0 {
-                    S::f32s::splat(simd, 0.0)
-                } else {
-                    load(simd, sum)
-                };
-                (before + load(simd, row)).store_slice(sum);
-            }
+            F::add_row(simd, &mut self.selected, &self.rows[*start..], index == 0);
             first += chain.state_count();
         }
         &self.selected
     }
-}
-
-/// `ln Σ exp(a[i] + b[i])`, for padded slices of one length.
-#[inline(always)]
-pub(super) fn total<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
-    let best = crate::table::best_sum(simd, a, b);
-    if best == IMPOSSIBLE {
-        return best;
-    }
-    let mut sum = S::f32s::splat(simd, 0.0);
-    for (a, b) in a
-        .chunks_exact(S::f32s::LEN)
-        .zip(b.chunks_exact(S::f32s::LEN))
-    {
-        sum += exp(simd, load(simd, a) + load(simd, b) - best);
-    }
-    best + sum.reduce_sum().ln()
 }

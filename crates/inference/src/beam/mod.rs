@@ -8,7 +8,8 @@ use std::fmt;
 use crate::decision::Outbox;
 use crate::decoder::MOST_RESERVED;
 use crate::error::{require, require_count, require_likelihoods};
-use crate::{Decision, Error, Fhmm, Report};
+use crate::generic::{Decision, Fhmm};
+use crate::{Error, Float, Report};
 pub(crate) use lattice::Lattice;
 
 pub(crate) const MAX_WIDTH: usize = 1 << 16;
@@ -39,25 +40,25 @@ const CAPACITY: usize = 4096;
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
-pub struct Beam {
+pub struct Beam<F> {
     width: usize,
-    margin: f32,
+    margin: F,
     max_lag: Option<usize>,
     posteriors: bool,
 }
 
-impl Default for Beam {
+impl<F: Float> Default for Beam<F> {
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl Beam {
+impl<F: Float> Beam<F> {
     /// A beam of 64 survivors with no margin, no fixed lag and no posteriors.
     pub fn new() -> Self {
         Self {
             width: 64,
-            margin: f32::INFINITY,
+            margin: F::infinity(),
             max_lag: None,
             posteriors: false,
         }
@@ -72,7 +73,7 @@ impl Beam {
     }
 
     /// Drops the states whose paths are more than this many nats behind the best.
-    pub fn margin(self, nats: f32) -> Self {
+    pub fn margin(self, nats: F) -> Self {
         Self {
             margin: nats,
             ..self
@@ -102,7 +103,7 @@ impl Beam {
     /// # Errors
     ///
     /// If the width is out of range, or the margin is negative or NaN.
-    pub fn start(&self, model: &Fhmm) -> Result<BeamDecoder, Error> {
+    pub fn start(&self, model: &Fhmm<F>) -> Result<BeamDecoder<F>, Error> {
         require(
             (1..=MAX_WIDTH).contains(&self.width),
             "the beam's width",
@@ -110,7 +111,7 @@ impl Beam {
             self.width as f64,
         )?;
         require(
-            self.margin >= 0.0,
+            self.margin >= F::zero(),
             "the beam's margin",
             "at least 0",
             self.margin.into(),
@@ -129,33 +130,33 @@ impl Beam {
 ///
 /// With a lag it allocates only when a frame lists more than 4,096 states, and more than any before.
 #[derive(Clone)]
-pub struct BeamDecoder {
-    lattice: Lattice,
-    outbox: Outbox,
+pub struct BeamDecoder<F> {
+    lattice: Lattice<F>,
+    outbox: Outbox<F>,
     max_lag: Option<usize>,
     next_search: usize,
 }
 
 /// A joint state that survived the newest frame.
 #[derive(Clone, Copy, Debug)]
-pub struct Survivor<'a> {
+pub struct Survivor<'a, F> {
     states: &'a [usize],
-    score: f32,
+    score: F,
 }
 
-impl<'a> Survivor<'a> {
+impl<'a, F: Float> Survivor<'a, F> {
     /// The state of each chain.
     pub fn states(&self) -> &'a [usize] {
         self.states
     }
 
     /// The log-probability of the best path to it, less that of the best path of all.
-    pub fn score(&self) -> f32 {
+    pub fn score(&self) -> F {
         self.score
     }
 }
 
-impl BeamDecoder {
+impl<F: Float> BeamDecoder<F> {
     /// Takes the next frame, and calls `on_frame` for each frame that has become final.
     ///
     /// `states` lists distinct joint states one after another, each with one entry for every chain.
@@ -168,15 +169,15 @@ impl BeamDecoder {
     pub fn push(
         &mut self,
         states: &[usize],
-        log_likelihoods: &[f32],
-        mut on_frame: impl FnMut(Decision<'_>),
+        log_likelihoods: &[F],
+        mut on_frame: impl FnMut(Decision<'_, F>),
     ) -> Result<(), Error> {
-        self.advance(states, log_likelihoods)?;
+        F::push_beam(self, states, log_likelihoods)?;
         self.outbox.send(&mut on_frame);
         Ok(())
     }
 
-    fn advance(&mut self, states: &[usize], log_likelihoods: &[f32]) -> Result<(), Error> {
+    pub(crate) fn advance(&mut self, states: &[usize], log_likelihoods: &[F]) -> Result<(), Error> {
         let (lattice, outbox) = (&mut self.lattice, &mut self.outbox);
         let frame = outbox.sent + lattice.undecided();
         require_count(
@@ -201,7 +202,7 @@ impl BeamDecoder {
     }
 
     /// The survivors of the newest frame, best first. They help to choose the next frame's list.
-    pub fn survivors(&self) -> impl Iterator<Item = Survivor<'_>> {
+    pub fn survivors(&self) -> impl Iterator<Item = Survivor<'_, F>> {
         self.lattice
             .survivors()
             .map(|(states, score)| Survivor { states, score })
@@ -212,17 +213,28 @@ impl BeamDecoder {
     /// # Errors
     ///
     /// None at present; the signature is that of [`Decoder::finish`](crate::Decoder::finish).
-    pub fn finish(&mut self, mut on_frame: impl FnMut(Decision<'_>)) -> Result<Report, Error> {
+    pub fn finish(&mut self, mut on_frame: impl FnMut(Decision<'_, F>)) -> Result<Report, Error> {
+        F::finish_beam(self);
+        self.outbox.send(&mut on_frame);
+        let report = self.outbox.report;
+        self.reset();
+        Ok(report)
+    }
+
+    pub(crate) fn decide_rest(&mut self) {
         self.lattice
             .decide_best(self.lattice.undecided(), &mut self.outbox);
-        self.outbox.send(&mut on_frame);
+    }
+
+    /// Drops the undecided frames and starts a new sequence. It keeps its memory.
+    pub fn reset(&mut self) {
         self.lattice.reset();
         self.next_search = SEARCH_INTERVAL;
-        Ok(self.outbox.close())
+        self.outbox.close();
     }
 }
 
-impl fmt::Debug for BeamDecoder {
+impl<F: Float> fmt::Debug for BeamDecoder<F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(
             f,

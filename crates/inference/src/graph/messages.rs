@@ -1,13 +1,12 @@
 //! Max-sum messages. Those from factors to variables are stored; those from variables to factors
 //! are sums of them, formed when needed.
 
-use polypitch_simd::prelude::*;
-use polypitch_simd::vector::{exp, load_padded};
-use polypitch_simd::{Matrix, MatrixMut, dispatch, level, max_plus};
+use polypitch_simd::Simd;
+use polypitch_simd::{dispatch, level};
 
 use super::{MessagePassing, Structure};
-use crate::Report;
-use crate::table::{IMPOSSIBLE, best_sum, extend_axis, normalise};
+use crate::table::{Step, extend_axis, normalise};
+use crate::{Float, Report};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Status {
@@ -18,21 +17,21 @@ enum Status {
 }
 
 #[derive(Clone)]
-pub(crate) struct Messages {
-    values: Vec<f32>,
+pub(crate) struct Messages<F> {
+    values: Vec<F>,
     status: Vec<Status>,
-    sum: Vec<f32>,
-    fresh: Vec<f32>,
+    sum: Vec<F>,
+    fresh: Vec<F>,
     /// The summed messages over the axes before, and after, the one that is being computed.
-    outer: Vec<f32>,
-    inner: Vec<f32>,
+    outer: Vec<F>,
+    inner: Vec<F>,
 }
 
-impl Messages {
+impl<F: Float> Messages<F> {
     /// All messages 0.
-    pub(crate) fn new(graph: &Structure) -> Self {
+    pub(crate) fn new(graph: &Structure<F>) -> Self {
         Self {
-            values: vec![0.0; graph.messages_len()],
+            values: vec![F::zero(); graph.messages_len()],
             status: vec![Status::Unsent; graph.edges.len()],
             sum: Vec::new(),
             fresh: Vec::new(),
@@ -42,10 +41,10 @@ impl Messages {
     }
 
     /// Takes back an edge's message, and returns the zeros that stand in for it.
-    pub(crate) fn clear(&mut self, graph: &Structure, edge: usize) -> &mut [f32] {
+    pub(crate) fn clear(&mut self, graph: &Structure<F>, edge: usize) -> &mut [F] {
         self.status[edge] = Status::Unsent;
         let message = &mut self.values[graph.edges[edge].message.clone()];
-        message.fill(0.0);
+        message.fill(F::zero());
         message
     }
 
@@ -53,9 +52,9 @@ impl Messages {
     /// edge has had its most. Fails with a variable that has no possible state.
     pub(crate) fn run(
         &mut self,
-        graph: &Structure,
+        graph: &Structure<F>,
         schedule: &[usize],
-        rules: MessagePassing,
+        rules: MessagePassing<F>,
         report: &mut Report,
     ) -> Result<(), usize> {
         for _ in 0..rules.max_messages {
@@ -76,7 +75,7 @@ impl Messages {
     }
 
     /// Computes an edge's message, and tells whether it was worth sending.
-    fn update(&mut self, graph: &Structure, edge: usize, tolerance: f32) -> Result<bool, usize> {
+    fn update(&mut self, graph: &Structure<F>, edge: usize, tolerance: F) -> Result<bool, usize> {
         let variable = graph.edges[edge].variable;
         self.towards_variable(graph, edge);
         if !normalise(&mut self.fresh).is_finite() {
@@ -84,8 +83,8 @@ impl Messages {
         }
         let last = &mut self.values[graph.edges[edge].message.clone()];
         let first = std::mem::replace(&mut self.status[edge], Status::Current) == Status::Unsent;
-        let differs = || match tolerance > 0.0 {
-            true => dispatch!(level(), simd => divergence(simd, &self.fresh, last)) > tolerance,
+        let differs = || match tolerance > F::zero() {
+            true => dispatch!(level(), simd => F::divergence(simd, &self.fresh, last)) > tolerance,
             false => self.fresh != *last,
         };
         if !first && !differs() {
@@ -107,35 +106,35 @@ impl Messages {
     }
 
     /// Eq. 8: the message along an edge from its variable to its factor.
-    pub(super) fn towards_factor(&mut self, graph: &Structure, edge: usize) -> &[f32] {
+    pub(super) fn towards_factor(&mut self, graph: &Structure<F>, edge: usize) -> &[F] {
         self.sum_at(graph, graph.edges[edge].variable, Some(edge));
         &self.sum
     }
 
     /// Eq. 10: the sum of all messages to a variable.
-    pub(crate) fn belief(&mut self, graph: &Structure, variable: usize) -> &[f32] {
+    pub(crate) fn belief(&mut self, graph: &Structure<F>, variable: usize) -> &[F] {
         self.sum_at(graph, variable, None);
         &self.sum
     }
 
-    fn sum_at(&mut self, graph: &Structure, variable: usize, except: Option<usize>) {
+    fn sum_at(&mut self, graph: &Structure<F>, variable: usize, except: Option<usize>) {
         let variable = &graph.variables[variable];
         self.sum.clear();
-        self.sum.resize(variable.states, 0.0);
+        self.sum.resize(variable.states, F::zero());
         for &edge in variable.edges.iter().filter(|&&edge| Some(edge) != except) {
             let message = &self.values[graph.edges[edge].message.clone()];
             self.sum
                 .iter_mut()
                 .zip(message)
-                .for_each(|(sum, term)| *sum += term);
+                .for_each(|(sum, &term)| *sum += term);
         }
     }
 
     /// Eq. 9: the message along an edge from its factor to its variable, into `self.fresh`.
-    fn towards_variable(&mut self, graph: &Structure, edge: usize) {
+    fn towards_variable(&mut self, graph: &Structure<F>, edge: usize) {
         for side in [&mut self.outer, &mut self.inner] {
             side.clear();
-            side.push(0.0);
+            side.push(F::zero());
         }
         for other in graph.siblings(edge) {
             self.towards_factor(graph, other);
@@ -153,14 +152,14 @@ impl Messages {
             graph.edges[edge].message.len(),
         );
         self.fresh.clear();
-        self.fresh.resize(states, IMPOSSIBLE);
+        self.fresh.resize(states, F::IMPOSSIBLE);
         if let [constant] = self.inner[..] {
-            let rows = self.outer.len();
-            max_plus(
-                Matrix::new(&self.outer, 1, rows),
-                Matrix::new(table, rows, states),
-                MatrixMut::new(&mut self.fresh, 1, states),
-            );
+            let step = Step {
+                values: table,
+                columns: states,
+                stride: states,
+            };
+            F::maximise_through(&self.outer, step, &mut self.fresh);
             self.fresh.iter_mut().for_each(|score| *score += constant);
         } else {
             dispatch!(level(), simd => maximise_around(simd, table, &self.outer, &self.inner, &mut self.fresh));
@@ -170,33 +169,16 @@ impl Messages {
 
 /// `best[x] = max over o and i of outer[o] + table[o, x, i] + inner[i]`.
 #[inline(always)]
-fn maximise_around<S: Simd>(
+fn maximise_around<S: Simd, F: Float>(
     simd: S,
-    table: &[f32],
-    outer: &[f32],
-    inner: &[f32],
-    best: &mut [f32],
+    table: &[F],
+    outer: &[F],
+    inner: &[F],
+    best: &mut [F],
 ) {
     for (block, &outer) in table.chunks_exact(best.len() * inner.len()).zip(outer) {
         for (row, best) in block.chunks_exact(inner.len()).zip(best.iter_mut()) {
-            *best = best.max(outer + best_sum(simd, row, inner));
+            *best = best.max(outer + F::best_sum(simd, row, inner));
         }
     }
-}
-
-/// The Kullback-Leibler divergence of one normalised message from another.
-#[inline(always)]
-fn divergence<S: Simd>(simd: S, new: &[f32], old: &[f32]) -> f32 {
-    let mut sum = S::f32s::splat(simd, 0.0);
-    for (new, old) in new.chunks(S::f32s::LEN).zip(old.chunks(S::f32s::LEN)) {
-        let (new, old) = (
-            load_padded(simd, new, IMPOSSIBLE),
-            load_padded(simd, old, IMPOSSIBLE),
-        );
-        let probability = exp(simd, new);
-        sum = probability
-            .simd_gt(0.0)
-            .select(probability.mul_add(new - old, sum), sum);
-    }
-    sum.reduce_sum()
 }

@@ -8,8 +8,8 @@ use std::collections::VecDeque;
 use ndarray::{ArrayView, Dimension};
 
 use crate::error::{require, require_count, require_logs, require_some};
-use crate::table::{IMPOSSIBLE, unravel};
-use crate::{Error, Report};
+use crate::table::unravel;
+use crate::{Error, Float, Report};
 pub(crate) use messages::Messages;
 pub(crate) use structure::Structure;
 
@@ -45,9 +45,9 @@ impl Variable {
 /// # Ok::<(), polypitch_inference::Error>(())
 /// ```
 #[derive(Clone, Debug, Default)]
-pub struct FactorGraph(Structure);
+pub struct FactorGraph<F>(Structure<F>);
 
-impl FactorGraph {
+impl<F: Float> FactorGraph<F> {
     /// An empty graph.
     pub fn new() -> Self {
         Self::default()
@@ -73,7 +73,7 @@ impl FactorGraph {
     pub fn add_factor<D: Dimension>(
         &mut self,
         variables: &[Variable],
-        log_values: ArrayView<'_, f32, D>,
+        log_values: ArrayView<'_, F, D>,
     ) -> Result<(), Error> {
         require_some("the number of a factor's variables", variables.len())?;
         require_count("axes in the factor", variables.len(), log_values.ndim())?;
@@ -92,7 +92,7 @@ impl FactorGraph {
                 log_values.shape()[axis],
             )?;
         }
-        let values: Vec<f32> = log_values.iter().copied().collect();
+        let values: Vec<F> = log_values.iter().copied().collect();
         require_logs("a factor's log-value", &values)?;
         let table = self.0.add_table(values);
         self.0
@@ -104,23 +104,23 @@ impl FactorGraph {
 /// The rules of loopy max-sum (section IV-B), which is exact on a graph with no loops.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[must_use]
-pub struct MessagePassing {
+pub struct MessagePassing<F> {
     pub(crate) max_messages: usize,
-    pub(crate) tolerance: f32,
+    pub(crate) tolerance: F,
 }
 
-impl Default for MessagePassing {
+impl<F: Float> Default for MessagePassing<F> {
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl MessagePassing {
+impl<F: Float> MessagePassing<F> {
     /// At most 15 messages an edge, as in the paper, and a tolerance of 10⁻⁵.
     pub fn new() -> Self {
         Self {
             max_messages: 15,
-            tolerance: 1e-5,
+            tolerance: F::of(1e-5),
         }
     }
 
@@ -134,7 +134,7 @@ impl MessagePassing {
 
     /// A message is sent again only if its Kullback-Leibler divergence from the last one exceeds
     /// this many nats. At 0, any change is sent.
-    pub fn tolerance(self, nats: f32) -> Self {
+    pub fn tolerance(self, nats: F) -> Self {
         Self {
             tolerance: nats,
             ..self
@@ -149,7 +149,12 @@ impl MessagePassing {
     /// # Errors
     ///
     /// If a setting is out of range, or the messages show that no joint state is possible.
-    pub fn solve(&self, graph: &FactorGraph) -> Result<Solution, Error> {
+    pub fn solve(&self, graph: &FactorGraph<F>) -> Result<Solution<F>, Error> {
+        F::solve(self, graph)
+    }
+
+    /// The work of [`solve`](Self::solve).
+    pub(crate) fn pass(&self, graph: &FactorGraph<F>) -> Result<Solution<F>, Error> {
         self.check()?;
         let graph = &graph.0;
         let entries = breadth_first(graph);
@@ -162,20 +167,19 @@ impl MessagePassing {
             .run(graph, &schedule, *self, &mut report)
             .map_err(|variable| Error::Contradiction { variable })?;
 
-        let beliefs: Vec<Vec<f32>> = (0..graph.variables.len())
+        let beliefs: Vec<Vec<F>> = (0..graph.variables.len())
             .map(|variable| messages.belief(graph, variable).to_vec())
             .collect();
         if let Some(variable) = beliefs
             .iter()
-            .position(|belief| belief.iter().all(|&score| score == IMPOSSIBLE))
+            .position(|belief| belief.iter().all(|&score| score == F::IMPOSSIBLE))
         {
             return Err(Error::Contradiction { variable });
         }
         let mut states = vec![None; beliefs.len()];
         for &entry in &entries {
             let variable = graph.edges[entry].variable;
-            states[variable]
-                .get_or_insert_with(|| polypitch_simd::slice::argmax(&beliefs[variable]));
+            states[variable].get_or_insert_with(|| F::argmax(&beliefs[variable]));
             decide_factor(graph, &mut messages, graph.edges[entry].factor, &mut states);
         }
         Ok(Solution {
@@ -188,7 +192,7 @@ impl MessagePassing {
     pub(crate) fn check(&self) -> Result<(), Error> {
         require_some("the most messages for an edge", self.max_messages)?;
         require(
-            self.tolerance >= 0.0,
+            self.tolerance >= F::zero(),
             "the tolerance",
             "at least 0",
             self.tolerance.into(),
@@ -197,7 +201,7 @@ impl MessagePassing {
 }
 
 /// For each factor, in breadth-first order, the edge by which the search entered it.
-fn breadth_first(graph: &Structure) -> Vec<usize> {
+fn breadth_first<F: Float>(graph: &Structure<F>) -> Vec<usize> {
     let mut seen = vec![false; graph.variables.len()];
     let mut entered = vec![false; graph.factors.len()];
     let mut entries = Vec::new();
@@ -223,9 +227,9 @@ fn breadth_first(graph: &Structure) -> Vec<usize> {
 }
 
 /// Gives the undecided variables of a factor their best states, given the decided ones.
-fn decide_factor(
-    graph: &Structure,
-    messages: &mut Messages,
+fn decide_factor<F: Float>(
+    graph: &Structure<F>,
+    messages: &mut Messages<F>,
     factor: usize,
     states: &mut [Option<usize>],
 ) {
@@ -234,13 +238,13 @@ fn decide_factor(
         .clone()
         .map(|edge| graph.edges[edge].variable)
         .collect();
-    let incoming: Vec<Vec<f32>> = edges
+    let incoming: Vec<Vec<F>> = edges
         .map(|edge| messages.towards_factor(graph, edge).to_vec())
         .collect();
     let sizes: Vec<usize> = incoming.iter().map(Vec::len).collect();
     let mut positions = vec![0; sizes.len()];
-    let mut best: Option<(usize, f32)> = None;
-    for (index, value) in graph.table(factor).iter().enumerate() {
+    let mut best: Option<(usize, F)> = None;
+    for (index, &value) in graph.table(factor).iter().enumerate() {
         unravel(index, &sizes, &mut positions);
         if variables
             .iter()
@@ -248,10 +252,7 @@ fn decide_factor(
             .all(|(&variable, &state)| states[variable].is_none_or(|decided| decided == state))
         {
             let open = (0..sizes.len()).filter(|&axis| states[variables[axis]].is_none());
-            let score = value
-                + open
-                    .map(|axis| incoming[axis][positions[axis]])
-                    .sum::<f32>();
+            let score = value + open.map(|axis| incoming[axis][positions[axis]]).sum::<F>();
             if best.is_none_or(|(_, best)| score > best) {
                 best = Some((index, score));
             }
@@ -266,13 +267,13 @@ fn decide_factor(
 
 /// What max-sum found on a [`FactorGraph`].
 #[derive(Clone, Debug, PartialEq)]
-pub struct Solution {
+pub struct Solution<F> {
     states: Vec<usize>,
-    beliefs: Vec<Vec<f32>>,
+    beliefs: Vec<Vec<F>>,
     report: Report,
 }
 
-impl Solution {
+impl<F: Float> Solution<F> {
     /// The state of each variable, by its [index](Variable::index).
     pub fn states(&self) -> &[usize] {
         &self.states
@@ -280,7 +281,7 @@ impl Solution {
 
     /// For each state of a variable, the score of the best joint state that has it, up to a
     /// constant (eq. 10). `None` if the graph has no such variable.
-    pub fn belief(&self, variable: Variable) -> Option<&[f32]> {
+    pub fn belief(&self, variable: Variable) -> Option<&[F]> {
         self.beliefs.get(variable.0).map(Vec::as_slice)
     }
 

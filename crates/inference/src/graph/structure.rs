@@ -1,12 +1,14 @@
 use std::ops::Range;
 
+use crate::Float;
+
 /// The nodes and edges of a factor graph. Factors may share a table.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Structure {
+pub(crate) struct Structure<F> {
     pub(super) variables: Vec<VariableNode>,
     pub(super) factors: Vec<FactorNode>,
     pub(super) edges: Vec<Edge>,
-    pub(crate) tables: Vec<Vec<f32>>,
+    pub(crate) tables: Vec<Vec<F>>,
 }
 
 #[derive(Clone, Debug)]
@@ -30,7 +32,7 @@ pub(super) struct Edge {
     pub(super) message: Range<usize>,
 }
 
-impl Structure {
+impl<F: Float> Structure<F> {
     pub(crate) fn add_variable(&mut self, states: usize) -> usize {
         self.variables.push(VariableNode {
             states,
@@ -39,7 +41,7 @@ impl Structure {
         self.variables.len() - 1
     }
 
-    pub(crate) fn add_table(&mut self, log_values: Vec<f32>) -> usize {
+    pub(crate) fn add_table(&mut self, log_values: Vec<F>) -> usize {
         self.tables.push(log_values);
         self.tables.len() - 1
     }
@@ -66,12 +68,12 @@ impl Structure {
         self.edges.last().map_or(0, |edge| edge.message.end)
     }
 
-    pub(super) fn table(&self, factor: usize) -> &[f32] {
+    pub(super) fn table(&self, factor: usize) -> &[F] {
         &self.tables[self.factors[factor].table]
     }
 
     /// The other edges of an edge's factor.
-    pub(super) fn siblings(&self, edge: usize) -> impl Iterator<Item = usize> + use<> {
+    pub(super) fn siblings(&self, edge: usize) -> impl Iterator<Item = usize> + use<F> {
         self.factors[self.edges[edge].factor]
             .edges
             .clone()

@@ -6,7 +6,7 @@ use polypitch_simd::prelude::*;
 
 use crate::Chain;
 use crate::model::Direction;
-use crate::table::IMPOSSIBLE;
+use crate::single::IMPOSSIBLE;
 
 /// The best path, for a chain of at most `N` states, which are the lanes of `V`. `None` if there is
 /// no path, or fewer than two frames.

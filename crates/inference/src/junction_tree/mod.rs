@@ -2,13 +2,16 @@
 
 mod few_states;
 mod trellis;
-mod viterbi;
+pub(crate) mod viterbi;
+
+use std::marker::PhantomData;
 
 use ndarray::{ArrayView, Dimension};
 
 use crate::decoder::{Engine, MEMORY_LIMIT};
+use crate::generic::{Decoder, Fhmm, Path};
 use crate::sum_product::Smoother;
-use crate::{Decoder, Error, Fhmm, Path};
+use crate::{Error, Float};
 pub(crate) use trellis::Trellis;
 
 /// A decoder that could hold fewer frames than this would seldom be exact.
@@ -21,27 +24,31 @@ const WORKING_TABLES: usize = 6;
 ///
 /// A frame is final once the best paths into all current states pass through one state there, so
 /// memory does not grow with the length of the sequence. Of paths that tie, any one may be returned.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 #[must_use]
-pub struct JunctionTree {
+pub struct JunctionTree<F> {
     max_lag: Option<usize>,
     memory_limit: usize,
     posteriors: bool,
+    number: PhantomData<F>,
 }
 
-impl Default for JunctionTree {
+impl<F: Float> Eq for JunctionTree<F> {}
+
+impl<F: Float> Default for JunctionTree<F> {
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl JunctionTree {
+impl<F: Float> JunctionTree<F> {
     /// Exact decoding in up to 256 MiB, without posteriors.
     pub fn new() -> Self {
         Self {
             max_lag: None,
             memory_limit: MEMORY_LIMIT,
             posteriors: false,
+            number: PhantomData,
         }
     }
 
@@ -77,7 +84,7 @@ impl JunctionTree {
     /// # Errors
     ///
     /// If the model is [too large](Error::TooLarge). Nothing is allocated first.
-    pub fn start(&self, model: &Fhmm) -> Result<Decoder, Error> {
+    pub fn start(&self, model: &Fhmm<F>) -> Result<Decoder<F>, Error> {
         self.start_for(model, usize::MAX)
     }
 
@@ -89,12 +96,12 @@ impl JunctionTree {
     /// Those of [`start`](Self::start) and [`Decoder::push`].
     pub fn decode<D: Dimension>(
         &self,
-        model: &Fhmm,
-        log_likelihoods: ArrayView<'_, f32, D>,
-    ) -> Result<Path, Error> {
+        model: &Fhmm<F>,
+        log_likelihoods: ArrayView<'_, F, D>,
+    ) -> Result<Path<F>, Error> {
         if let ([chain], None, false) = (model.chains(), self.max_lag, self.posteriors)
             && let Some(frames) = model.frames(&log_likelihoods)?.as_slice()
-            && let Some(path) = viterbi::decode(chain, frames, self.memory_limit)
+            && let Some(path) = F::decode_small_chain(chain, frames, self.memory_limit)
         {
             return Ok(path);
         }
@@ -103,12 +110,12 @@ impl JunctionTree {
         })
     }
 
-    fn start_for(&self, model: &Fhmm, frames: usize) -> Result<Decoder, Error> {
+    fn start_for(&self, model: &Fhmm<F>, frames: usize) -> Result<Decoder<F>, Error> {
         let max_lag = self.max_lag.map(|lag| lag.min(frames));
         let least = max_lag
             .unwrap_or(LEAST_FRAMES.min(frames))
             .saturating_add(2);
-        let tables = model.shape().len() + usize::from(self.posteriors) * Smoother::TABLES;
+        let tables = model.shape().len() + usize::from(self.posteriors) * Smoother::<F>::TABLES;
         let capacity = model.frames_within(self.memory_limit, tables, WORKING_TABLES, least)?;
         let trellis = Trellis::new(model, capacity - 1, max_lag);
         Ok(Decoder::new(

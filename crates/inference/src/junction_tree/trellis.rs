@@ -5,14 +5,15 @@
 //! the few that backtracking needs are found again from the tables γ, which keeps the forward
 //! recursion at one addition and one maximum for each term.
 
-use polypitch_simd::{Matrix, MatrixMut, Simd, dispatch, level, max_plus, slice};
+use polypitch_simd::{Simd, dispatch, level};
 
-use crate::decision::{Outbox, TIE};
+use crate::decision::Outbox;
 use crate::decoder::MOST_RESERVED;
+use crate::generic::Fhmm;
 use crate::model::Direction;
-use crate::table::{self, IMPOSSIBLE, PAD, best_sum_index, unravel};
+use crate::table::{PAD, unravel};
 use crate::window::Window;
-use crate::{Error, Fhmm};
+use crate::{Error, Float};
 
 /// Frames between searches for the place where all paths meet. One costs about five frames.
 const SEARCH_INTERVAL: usize = 128;
@@ -20,19 +21,19 @@ const SEARCH_INTERVAL: usize = 128;
 const MOST_TIES: usize = 24;
 
 #[derive(Clone)]
-pub(crate) struct Trellis {
-    model: Fhmm,
+pub(crate) struct Trellis<F> {
+    model: Fhmm<F>,
     /// γ of the oldest frame held, then for each later frame one table after each chain's step.
     /// An index into this is a *depth*.
-    tables: Window<Vec<f32>>,
+    tables: Window<Vec<F>>,
     /// The best score in the newest table.
-    best: f32,
+    best: F,
     undecided: usize,
     capacity: usize,
     max_lag: Option<usize>,
     next_search: usize,
     /// One column of a table, padded.
-    column: Vec<f32>,
+    column: Vec<F>,
     /// The entries that paths pass through at one depth, in order; and the same one depth earlier.
     survivors: Vec<u32>,
     earlier: Vec<u32>,
@@ -40,20 +41,20 @@ pub(crate) struct Trellis {
     parents: Vec<u32>,
 }
 
-impl Trellis {
-    pub(crate) fn new(model: &Fhmm, capacity: usize, max_lag: Option<usize>) -> Self {
+impl<F: Float> Trellis<F> {
+    pub(crate) fn new(model: &Fhmm<F>, capacity: usize, max_lag: Option<usize>) -> Self {
         let (chains, states) = (model.shape().len(), model.joint_states());
         let reserved = max_lag.map_or(0, |lag| (lag.min(MOST_RESERVED) + 1) * chains + 1);
         let widest = model.shape().iter().copied().max().unwrap_or(0);
         Self {
             model: model.clone(),
-            tables: Window::new(reserved, || vec![0.0; states]),
-            best: 0.0,
+            tables: Window::new(reserved, || vec![F::zero(); states]),
+            best: F::zero(),
             undecided: 0,
             capacity,
             max_lag,
             next_search: SEARCH_INTERVAL,
-            column: vec![0.0; widest.next_multiple_of(PAD)],
+            column: vec![F::zero(); widest.next_multiple_of(PAD)],
             survivors: Vec::new(),
             earlier: Vec::new(),
             parents: Vec::new(),
@@ -62,13 +63,13 @@ impl Trellis {
 
     pub(crate) fn push(
         &mut self,
-        log_likelihoods: &[f32],
-        outbox: &mut Outbox,
+        log_likelihoods: &[F],
+        outbox: &mut Outbox<F>,
     ) -> Result<(), Error> {
         let held = self.tables.held.len();
         self.predict();
         let newest = self.newest();
-        let best = table::add(&mut self.tables.held[newest], -self.best, log_likelihoods);
+        let best = F::add_terms(&mut self.tables.held[newest], -self.best, log_likelihoods);
         if !best.is_finite() {
             self.tables.keep_oldest(held);
             return Err(Error::Impossible {
@@ -88,13 +89,17 @@ impl Trellis {
         Ok(())
     }
 
-    pub(crate) fn finish(&mut self, outbox: &mut Outbox) {
+    pub(crate) fn finish(&mut self, outbox: &mut Outbox<F>) {
         if self.undecided > 0 {
             let end = self.best_end(outbox);
             self.decide(self.newest(), end, self.undecided, outbox);
         }
+    }
+
+    pub(crate) fn reset(&mut self) {
         self.tables.keep_newest(0);
-        (self.best, self.next_search) = (0.0, SEARCH_INTERVAL);
+        self.undecided = 0;
+        (self.best, self.next_search) = (F::zero(), SEARCH_INTERVAL);
     }
 
     /// Appends γ₁ to γₖ of the next frame, or the prior.
@@ -106,13 +111,11 @@ impl Trellis {
             return self.tables.held.push_back(prior);
         }
         for chain in self.model.chains() {
-            let (size, others) = (chain.state_count(), states / chain.state_count());
-            let mut next = self.tables.take(|| vec![0.0; states]);
-            let scores = Matrix::new(&self.tables.held[self.newest()], size, others);
-            max_plus(
-                scores.transposed(),
-                chain.matrix(Direction::Forward),
-                MatrixMut::new(&mut next, others, size),
+            let mut next = self.tables.take(|| vec![F::zero(); states]);
+            F::maximise_through(
+                &self.tables.held[self.newest()],
+                chain.step(Direction::Forward),
+                &mut next,
             );
             self.tables.held.push_back(next);
         }
@@ -132,16 +135,16 @@ impl Trellis {
             .keep_newest(self.undecided.saturating_sub(1) * self.chains() + 1);
     }
 
-    fn decide_oldest(&mut self, outbox: &mut Outbox) {
+    fn decide_oldest(&mut self, outbox: &mut Outbox<F>) {
         let end = self.best_end(outbox);
         self.decide(self.newest(), end, 1, outbox);
     }
 
     /// The best current state. Among ties, such as mirror images where two chains are alike, it
     /// takes the path that best continues the last decision.
-    fn best_end(&mut self, outbox: &mut Outbox) -> usize {
+    fn best_end(&mut self, outbox: &mut Outbox<F>) -> usize {
         let newest = self.newest();
-        let best = slice::argmax(&self.tables.held[newest]);
+        let best = F::argmax(&self.tables.held[newest]);
         if self.max_lag.is_none() || outbox.last().is_none() {
             return best;
         }
@@ -149,13 +152,13 @@ impl Trellis {
         let others = self.tables.held[newest]
             .iter()
             .enumerate()
-            .filter(|&(end, &score)| score >= self.best - TIE && end != best);
+            .filter(|&(end, &score)| score >= self.best - F::TIE && end != best);
         let count = 1 + tied[1..]
             .iter_mut()
             .zip(others)
             .map(|(slot, (end, _))| *slot = end)
             .count();
-        let mut chosen = (best, IMPOSSIBLE);
+        let mut chosen = (best, F::IMPOSSIBLE);
         for &end in &tied[..count] {
             let start = self.ancestor(newest, end, 0);
             unravel(start, self.model.shape(), outbox.open(1));
@@ -167,7 +170,7 @@ impl Trellis {
         chosen.0
     }
 
-    fn decide_agreed(&mut self, outbox: &mut Outbox) {
+    fn decide_agreed(&mut self, outbox: &mut Outbox<F>) {
         self.gather_survivors();
         let mut depth = self.newest();
         while depth > 0 && self.survivors.len() > 1 {
@@ -190,9 +193,9 @@ impl Trellis {
     }
 
     /// Decides `frames` frames by the best path, and ends every path that contradicts them.
-    fn force(&mut self, frames: usize, outbox: &mut Outbox) {
+    fn force(&mut self, frames: usize, outbox: &mut Outbox<F>) {
         let (newest, last) = (self.newest(), (frames - 1) * self.chains());
-        let kept = self.ancestor(newest, slice::argmax(&self.tables.held[newest]), last);
+        let kept = self.ancestor(newest, F::argmax(&self.tables.held[newest]), last);
         self.gather_survivors();
         let mut ancestors = self.survivors.clone();
         for depth in (last + 1..=newest).rev() {
@@ -203,12 +206,12 @@ impl Trellis {
         }
         let possible = self.tables.held[newest]
             .iter_mut()
-            .filter(|score| **score > IMPOSSIBLE);
+            .filter(|score| **score > F::IMPOSSIBLE);
         for (score, _) in possible
             .zip(ancestors)
             .filter(|&(_, ancestor)| ancestor as usize != kept)
         {
-            *score = IMPOSSIBLE;
+            *score = F::IMPOSSIBLE;
         }
         self.decide(last, kept, frames, outbox);
     }
@@ -217,8 +220,9 @@ impl Trellis {
         let scores = &self.tables.held[self.newest()];
         self.parents.resize(scores.len(), 0);
         self.survivors.clear();
-        self.survivors
-            .extend((0..scores.len() as u32).filter(|&entry| scores[entry as usize] > IMPOSSIBLE));
+        self.survivors.extend(
+            (0..scores.len() as u32).filter(|&entry| scores[entry as usize] > F::IMPOSSIBLE),
+        );
     }
 
     fn step_survivors_back(&mut self, depth: usize) {
@@ -268,7 +272,7 @@ impl Trellis {
             *loaded = rest;
         }
         // The row's padding of -∞ hides whatever lies past the column's end.
-        best_sum_index(simd, chain.row(Direction::Backward, state), &self.column) * others + rest
+        F::best_sum_index(simd, chain.row(Direction::Backward, state), &self.column) * others + rest
     }
 
     /// The entry at depth `to` on the best path to `entry` at depth `from`.
@@ -280,7 +284,13 @@ impl Trellis {
     }
 
     /// Decides the oldest `frames` frames by the best path to `entry` at `depth`.
-    fn decide(&mut self, mut depth: usize, mut entry: usize, frames: usize, outbox: &mut Outbox) {
+    fn decide(
+        &mut self,
+        mut depth: usize,
+        mut entry: usize,
+        frames: usize,
+        outbox: &mut Outbox<F>,
+    ) {
         let chains = self.chains();
         for (frame, states) in outbox
             .open(frames)

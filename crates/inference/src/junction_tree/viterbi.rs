@@ -9,14 +9,14 @@ use polypitch_simd::{dispatch, f32x4, f32x8, level};
 
 use super::few_states;
 use crate::model::Direction;
-use crate::table::{IMPOSSIBLE, find_invalid};
+use crate::single::{IMPOSSIBLE, find_invalid};
 use crate::{Chain, Path, Report};
 
 const MOST_STATES: usize = 64;
 
 /// The best path, given the log-likelihoods frame after frame. `None` leaves the work, or the
 /// naming of an error, to the general recursion.
-pub(super) fn decode(chain: &Chain, log_likelihoods: &[f32], memory_limit: usize) -> Option<Path> {
+pub(crate) fn decode(chain: &Chain, log_likelihoods: &[f32], memory_limit: usize) -> Option<Path> {
     let (states, frames) = (
         chain.state_count(),
         log_likelihoods.len() / chain.state_count(),

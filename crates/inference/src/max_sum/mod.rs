@@ -8,8 +8,9 @@ use ndarray::{ArrayView, Dimension};
 use crate::beam::MAX_WIDTH;
 use crate::decoder::{Engine, MEMORY_LIMIT};
 use crate::error::{require, require_some};
+use crate::generic::{Decoder, Fhmm, MessagePassing, Path};
 use crate::sum_product::Smoother;
-use crate::{Decoder, Error, Fhmm, MessagePassing, Path};
+use crate::{Error, Float};
 pub(crate) use segments::Segments;
 
 /// The frames in an offline segment, from the least that is of use to the most that is needed.
@@ -33,21 +34,21 @@ struct Schedule {
 /// each chain believes in most: see [`candidates`](Self::candidates).
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
-pub struct MaxSum {
-    rules: MessagePassing,
+pub struct MaxSum<F> {
+    rules: MessagePassing<F>,
     schedule: Option<Schedule>,
     candidates: usize,
     memory_limit: usize,
     posteriors: bool,
 }
 
-impl Default for MaxSum {
+impl<F: Float> Default for MaxSum<F> {
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl MaxSum {
+impl<F: Float> MaxSum<F> {
     /// The offline schedule. Messages pass over 1,024 frames at once, or as many as fit in memory.
     /// A longer sequence is cut into such segments, which overlap by an eighth.
     pub fn new() -> Self {
@@ -78,7 +79,7 @@ impl MaxSum {
     }
 
     /// The cap on messages, which holds for each segment, and the gate on sending them again.
-    pub fn message_passing(self, rules: MessagePassing) -> Self {
+    pub fn message_passing(self, rules: MessagePassing<F>) -> Self {
         Self { rules, ..self }
     }
 
@@ -114,7 +115,7 @@ impl MaxSum {
     /// # Errors
     ///
     /// If a setting is out of range, or a segment's likelihoods are [too large](Error::TooLarge).
-    pub fn start(&self, model: &Fhmm) -> Result<Decoder, Error> {
+    pub fn start(&self, model: &Fhmm<F>) -> Result<Decoder<F>, Error> {
         self.start_for(model, usize::MAX)
     }
 
@@ -125,15 +126,15 @@ impl MaxSum {
     /// Those of [`start`](Self::start) and [`Decoder::push`].
     pub fn decode<D: Dimension>(
         &self,
-        model: &Fhmm,
-        log_likelihoods: ArrayView<'_, f32, D>,
-    ) -> Result<Path, Error> {
+        model: &Fhmm<F>,
+        log_likelihoods: ArrayView<'_, F, D>,
+    ) -> Result<Path<F>, Error> {
         Decoder::decode(model, log_likelihoods, |frames| {
             self.start_for(model, frames)
         })
     }
 
-    fn start_for(&self, model: &Fhmm, frames: usize) -> Result<Decoder, Error> {
+    fn start_for(&self, model: &Fhmm<F>, frames: usize) -> Result<Decoder<F>, Error> {
         self.rules.check()?;
         require(
             (1..=MAX_WIDTH).contains(&self.candidates),
@@ -141,7 +142,7 @@ impl MaxSum {
             "from 1 to 65,536",
             self.candidates as f64,
         )?;
-        let tables = 1 + usize::from(self.posteriors) * Smoother::TABLES;
+        let tables = 1 + usize::from(self.posteriors) * Smoother::<F>::TABLES;
         let fitting = |least| model.frames_within(self.memory_limit, tables, WORKING_TABLES, least);
         let schedule = if let Some(schedule @ Schedule { length, shift, lag }) = self.schedule {
             require_some("the segment shift", shift)?;

@@ -7,19 +7,20 @@
 use super::Schedule;
 use super::shortlist::Shortlist;
 use crate::decision::Outbox;
+use crate::generic::{Fhmm, MessagePassing};
 use crate::graph::{Messages, Structure};
-use crate::{Error, Fhmm, MessagePassing};
+use crate::{Error, Float};
 
 #[derive(Clone)]
-pub(crate) struct Segments {
-    model: Fhmm,
+pub(crate) struct Segments<F> {
+    model: Fhmm<F>,
     schedule: Schedule,
-    rules: MessagePassing,
+    rules: MessagePassing<F>,
     ring: Ring,
-    graph: Structure,
-    messages: Messages,
+    graph: Structure<F>,
+    messages: Messages<F>,
     sweep: Vec<usize>,
-    shortlist: Shortlist,
+    shortlist: Shortlist<F>,
     /// The frames in the segment.
     first: usize,
     end: usize,
@@ -56,7 +57,7 @@ impl Ring {
         self.forward_edge(frame + 1, chain) - 1
     }
 
-    fn build(self, model: &Fhmm) -> Structure {
+    fn build<F: Float>(self, model: &Fhmm<F>) -> Structure<F> {
         let mut graph = Structure::default();
         for chain in model.chains() {
             graph.add_table(chain.log_transitions().iter().copied().collect());
@@ -81,11 +82,11 @@ impl Ring {
     }
 }
 
-impl Segments {
+impl<F: Float> Segments<F> {
     pub(super) fn new(
-        model: &Fhmm,
+        model: &Fhmm<F>,
         schedule: Schedule,
-        rules: MessagePassing,
+        rules: MessagePassing<F>,
         candidates: usize,
     ) -> Self {
         let ring = Ring {
@@ -109,8 +110,8 @@ impl Segments {
 
     pub(crate) fn push(
         &mut self,
-        log_likelihoods: &[f32],
-        outbox: &mut Outbox,
+        log_likelihoods: &[F],
+        outbox: &mut Outbox<F>,
     ) -> Result<(), Error> {
         let (ring, frame) = (self.ring, self.end);
         if frame - self.first == ring.frames {
@@ -139,18 +140,20 @@ impl Segments {
         Ok(())
     }
 
-    pub(crate) fn finish(&mut self, outbox: &mut Outbox) -> Result<(), Error> {
-        let outcome = if outbox.sent < self.end {
+    pub(crate) fn finish(&mut self, outbox: &mut Outbox<F>) -> Result<(), Error> {
+        if outbox.sent < self.end {
             self.solve(self.end, outbox)
         } else {
             Ok(())
-        };
+        }
+    }
+
+    pub(crate) fn reset(&mut self) {
         (self.first, self.end) = (0, 0);
-        outcome
     }
 
     /// Passes messages on the segment, and decides the frames before `until`.
-    fn solve(&mut self, until: usize, outbox: &mut Outbox) -> Result<(), Error> {
+    fn solve(&mut self, until: usize, outbox: &mut Outbox<F>) -> Result<(), Error> {
         let (ring, first, end) = (self.ring, self.first, self.end);
         // One chain after another hears the likelihoods, then passes that forwards and backwards.
         self.sweep.clear();

@@ -1,13 +1,14 @@
 //! From beliefs to one path: the best path through the states that each chain believes in most.
 
-use crate::Fhmm;
+use crate::Float;
 use crate::beam::Lattice;
 use crate::decision::Outbox;
-use crate::table::IMPOSSIBLE;
+use crate::float::wide;
+use crate::generic::Fhmm;
 
 #[derive(Clone)]
-pub(super) struct Shortlist {
-    lattice: Lattice,
+pub(super) struct Shortlist<F> {
+    lattice: Lattice<F>,
     /// The states kept of each chain.
     depth: usize,
     /// Whether a path has run through every frame so far. Forbidden transitions can prevent it.
@@ -18,11 +19,11 @@ pub(super) struct Shortlist {
     /// The frame's joint states, as indices into its likelihoods.
     indices: Vec<usize>,
     states: Vec<usize>,
-    log_likelihoods: Vec<f32>,
+    log_likelihoods: Vec<F>,
 }
 
-impl Shortlist {
-    pub(super) fn new(model: &Fhmm, candidates: usize) -> Self {
+impl<F: Float> Shortlist<F> {
+    pub(super) fn new(model: &Fhmm<F>, candidates: usize) -> Self {
         let listed = |depth: usize| {
             model.shape().iter().fold(1, |count: usize, &size| {
                 count.saturating_mul(size.min(depth))
@@ -33,7 +34,7 @@ impl Shortlist {
             .last()
             .unwrap_or(1);
         Self {
-            lattice: Lattice::new(model, listed(depth), f32::INFINITY, false, 0),
+            lattice: Lattice::new(model, listed(depth), F::infinity(), false, 0),
             depth,
             connected: true,
             maxima: Vec::new(),
@@ -57,8 +58,9 @@ impl Shortlist {
     }
 
     /// Takes the next chain's belief in the current frame; `None` if it allows no state.
-    pub(super) fn add_chain(&mut self, belief: &[f32]) -> Option<()> {
-        let by_belief = |a: &usize, b: &usize| belief[*b].total_cmp(&belief[*a]).then(a.cmp(b));
+    pub(super) fn add_chain(&mut self, belief: &[F]) -> Option<()> {
+        let by_belief =
+            |a: &usize, b: &usize| wide(belief[*b]).total_cmp(&wide(belief[*a])).then(a.cmp(b));
         self.ranking.clear();
         self.ranking.extend(0..belief.len());
         if self.depth < belief.len() {
@@ -70,7 +72,7 @@ impl Shortlist {
                 .iter()
                 .copied()
                 .min_by(by_belief)
-                .filter(|&best| belief[best] > IMPOSSIBLE)?,
+                .filter(|&best| belief[best] > F::IMPOSSIBLE)?,
         );
         let (before, kept) = (self.indices.len(), self.ranking.len());
         self.indices.resize(before * kept, 0);
@@ -81,7 +83,7 @@ impl Shortlist {
         Some(())
     }
 
-    pub(super) fn end_frame(&mut self, log_likelihoods: &[f32]) {
+    pub(super) fn end_frame(&mut self, log_likelihoods: &[F]) {
         let shape = self.lattice.model().shape();
         self.states.resize(self.indices.len() * shape.len(), 0);
         self.log_likelihoods.clear();
@@ -99,7 +101,7 @@ impl Shortlist {
     }
 
     /// Decides the first `frames` frames since [`begin`](Self::begin).
-    pub(super) fn decide(&mut self, frames: usize, outbox: &mut Outbox) {
+    pub(super) fn decide(&mut self, frames: usize, outbox: &mut Outbox<F>) {
         if self.connected {
             self.lattice.decide_best(frames, outbox);
         } else {

@@ -3,12 +3,15 @@
 mod recursion;
 mod smoother;
 
+use std::marker::PhantomData;
+
 use ndarray::{Array2, ArrayView, ArrayView2, Dimension};
-use polypitch_simd::slice;
 
 use crate::error::{require, require_likelihoods};
-use crate::model::{Direction, rows};
-use crate::{Chain, Error, Fhmm};
+use crate::float::wide;
+use crate::generic::{Chain, Fhmm};
+use crate::model::Direction;
+use crate::{Error, Float};
 use recursion::{Recursion, add_marginal};
 pub(crate) use smoother::Smoother;
 
@@ -28,27 +31,31 @@ pub(crate) use smoother::Smoother;
 ///
 /// To consider only a shortlist of states, give the rest a log-likelihood of -∞, or use a
 /// [`Beam`](crate::Beam) with posteriors. Steps are matrix products while the ranges of the chains'
-/// log-transitions sum to at most 60 nats. Past that, or with forbidden transitions, they are
+/// log-transitions sum to at most 60 nats, or 600 in `f64`. Past that, or with forbidden transitions, they are
 /// summed term by term in logarithms, about ten times slower, so that nothing underflows.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 #[must_use]
-pub struct ForwardBackward {
+pub struct ForwardBackward<F> {
     count_transitions: bool,
     memory_limit: usize,
+    number: PhantomData<F>,
 }
 
-impl Default for ForwardBackward {
+impl<F: Float> Eq for ForwardBackward<F> {}
+
+impl<F: Float> Default for ForwardBackward<F> {
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl ForwardBackward {
+impl<F: Float> ForwardBackward<F> {
     /// Posteriors of up to 1 GiB, without transition counts.
     pub fn new() -> Self {
         Self {
             count_transitions: false,
             memory_limit: 1 << 30,
+            number: PhantomData,
         }
     }
 
@@ -77,9 +84,9 @@ impl ForwardBackward {
     /// [too large](Error::TooLarge).
     pub fn run<D: Dimension>(
         &self,
-        model: &Fhmm,
-        log_likelihoods: ArrayView<'_, f32, D>,
-    ) -> Result<Posteriors, Error> {
+        model: &Fhmm<F>,
+        log_likelihoods: ArrayView<'_, F, D>,
+    ) -> Result<Posteriors<F>, Error> {
         let chains = model.chains();
         require(
             !self.count_transitions || chains.len() == 1,
@@ -93,15 +100,27 @@ impl ForwardBackward {
             4,
             log_likelihoods.shape().first().copied().unwrap_or(0),
         )?;
-        let frames = model.frames(&log_likelihoods)?;
+        F::smooth(
+            self,
+            model,
+            model
+                .frames(&log_likelihoods)?
+                .as_slice()
+                .unwrap_or_default(),
+        )
+    }
+
+    /// The work of [`run`](Self::run), on checked shapes.
+    pub(crate) fn smooth(&self, model: &Fhmm<F>, frames: &[F]) -> Result<Posteriors<F>, Error> {
         let states = model.joint_states();
+        let count = frames.len() / states;
         let mut recursion = Recursion::new(model);
 
-        let mut joint = vec![0.0; frames.len()];
+        let mut joint = vec![F::zero(); frames.len()];
         let mut log_evidence = 0.0;
         for (frame, (alpha, likelihoods)) in joint
             .chunks_exact_mut(states)
-            .zip(rows(&frames))
+            .zip(frames.chunks_exact(states))
             .enumerate()
         {
             require_likelihoods(frame, states, likelihoods)?;
@@ -111,22 +130,24 @@ impl ForwardBackward {
             }
         }
 
-        let mut counts = self.count_transitions.then(|| Counts::new(&chains[0]));
+        let mut counts = self
+            .count_transitions
+            .then(|| Counts::new(&model.chains()[0]));
         recursion.start_backward();
         for (frame, (alpha, likelihoods)) in joint
             .chunks_exact_mut(states)
-            .zip(rows(&frames))
+            .zip(frames.chunks_exact(states))
             .enumerate()
             .rev()
         {
-            if let Some(counts) = counts.as_mut().filter(|_| frame + 1 < frames.nrows()) {
+            if let Some(counts) = counts.as_mut().filter(|_| frame + 1 < count) {
                 counts.add(alpha, recursion.ahead());
             }
             recursion.backward(likelihoods, alpha, frame > 0);
         }
         Ok(Posteriors {
             shape: model.shape().to_vec(),
-            frames: frames.nrows(),
+            frames: count,
             joint,
             log_evidence,
             counts: counts.map(Counts::into_array),
@@ -135,31 +156,31 @@ impl ForwardBackward {
 }
 
 /// Sums of the pairwise posteriors ξ of one chain.
-struct Counts<'a> {
-    chain: &'a Chain,
-    pairs: Vec<f32>,
+struct Counts<'a, F> {
+    chain: &'a Chain<F>,
+    pairs: Vec<F>,
     sums: Vec<f64>,
 }
 
-impl<'a> Counts<'a> {
-    fn new(chain: &'a Chain) -> Self {
+impl<'a, F: Float> Counts<'a, F> {
+    fn new(chain: &'a Chain<F>) -> Self {
         let len = chain.state_count().pow(2);
         Self {
             chain,
-            pairs: vec![0.0; len],
+            pairs: vec![F::zero(); len],
             sums: vec![0.0; len],
         }
     }
 
     /// Adds ξ for one frame's α and the next frame's likelihoods times β.
-    fn add(&mut self, alpha: &[f32], ahead: &[f32]) {
-        for (from, (pairs, alpha)) in self
+    fn add(&mut self, alpha: &[F], ahead: &[F]) {
+        for (from, (pairs, &alpha)) in self
             .pairs
             .chunks_exact_mut(ahead.len())
             .zip(alpha)
             .enumerate()
         {
-            for ((pair, step), ahead) in pairs
+            for ((pair, &step), &ahead) in pairs
                 .iter_mut()
                 .zip(self.chain.row(Direction::Forward, from))
                 .zip(ahead)
@@ -167,14 +188,14 @@ impl<'a> Counts<'a> {
                 *pair = alpha + step + ahead;
             }
         }
-        let best = slice::max(&self.pairs);
+        let best = F::largest(&self.pairs);
         self.pairs.iter_mut().for_each(|pair| *pair -= best);
-        slice::exp(&mut self.pairs);
-        let scale = f64::from(slice::sum(&self.pairs)).recip();
+        F::exp_each(&mut self.pairs);
+        let scale = wide(F::total(&self.pairs)).recip();
         self.sums
             .iter_mut()
             .zip(&self.pairs)
-            .for_each(|(sum, &pair)| *sum += scale * f64::from(pair));
+            .for_each(|(sum, &pair)| *sum += scale * wide(pair));
     }
 
     fn into_array(self) -> Array2<f64> {
@@ -185,25 +206,25 @@ impl<'a> Counts<'a> {
 
 /// The probabilities of the states given a whole sequence.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Posteriors {
+pub struct Posteriors<F> {
     shape: Vec<usize>,
     frames: usize,
-    joint: Vec<f32>,
+    joint: Vec<F>,
     log_evidence: f64,
     counts: Option<Array2<f64>>,
 }
 
-impl Posteriors {
+impl<F: Float> Posteriors<F> {
     /// The posterior of each joint state: frames by joint states. Each row sums to 1.
-    pub fn joint(&self) -> ArrayView2<'_, f32> {
+    pub fn joint(&self) -> ArrayView2<'_, F> {
         let shape = (self.frames, self.shape.iter().product());
         ArrayView2::from_shape(shape, &self.joint).expect("there is one table for each frame")
     }
 
     /// The posterior of each state of one chain: frames by states. `None` past the last chain.
-    pub fn marginals(&self, chain: usize) -> Option<Array2<f32>> {
+    pub fn marginals(&self, chain: usize) -> Option<Array2<F>> {
         let size = *self.shape.get(chain)?;
-        let mut marginals = vec![0.0; self.frames * size];
+        let mut marginals = vec![F::zero(); self.frames * size];
         for (joint, marginal) in self
             .joint
             .chunks_exact(self.shape.iter().product())

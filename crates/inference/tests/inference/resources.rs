@@ -1,4 +1,4 @@
-use polypitch_inference::{Beam, JunctionTree, MaxSum};
+use polypitch_inference::{Beam, Decision, JunctionTree, MaxSum};
 
 use crate::reference::Problem;
 
@@ -52,4 +52,53 @@ fn a_model_survives_json_and_a_damaged_one_is_refused() {
             .is_err()
     );
     assert!(serde_json::from_str::<Fhmm>(r#"{"chains": []}"#).is_err());
+}
+
+#[test]
+fn a_reset_decoder_is_as_new_and_the_reset_does_not_allocate() {
+    let problem = Problem::mirrored(30, 5);
+    let frames: Vec<&[f32]> = problem.frames.as_slice().unwrap().chunks(900).collect();
+    let states = problem.joint_states().concat();
+    let noted = |decision: Decision| {
+        (
+            decision.frame(),
+            decision.states().to_vec(),
+            decision.confidence(0),
+        )
+    };
+    let junction_tree = JunctionTree::new()
+        .max_lag(6)
+        .posteriors(true)
+        .start(&problem.model);
+    for decoder in [
+        junction_tree,
+        MaxSum::online().posteriors(true).start(&problem.model),
+    ] {
+        let mut decoder = decoder.unwrap();
+        let [first, second] = [(); 2].map(|()| {
+            let mut path = Vec::new();
+            for frame in &frames {
+                decoder
+                    .push(frame, |decision| path.push(noted(decision)))
+                    .unwrap();
+            }
+            assert_eq!(
+                allocation_counter::measure(|| decoder.reset()).count_total,
+                0
+            );
+            path
+        });
+        assert!(first.len() > 20 && first == second);
+    }
+    let mut beam = Beam::new().max_lag(6).start(&problem.model).unwrap();
+    let [first, second] = [(); 2].map(|()| {
+        let mut path = Vec::new();
+        for frame in &frames {
+            beam.push(&states, frame, |decision| path.push(noted(decision)))
+                .unwrap();
+        }
+        assert_eq!(allocation_counter::measure(|| beam.reset()).count_total, 0);
+        path
+    });
+    assert!(first.len() > 20 && first == second);
 }

@@ -1,0 +1,185 @@
+//! The [`Kernels`](crate::float::Kernels) in single precision, with vectors.
+
+use polypitch_simd::prelude::*;
+pub(crate) use polypitch_simd::slice::{
+    add_scaled, argmax, exp as exp_each, ln as ln_each, ln_sum_exp, max as largest, sum as total,
+};
+use polypitch_simd::vector::{exp, ln, load, load_padded, store};
+use polypitch_simd::{Matrix, MatrixMut, dispatch, level, matmul, max_plus};
+
+use crate::Chain;
+pub(crate) use crate::junction_tree::viterbi::decode as decode_small_chain;
+use crate::model::Direction;
+use crate::table::Step;
+
+pub(crate) const IMPOSSIBLE: f32 = f32::NEG_INFINITY;
+
+pub(crate) fn find_invalid(values: &[f32]) -> Option<f32> {
+    #[inline(always)]
+    fn all_valid<S: Simd>(simd: S, values: &[f32]) -> bool {
+        let mut chunks = values.chunks_exact(S::f32s::LEN);
+        let mut valid = load_padded(simd, chunks.remainder(), 0.0).simd_lt(f32::INFINITY);
+        for chunk in &mut chunks {
+            valid &= load(simd, chunk).simd_lt(f32::INFINITY);
+        }
+        valid.all_true()
+    }
+    if dispatch!(level(), simd => all_valid(simd, values)) {
+        return None;
+    }
+    values
+        .iter()
+        .copied()
+        .find(|&value| value.is_nan() || value == f32::INFINITY)
+}
+
+pub(crate) fn add_terms(scores: &mut [f32], shift: f32, terms: &[f32]) -> f32 {
+    #[inline(always)]
+    fn kernel<S: Simd>(simd: S, scores: &mut [f32], shift: f32, terms: &[f32]) -> f32 {
+        let mut best = S::f32s::splat(simd, IMPOSSIBLE);
+        let (mut scores, mut terms) = (
+            scores.chunks_exact_mut(S::f32s::LEN),
+            terms.chunks_exact(S::f32s::LEN),
+        );
+        for (scores, terms) in (&mut scores).zip(&mut terms) {
+            let sum = load(simd, scores) + shift + load(simd, terms);
+            sum.store_slice(scores);
+            best = best.max(sum);
+        }
+        let rest = scores.into_remainder();
+        let sum =
+            load_padded(simd, rest, IMPOSSIBLE) + shift + load_padded(simd, terms.remainder(), 0.0);
+        store(simd, sum, rest);
+        best.max(sum).reduce_max()
+    }
+    dispatch!(level(), simd => kernel(simd, scores, shift, terms))
+}
+
+#[inline(always)]
+pub(crate) fn best_sum<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
+    let lanes = S::f32s::LEN;
+    let Some(last) = a.len().checked_sub(lanes) else {
+        return (load_padded(simd, a, IMPOSSIBLE) + load_padded(simd, b, 0.0)).reduce_max();
+    };
+    // The last vector may overlap the one before it, which a maximum does not mind.
+    let mut best = load(simd, &a[last..]) + load(simd, &b[last..]);
+    for (a, b) in a.chunks_exact(lanes).zip(b.chunks_exact(lanes)) {
+        best = best.max(load(simd, a) + load(simd, b));
+    }
+    best.reduce_max()
+}
+
+#[inline(always)]
+pub(crate) fn best_sum_index<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> usize {
+    let lanes = S::f32s::LEN;
+    let mut best = S::f32s::splat(simd, IMPOSSIBLE);
+    let mut indices = S::u32s::from_fn(
+        simd,
+        #[inline(always)]
+        |lane| lane as u32,
+    );
+    let mut found = indices;
+    for (a, b) in a.chunks_exact(lanes).zip(b.chunks_exact(lanes)) {
+        let sum = load(simd, a) + load(simd, b);
+        found = sum.simd_gt(best).select(indices, found);
+        best = best.max(sum);
+        indices += lanes as u32;
+    }
+    best.simd_eq(best.reduce_max())
+        .select(found, S::u32s::splat(simd, u32::MAX))
+        .reduce_min() as usize
+}
+
+#[inline(always)]
+pub(crate) fn ln_total<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
+    let best = best_sum(simd, a, b);
+    if best == IMPOSSIBLE {
+        return best;
+    }
+    let mut sum = S::f32s::splat(simd, 0.0);
+    for (a, b) in a
+        .chunks_exact(S::f32s::LEN)
+        .zip(b.chunks_exact(S::f32s::LEN))
+    {
+        sum += exp(simd, load(simd, a) + load(simd, b) - best);
+    }
+    best + sum.reduce_sum().ln()
+}
+
+#[inline(always)]
+pub(crate) fn divergence<S: Simd>(simd: S, new: &[f32], old: &[f32]) -> f32 {
+    let mut sum = S::f32s::splat(simd, 0.0);
+    for (new, old) in new.chunks(S::f32s::LEN).zip(old.chunks(S::f32s::LEN)) {
+        let (new, old) = (
+            load_padded(simd, new, IMPOSSIBLE),
+            load_padded(simd, old, IMPOSSIBLE),
+        );
+        let probability = exp(simd, new);
+        sum = probability
+            .simd_gt(0.0)
+            .select(probability.mul_add(new - old, sum), sum);
+    }
+    sum.reduce_sum()
+}
+
+#[inline(always)]
+pub(crate) fn sum_about_maxima<S: Simd>(
+    simd: S,
+    chain: &Chain,
+    direction: Direction,
+    before: &[f32],
+    maxima: &mut [f32],
+) {
+    let (lanes, others) = (S::f32s::LEN, before.len() / chain.state_count());
+    for (rest, row) in maxima.chunks_exact_mut(chain.state_count()).enumerate() {
+        for (part, maxima) in row.chunks_mut(lanes).enumerate() {
+            let best = load_padded(simd, maxima, 0.0).max(f32::MIN);
+            let mut sum = S::f32s::splat(simd, 0.0);
+            for (state, &score) in before[rest..].iter().step_by(others).enumerate() {
+                if score > IMPOSSIBLE {
+                    sum += exp(
+                        simd,
+                        load(simd, &chain.row(direction, state)[part * lanes..]) + score - best,
+                    );
+                }
+            }
+            store(simd, best + ln(simd, sum), maxima);
+        }
+    }
+}
+
+#[inline(always)]
+pub(crate) fn add_row<S: Simd>(simd: S, sums: &mut [f32], row: &[f32], is_first: bool) {
+    let lanes = S::f32s::LEN;
+    for (sum, row) in sums.chunks_exact_mut(lanes).zip(row.chunks_exact(lanes)) {
+        let before = if is_first {
+            S::f32s::splat(simd, 0.0)
+        } else {
+            load(simd, sum)
+        };
+        (before + load(simd, row)).store_slice(sum);
+    }
+}
+
+pub(crate) fn maximise_through(before: &[f32], step: Step<'_, f32>, after: &mut [f32]) {
+    product(max_plus, before, step, after);
+}
+
+pub(crate) fn sum_through(before: &[f32], step: Step<'_, f32>, after: &mut [f32]) {
+    product(matmul, before, step, after);
+}
+
+fn product(
+    multiply: fn(Matrix<'_>, Matrix<'_>, MatrixMut<'_>),
+    before: &[f32],
+    step: Step<'_, f32>,
+    after: &mut [f32],
+) {
+    let others = after.len() / step.columns;
+    let rows = before.len() / others;
+    multiply(
+        Matrix::new(before, rows, others).transposed(),
+        Matrix::strided(step.values, rows, step.columns, step.stride),
+        MatrixMut::new(after, others, step.columns),
+    );
+}
