@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::builder::RangedU64ValueParser;
+use clap::builder::{EnumValueParser, RangedU64ValueParser};
 use clap::{Arg, ArgAction, Command, ValueEnum, value_parser};
 use polypitch::FrameGrid;
 use polypitch::io::Columns;
@@ -10,6 +10,9 @@ use polypitch::io::MidiWriter;
 use polypitch::io::limits::MAX_CHANNELS;
 use polypitch::limits::MAX_VOICES;
 
+use crate::choices::{
+    Content, PitchMethod, Preset, Purpose, SeparateMethod, TrackMethod, TrainMethod,
+};
 use crate::output::Format;
 
 const MAX_THREADS: usize = 1024;
@@ -70,7 +73,7 @@ fn track() -> Command {
         .args(analysis())
         .args([hop(), models(), given_pitches(), columns("columns", "--pitches")])
         .next_help_heading("Methods")
-        .args([method(["learned", "cluster", "guided", "fhmm"], "How pitches get their voices [default: learned; guided with --model]"), preset()])
+        .args([method::<TrackMethod>("How pitches get their voices [default: learned; guided with --model]"), preset()])
         .args(tracking_methods())
 }
 
@@ -84,10 +87,7 @@ fn pitches() -> Command {
         .arg(hop())
         .next_help_heading("Methods")
         .args([
-            method(
-                ["salience", "harmonic"],
-                "How pitches are found [default: salience]",
-            ),
+            method::<PitchMethod>("How pitches are found [default: salience]"),
             preset(),
         ])
 }
@@ -101,7 +101,7 @@ fn separate() -> Command {
         .args(analysis())
         .args([models(), given_pitches(), columns("columns", "--pitches")])
         .next_help_heading("Methods")
-        .args([method(["nfhmm", "plca", "pitch"], "How voices are separated [default: pitch; with --model, the models' own]"), preset()])
+        .args([method::<SeparateMethod>("How voices are separated [default: pitch; with --model, the models' own]"), preset()])
         .args(tracking_methods())
 }
 
@@ -116,15 +116,12 @@ fn train() -> Command {
                 "PURPOSE",
                 "What the model is for [default: tracking]",
             )
-            .value_parser(["tracking", "separation"]),
+            .value_parser(value_parser!(Purpose)),
         )
         .arg(channel())
         .next_help_heading("Methods")
         .args([
-            method(
-                ["nfhmm", "plca"],
-                "The sort of model for separation [default: nfhmm]",
-            ),
+            method::<TrainMethod>("The sort of model for separation [default: nfhmm]"),
             preset(),
             interaction(),
             seed(),
@@ -199,7 +196,7 @@ fn results(help: &'static str) -> [Arg; 7] {
 fn analysis() -> [Arg; 5] {
     let [fmin, fmax] = range();
     [
-        option("kind", "KIND", "What the recording holds").value_parser(["speech", "music"]),
+        option("kind", "KIND", "What the recording holds").value_parser(value_parser!(Content)),
         option("voices", "K", "The most voices that sound at once").value_parser(count(MAX_VOICES)),
         fmin,
         fmax,
@@ -300,17 +297,17 @@ fn columns(name: &'static str, file: &str) -> Arg {
         .value_parser(|text: &str| text.parse::<Columns>())
 }
 
-fn method<const N: usize>(names: [&'static str; N], help: &'static str) -> Arg {
-    option("method", "METHOD", help).value_parser(names)
+fn method<T: ValueEnum + Send + Sync + 'static>(help: &'static str) -> Arg {
+    option("method", "METHOD", help).value_parser(EnumValueParser::<T>::new())
 }
 
 fn preset() -> Arg {
     option(
         "preset",
         "PRESET",
-        "The published settings of the method, with nothing added",
+        "The method's published settings, in place of ours",
     )
-    .value_parser(["paper"])
+    .value_parser(value_parser!(Preset))
 }
 
 fn interaction() -> Arg {

@@ -44,10 +44,9 @@ pub(crate) fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     // The hook prints nothing, since the library catches the panics of third-party decoders.
     panic::set_hook(Box::new(|panic| {
         if let (Ok(mut place), Some(location)) = (PLACE.lock(), panic.location()) {
-            *place = format!(
-                "{} at {location}",
-                panic.payload_as_str().unwrap_or("a panic")
-            );
+            let text = panic.payload().downcast_ref::<String>().map(String::as_str);
+            let text = text.or_else(|| panic.payload().downcast_ref::<&str>().copied());
+            *place = format!("{} at {location}", text.unwrap_or("a panic"));
         }
     }));
     panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| {

@@ -7,6 +7,7 @@ mod abrupt;
 mod analysis;
 mod arguments;
 mod batch;
+mod choices;
 mod console;
 mod events;
 mod failure;
@@ -25,6 +26,8 @@ mod train;
 
 use std::process::ExitCode;
 
+use choices::Subcommand;
+use clap::ValueEnum;
 use console::Console;
 use failure::Result;
 use options::Options;
@@ -35,9 +38,12 @@ fn main() -> ExitCode {
     let Some((subcommand, matches)) = matches.remove_subcommand() else {
         return ExitCode::FAILURE;
     };
-    let options = Options::new(&subcommand, matches);
+    let Ok(subcommand) = Subcommand::from_str(&subcommand, false) else {
+        return ExitCode::FAILURE;
+    };
+    let options = Options::new(subcommand, matches);
     let console = Console::new(options.quiet());
-    match failure::contain(|| run(&subcommand, &options, &console)) {
+    match failure::contain(|| run(subcommand, &options, &console)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if failure::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
@@ -53,17 +59,17 @@ fn keep_freed_memory() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
 }
 
-fn run(subcommand: &str, options: &Options, console: &Console) -> Result<()> {
+fn run(subcommand: Subcommand, options: &Options, console: &Console) -> Result<()> {
     abrupt::watch_signals()?;
     rayon::ThreadPoolBuilder::new()
         .num_threads(options.threads())
         .build_global()
         .map_err(|error| format!("the threads cannot start: {error}; try fewer --threads"))?;
     match subcommand {
-        "track" => track::run(options, console),
-        "pitches" => pitches::run(options, console),
-        "separate" => batch::separate(options, console, separate::prepare(options)?),
-        "train" => train::run(options, console),
-        _ => score::run(options, console),
+        Subcommand::Track => track::run(options, console),
+        Subcommand::Pitches => pitches::run(options, console),
+        Subcommand::Separate => batch::separate(options, console, separate::prepare(options)?),
+        Subcommand::Train => train::run(options, console),
+        Subcommand::Score => score::run(options, console),
     }
 }

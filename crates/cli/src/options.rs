@@ -5,13 +5,14 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Once;
 
-use clap::ArgMatches;
 use clap::parser::ValueSource;
+use clap::{ArgMatches, ValueEnum};
 use polypitch::io::MidiWriter;
 use polypitch::io::{Annotations, Columns};
 use polypitch::{FrameGrid, FramePitches, Kind, PitchRange};
 
 use crate::arguments::{Inference, Init, Interaction, Timbre};
+use crate::choices::{Content, Preset, Subcommand, word};
 use crate::failure::usage;
 use crate::output::Format;
 use crate::{Console, Result};
@@ -31,7 +32,7 @@ const PLUMBING: &[&str] = &[
 /// Reading an option marks it as used, and [`refuse_unused`](Self::refuse_unused) refuses the rest.
 /// So a method reads an option only where it has an effect.
 pub(crate) struct Options {
-    subcommand: String,
+    subcommand: Subcommand,
     matches: ArgMatches,
     used: RefCell<BTreeSet<&'static str>>,
     method: RefCell<Option<String>>,
@@ -40,12 +41,9 @@ pub(crate) struct Options {
 /// The options of methods.
 impl Options {
     pub(crate) fn kind(&self) -> Option<Kind> {
-        self.get::<String>("kind").map(|kind| {
-            if kind == "speech" {
-                Kind::Speech
-            } else {
-                Kind::Music
-            }
+        self.get("kind").map(|content| match content {
+            Content::Speech => Kind::Speech,
+            Content::Music => Kind::Music,
         })
     }
 
@@ -75,7 +73,7 @@ impl Options {
 
     /// Whether `--preset paper` was given.
     pub(crate) fn paper(&self) -> bool {
-        self.get::<String>("preset").is_some()
+        self.get("preset") == Some(Preset::Paper)
     }
 
     /// `--fmin` and `--fmax`, with a missing end taken from `usual`; `None` if neither was given.
@@ -145,7 +143,8 @@ impl Options {
         self.get("seed")
     }
 
-    pub(crate) fn method(&self) -> Option<String> {
+    /// `T` is the subcommand's own type of method.
+    pub(crate) fn method<T: ValueEnum + Send + Sync + 'static>(&self) -> Option<T> {
         self.get("method")
     }
 }
@@ -207,9 +206,9 @@ impl Options {
 }
 
 impl Options {
-    pub(crate) fn new(subcommand: &str, matches: ArgMatches) -> Self {
+    pub(crate) fn new(subcommand: Subcommand, matches: ArgMatches) -> Self {
         Self {
-            subcommand: subcommand.into(),
+            subcommand,
             matches,
             used: RefCell::default(),
             method: RefCell::default(),
@@ -245,8 +244,8 @@ impl Options {
     }
 
     /// Names the chosen method, for messages and for the settings. The first name stands.
-    pub(crate) fn name_method(&self, name: &str) {
-        self.method.borrow_mut().get_or_insert_with(|| name.into());
+    pub(crate) fn name_method(&self, method: impl ValueEnum) {
+        self.method.borrow_mut().get_or_insert_with(|| word(method));
     }
 
     /// Fails if an option was given that nothing has read.
@@ -266,7 +265,7 @@ impl Options {
         };
         Err(usage(format!(
             "--{unused} does not apply to `{}`{method}{live} with these options",
-            self.subcommand
+            word(self.subcommand)
         )))
     }
 

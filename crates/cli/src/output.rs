@@ -9,6 +9,7 @@ use polypitch::limits::MAX_VOICES;
 
 use crate::Result;
 use crate::analysis::{Analysis, Context};
+use crate::choices::word;
 use crate::failure::usage;
 use crate::guard::{self, Guard};
 
@@ -44,9 +45,7 @@ impl Format {
     }
 
     fn extension(self) -> String {
-        self.to_possible_value()
-            .map(|value| value.get_name().into())
-            .unwrap_or_default()
+        word(self)
     }
 }
 
@@ -59,8 +58,10 @@ pub(crate) struct Target {
 impl Target {
     /// The file with the format's extension added to `stem`.
     pub(crate) fn named(stem: &Path, format: Format) -> Self {
+        let mut path = stem.as_os_str().to_owned();
+        path.push(format!(".{}", format.extension()));
         Self {
-            path: Some(stem.with_added_extension(format.extension())),
+            path: Some(path.into()),
             format,
         }
     }

@@ -8,6 +8,7 @@ use polypitch::{
     AudioFile, AudioSource, Kind, ModelSeparator, PitchSeparator, SeparationModel, load_model,
 };
 
+use crate::choices::{SeparateMethod, word};
 use crate::failure::usage;
 use crate::job::Job;
 use crate::{Options, Result, track};
@@ -18,13 +19,14 @@ pub(crate) type Separation =
 
 pub(crate) fn prepare(options: &Options) -> Result<Separation> {
     let has_models = options.has_any(&["model"]);
-    match options.method().as_deref() {
-        Some("pitch") => by_pitch(options),
-        Some(name) if !has_models => Err(usage(format!(
-            "--method {name} needs a --model for each voice; `polypitch train --for separation` makes one"
+    match options.method() {
+        Some(SeparateMethod::Pitch) => by_pitch(options),
+        Some(method) if !has_models => Err(usage(format!(
+            "--method {} needs a --model for each voice; `polypitch train --for separation` makes one",
+            word(method)
         ))),
-        Some("plca") => by_models(options, Some(SeparationMethod::Plca)),
-        Some(_) => by_models(options, Some(SeparationMethod::Nfhmm)),
+        Some(SeparateMethod::Plca) => by_models(options, Some(SeparationMethod::Plca)),
+        Some(SeparateMethod::Nfhmm) => by_models(options, Some(SeparationMethod::Nfhmm)),
         None if has_models && !options.has_any(&["interaction", "inference"]) => {
             by_models(options, None)
         }
@@ -53,9 +55,9 @@ fn by_models(options: &Options, method: Option<SeparationMethod>) -> Result<Sepa
         SeparationMethod::Nfhmm
     });
     options.name_method(if method == SeparationMethod::Plca {
-        "plca"
+        SeparateMethod::Plca
     } else {
-        "nfhmm"
+        SeparateMethod::Nfhmm
     });
     let separator = if options.paper() {
         ModelSeparator::paper(models)
@@ -74,7 +76,7 @@ fn by_models(options: &Options, method: Option<SeparationMethod>) -> Result<Sepa
 }
 
 fn by_pitch(options: &Options) -> Result<Separation> {
-    options.name_method("pitch");
+    options.name_method(SeparateMethod::Pitch);
     let track = track::prepare(track::implied_method(options), options)?;
     let paper = options.paper();
     let given = if paper { None } else { options.kind() };

@@ -66,19 +66,17 @@ impl PeakFinder {
     /// The peaks of finite `levels`, from low to high bins. The two end bins are never peaks.
     pub fn peaks(self, levels: &[f32]) -> impl Iterator<Item = Peak> {
         let floor = levels.iter().copied().fold(f32::MIN, f32::max) - self.depth;
-        levels
-            .array_windows()
-            .zip(1..)
-            .filter_map(move |(&[left, top, right], bin)| {
-                let is_peak = (top > left) & (top >= right) & (top >= floor);
-                (is_peak && top - self.local_mean(levels, bin) >= self.prominence).then(|| {
-                    let shift = 0.5 * (right - left) / ((top - left) + (top - right));
-                    Peak {
-                        bin: bin as f32 + shift,
-                        level: top + 0.25 * (right - left) * shift,
-                    }
-                })
+        levels.windows(3).zip(1..).filter_map(move |(three, bin)| {
+            let (left, top, right) = (three[0], three[1], three[2]);
+            let is_peak = (top > left) & (top >= right) & (top >= floor);
+            (is_peak && top - self.local_mean(levels, bin) >= self.prominence).then(|| {
+                let shift = 0.5 * (right - left) / ((top - left) + (top - right));
+                Peak {
+                    bin: bin as f32 + shift,
+                    level: top + 0.25 * (right - left) * shift,
+                }
             })
+        })
     }
 
     fn local_mean(self, levels: &[f32], bin: usize) -> f32 {

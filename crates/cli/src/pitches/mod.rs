@@ -3,19 +3,22 @@
 mod harmonic;
 mod salience;
 
+use crate::choices::PitchMethod::{Harmonic, Salience};
 use crate::{Console, Options, Result, batch, live};
 
 pub(crate) fn run(options: &Options, console: &Console) -> Result<()> {
     let implied = if options.has_any(&["preset"]) {
-        "harmonic"
+        Harmonic
     } else {
-        "salience"
+        Salience
     };
-    let method = options.method().unwrap_or(implied.into());
-    options.name_method(&method);
-    match method.as_str() {
-        "harmonic" => batch::analyse(options, console, harmonic::prepare(options)?),
-        _ if live::is_wanted(options) => live::run(options, console, salience::live(options)?),
-        _ => batch::analyse(options, console, salience::prepare(options)?),
+    let method = options.method().unwrap_or(implied);
+    options.name_method(method);
+    match method {
+        Harmonic => batch::analyse(options, console, harmonic::prepare(options)?),
+        Salience if live::is_wanted(options) => {
+            live::run(options, console, salience::live(options)?)
+        }
+        Salience => batch::analyse(options, console, salience::prepare(options)?),
     }
 }

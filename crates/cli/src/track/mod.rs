@@ -6,44 +6,41 @@ mod learned;
 
 use polypitch::Tracks;
 
+use crate::choices::TrackMethod::{self, Cluster, Fhmm, Guided, Learned};
 use crate::job::Method;
 use crate::{Console, Options, Result, batch, live};
 
 pub(crate) fn run(options: &Options, console: &Console) -> Result<()> {
-    let method = options
-        .method()
-        .unwrap_or_else(|| implied_method(options).into());
-    options.name_method(&method);
-    match method.as_str() {
-        "fhmm" | "guided" if live::is_wanted(options) => {
-            live::run(options, console, fhmm::live(options, method == "guided")?)
+    let method = options.method().unwrap_or_else(|| implied_method(options));
+    options.name_method(method);
+    match method {
+        Fhmm | Guided if live::is_wanted(options) => {
+            live::run(options, console, fhmm::live(options, method == Guided)?)
         }
-        "learned" if live::is_wanted(options) => {
-            live::run(options, console, learned::live(options)?)
-        }
+        Learned if live::is_wanted(options) => live::run(options, console, learned::live(options)?),
         method => batch::analyse(options, console, prepare(method, options)?),
     }
 }
 
 /// The method that the options select, where `--method` names none.
-pub(crate) fn implied_method(options: &Options) -> &'static str {
+pub(crate) fn implied_method(options: &Options) -> TrackMethod {
     let has_models = options.has_any(&["model"]);
     if options.has_any(&["interaction", "inference"]) || has_models && options.has_any(&["preset"])
     {
-        "fhmm"
+        Fhmm
     } else if has_models {
-        "guided"
+        Guided
     } else if options.has_any(&["timbre", "init", "preset"]) {
-        "cluster"
+        Cluster
     } else {
-        "learned"
+        Learned
     }
 }
 
-pub(crate) fn prepare(method: &str, options: &Options) -> Result<Method<Tracks>> {
+pub(crate) fn prepare(method: TrackMethod, options: &Options) -> Result<Method<Tracks>> {
     match method {
-        "fhmm" | "guided" => fhmm::prepare(options, method == "guided"),
-        "cluster" => cluster::prepare(options),
-        _ => learned::prepare(options),
+        Fhmm | Guided => fhmm::prepare(options, method == Guided),
+        Cluster => cluster::prepare(options),
+        Learned => learned::prepare(options),
     }
 }

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use polypitch::{Audio, AudioFile};
 use rayon::prelude::*;
 
+use crate::choices::{Purpose, TrackMethod};
 use crate::guard::Guard;
 use crate::job::Job;
 use crate::{Console, Options, Result, inputs};
@@ -54,14 +55,17 @@ impl Recordings<'_> {
 }
 
 pub(crate) fn run(options: &Options, console: &Console) -> Result<()> {
-    let purpose = options.get::<String>("for");
-    let train = if purpose.map_or(options.has_any(&["method"]), |purpose| {
-        purpose == "separation"
-    }) {
-        separation::prepare(options)?
+    let implied = if options.has_any(&["method"]) {
+        Purpose::Separation
     } else {
-        options.name_method("fhmm");
-        tracking::prepare(options)?
+        Purpose::Tracking
+    };
+    let train = match options.get("for").unwrap_or(implied) {
+        Purpose::Separation => separation::prepare(options)?,
+        Purpose::Tracking => {
+            options.name_method(TrackMethod::Fhmm);
+            tracking::prepare(options)?
+        }
     };
     let (arguments, output, channel) = (options.inputs(), options.outputs(), options.channel());
     options.refuse_unused()?;

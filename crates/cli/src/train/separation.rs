@@ -4,14 +4,16 @@ use polypitch::separation::SeparationMethod;
 use polypitch::{SeparationTrainer, save_model};
 
 use super::Training;
+use crate::choices::TrainMethod;
 use crate::{Options, Result};
 
 pub(super) fn prepare(options: &Options) -> Result<Training> {
-    let (name, method) = match options.method().as_deref() {
-        Some("plca") => ("plca", SeparationMethod::Plca),
-        _ => ("nfhmm", SeparationMethod::Nfhmm),
+    let method = options.method().unwrap_or(TrainMethod::Nfhmm);
+    options.name_method(method);
+    let method = match method {
+        TrainMethod::Plca => SeparationMethod::Plca,
+        TrainMethod::Nfhmm => SeparationMethod::Nfhmm,
     };
-    options.name_method(name);
     let trainer = if options.paper() {
         SeparationTrainer::paper()
     } else {

@@ -69,7 +69,7 @@ impl Locality {
                 .clone()
                 .filter(move |&other| (semitones[point] - semitones[other]).abs() < self.within)
         };
-        for [before, after] in frames.array_windows() {
+        for (before, after) in frames.iter().zip(frames.iter().skip(1)) {
             for a in before.clone() {
                 for b in near(a, after) {
                     if !self.unambiguous || near(a, after).count() + near(b, before).count() == 2 {

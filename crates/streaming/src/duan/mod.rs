@@ -118,7 +118,8 @@ impl Streamer {
         Self::new(Kind::Music)
     }
 
-    /// The published settings, with nothing of ours added (sections VI-A3 and VII-A3).
+    /// The published settings (sections VI-A3 and VII-A3). What the paper leaves open, and the search in
+    /// sections, are as in [`new`](Self::new).
     pub fn paper(kind: Kind) -> Self {
         let music = Self {
             kind,
