@@ -74,7 +74,7 @@ impl Interaction for MixMax {
 /// Bins multiplied together before the exponent is moved out. Risky ratios go two at a time,
 /// which underflows only where both sides are [`DEEP`].
 const RUN: usize = 16;
-/// The least sum of ratios in a pruned kernel.
+/// The least sum of ratios in a pruned kernel: that of a bin about 10 deviations above every source.
 const OUTLIER_RATIO: f32 = 1e-25;
 /// The ratio of an unknown other source, about that of a Gaussian one deviation below the bin.
 const VAGUE_RATIO: f32 = 0.3;

@@ -14,6 +14,7 @@ use crate::error::check_values;
 use crate::source::check_gaussians;
 use crate::{Error, Kernel, Likelihoods, Observation, SourceModel};
 
+/// Bounds the table of pairs of states at 2²⁴ entries, as for the other models.
 const MAX_STATES: usize = 4096;
 
 /// One Gaussian mixture for each pair of states of two sources, fitted to frames of their mixture

@@ -18,6 +18,7 @@ const FRAMING: Framing = Framing {
     window: 0.032,
     hop: 0.01,
 };
+/// The paper's sample rate, and the width of a bin of its 512 samples.
 const RATE: u32 = 16_000;
 const BIN_HZ: f32 = 31.25;
 /// `f_max`: a voiced excitation is harmonics below this, and noise above.

@@ -1,11 +1,57 @@
 //! The vectorised kernel that MIXMAX and the linear model share.
 //!
-//! In both models a component comes down to a row of *terms* and an *offset* for the frame at
-//! hand, and a combination of components to the sums of these. A frame takes three steps:
+//! # The identity
 //!
-//! 1. prepare the terms of every component (here);
+//! The likelihood of a joint state is a sum over every *combination* of one mixture component from each
+//! source. Written as in eq. 4, each combination costs normal densities `N` and distribution functions `Φ`
+//! in every bin `d`. But with the ratio `r = N / Φ`,
+//!
+//! ```text
+//! α₁ α₂ Π_d (N₁ Φ₂ + Φ₁ N₂)  =  (α₁ Π_d Φ₁) · (α₂ Π_d Φ₂) · Π_d (r₁ + r₂)
+//! ```
+//!
+//! All the costly functions now belong to single components. For the frame at hand a component is one
+//! number, its *offset* `ln α + Σ ln Φ`, and a row of *terms*, its `r` in each bin. A combination adds the
+//! offsets, adds the terms, and multiplies over the bins. More sources, and the *background* noise, only
+//! add more terms. The linear model (eq. 5) has the same form: its terms are a mean and a variance for
+//! each bin, which add, and the product over the bins is of one Gaussian's densities. An [`Algebra`] holds
+//! what differs between the two.
+//!
+//! # The table
+//!
+//! The first source's components are the [`columns`]. Every combination of the background with the other
+//! sources' components is summed in advance into one of the [`rows`]. Each entry of the table is then
+//! `Π_d (row[d] + column[d])`: a matrix product with addition and multiplication exchanged. A frame takes
+//! three steps:
+//!
+//! 1. prepare the offset and the terms of every component (here);
 //! 2. if pruning, choose the components worth combining ([`prune`]);
-//! 3. score all combinations of the chosen, tiled like a matrix product ([`table`]).
+//! 3. fill the table, and sum its entries by joint state ([`table`]).
+//!
+//! # The tiles
+//!
+//! As in a matrix product, a *tile* of the table stays in registers while the bins stream past ([`tiles`]).
+//!
+//! | Word | Is |
+//! |---|---|
+//! | Panel | Two vectors of columns, stored bin after bin, with one column in each lane |
+//! | Strip | The one or two panels that a tile spans |
+//! | Group | The rows of one joint state of the other sources. Their entries are summed |
+//! | Band | The rows that a tile spans: up to six of one group |
+//! | Block | 32 groups, whose sums stay in the first-level cache while the strips pass |
+//!
+//! # Range
+//!
+//! A product over 64 bins or more leaves the range of `f32`, and a logarithm for each bin would cost more
+//! than all the rest. So entries are [`Wide`] numbers, with an integer exponent of their own, into which
+//! the float's exponent is moved every 16 bins. The one logarithm is taken of a joint state's sum.
+//!
+//! Sixteen tiny ratios can still underflow. A sum of ratios is at least each of its parts, so that can
+//! happen only if both the row and the column hold tiny ones. Such rows and columns are *risky*, and the rest
+//! *safe*. A risky tile moves the exponent every two bins. What underflows even then, and matters to its sum,
+//! is computed again by an exact kernel from the *tails*, the logarithms of the terms ([`tails`]).
+//!
+//! [`Reference`](crate::Reference) computes eqs. 4 and 5 as they are written, and the tests compare the two.
 
 mod columns;
 mod prune;
@@ -29,7 +75,8 @@ pub(crate) use wide::{Factor, Product, Wide};
 
 /// Combinations of components that a pruned kernel scores: 256 components each for two sources.
 pub(crate) const DEFAULT_BUDGET: usize = 65_536;
-/// The most combinations of components of all sources but the first.
+/// The most combinations of components of all sources but the first: the largest budget, since
+/// a pruned kernel must fit. For 64 bins the rows then take 64 MiB.
 const MAX_ROWS: usize = 1 << 17;
 /// The lanes of the widest vector.
 const LANES: usize = 16;

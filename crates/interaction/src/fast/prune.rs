@@ -13,6 +13,7 @@ use crate::SourceModel;
 /// that state, which has many components, and a sum cut short there would favour every other state.
 const ROOMY: usize = 128;
 /// With less room: how far, in nats, a state's best component may trail and still come before a second best.
+/// It is so large that every plausible state gets one component before any gets two.
 const HEAD_START: f32 = 1e3;
 
 pub(super) struct Pruner {

@@ -16,7 +16,8 @@ pub(super) struct FromTails<'a> {
 }
 
 impl FromTails<'_> {
-    /// Replaces the values of a tile that neither their row nor their column can vouch for.
+    /// Replaces the values of a tile that may have underflowed: those below both their row's and their
+    /// column's [least trusted value](Algebra::least_trusted).
     ///
     /// A value that underflowed comes out too large, so it can stay if even that is lost in the
     /// `sums` that it joins.

@@ -2,6 +2,7 @@ use polypitch_core::{AudioSource, Error, Monitor, limits};
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex64;
 
+/// Eight times the longest filter, so that at most an eighth of each block is overlap.
 const FFT_LEN: usize = 8192;
 const SIZES: &str = "the buffers come from the plan";
 

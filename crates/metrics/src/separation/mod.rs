@@ -15,6 +15,7 @@ use crate::{Error, pairing};
 use correlations::Correlations;
 use projection::projected_energies;
 
+/// Twice BSS Eval's usual 512 taps. For eight voices the system to solve then takes 512 MiB.
 const MAX_FILTER_LEN: usize = 1024;
 /// In the choice of a pairing, an infinite ratio counts as this many dB.
 const LIMIT_DB: f64 = 1000.0;

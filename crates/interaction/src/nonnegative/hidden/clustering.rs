@@ -9,6 +9,7 @@ use super::nhmm::Energy;
 use crate::nonnegative::plca::{RUN, product};
 use crate::nonnegative::{Dictionary, FLOOR};
 
+/// The rounds of k-means. They only give EM its start, so they need not converge.
 const ROUNDS: usize = 10;
 
 /// Groups the frames into `states` clusters, and lists each frame's `keep` likeliest, best first.
