@@ -30,11 +30,13 @@ mod prelude {
     pub(crate) use std::io::{Read, Seek, Write};
     pub(crate) use std::ops::{Range, RangeInclusive};
     pub(crate) use std::path::{Path, PathBuf};
+    pub(crate) use std::str::FromStr;
 
     pub(crate) use polypitch::ndarray::prelude::*;
     pub(crate) use polypitch::{
         CoreError, gmm::Gmm, interaction::Interaction, interaction::Scale, spectral::Complex32,
     };
+    pub(crate) use polypitch::{gmm::GmmTrainer, interaction::SourceModel};
     pub(crate) use polypitch_core::*;
 }
 

@@ -1,4 +1,4 @@
-use polypitch_interaction::nonnegative::{Dictionary, Plca};
+use polypitch_interaction::nonnegative::{Dictionary, Fit, Plca};
 #[cfg(feature = "full")]
 use polypitch_interaction::nonnegative::{Nfhmm, Nhmm, NhmmTrainer};
 use polypitch_interaction::Error;
@@ -48,3 +48,7 @@ fn plca_monitor(this: Plca, monitor: Monitor) -> Plca { Plca::monitor(this, moni
 fn plca_fit(this: &Plca, spectrogram: ArrayView2<'_, f32>) -> Result<Fit<Dictionary>, Error> { Plca::fit(this, spectrogram) }
 fn plca_weights(this: &Plca, dictionary: &Dictionary, spectrogram: ArrayView2<'_, f32>) -> Result<Array2<f32>, Error> { Plca::weights(this, dictionary, spectrogram) }
 fn plca_masks(this: &Plca, sources: &[&Dictionary], mixture: ArrayView2<'_, f32>) -> Result<Array3<f32>, Error> { Plca::masks(this, sources, mixture) }
+implements!(Fit<Dictionary>: Clone + Debug + PartialEq + Send + Sync);
+fn fit_model<M>(this: &Fit<M>) -> &M { Fit::model(this) }
+fn fit_into_model<M>(this: Fit<M>) -> M { Fit::into_model(this) }
+fn fit_history<M>(this: &Fit<M>) -> &[f64] { Fit::history(this) }

@@ -48,7 +48,7 @@ fn talker_model_state_hz(this: &TalkerModel, state: usize) -> Option<f32> { Talk
 implements!(TalkerModel: Model);
 implements!(Talkers: Clone + Debug + Send + Sync);
 implements!(Talkers: From<Vec<TalkerModel>>);
-implements!(Talkers: From<&[TalkerModel]>);
+implements!(Talkers: for<'a> From<&'a [TalkerModel]>);
 implements!(Talkers: From<PairModel>);
 implements!(TalkerTracker: Clone + Debug + Send + Sync);
 fn talker_tracker_new(talkers: impl Into<Talkers>) -> TalkerTracker { TalkerTracker::new(talkers) }
