@@ -25,6 +25,7 @@ const ZERO_PADDING: usize = 2;
 const QUARTER_TONE: f32 = 1.029_302_2;
 /// A significant peak stands this many dB above the bins within [`PEAK_RADIUS`].
 const PEAK_PROMINENCE: f32 = 2.0;
+/// Twice the half-width of a Hamming window's main lobe, in bins.
 const PEAK_RADIUS: usize = 4 * ZERO_PADDING;
 /// Levels are counted in dB above a floor this far below the frame's strongest bin.
 const DEPTH: f32 = 55.0;

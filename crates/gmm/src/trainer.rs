@@ -12,7 +12,8 @@ use crate::{Error, Float};
 /// A component that holds fewer samples than this sits on a single one.
 const LONE: f64 = 1.5;
 
-/// How far past EM's own update a step may go, and how fast that grows.
+/// How far past EM's own update a step may go, and how fast that grows. Neither changes where EM
+/// converges, only how soon: a step that overshoots is thrown away, and costs one more E-step.
 const MAX_STRIDE: f32 = 3.0;
 const STRIDE_GROWTH: f32 = 1.3;
 

@@ -11,8 +11,11 @@ use fearless_simd::{dispatch, prelude::*};
 use crate::vector::{load, load_padded, store};
 use crate::{Matrix, MatrixMut, level};
 
+/// Six rows of two vectors take twelve of sixteen registers, which leaves enough for the operands.
 const MOST_ROWS: usize = 6;
+/// The widest tile has four vectors of 16.
 const TILE_LEN: usize = MOST_ROWS * 64;
+/// 48 KiB, which is 192 rows of the widest tile: at most the first-level cache of a core with such vectors.
 const PANEL_LEN: usize = 12_288;
 
 /// Room for a panel and one spare tile.

@@ -7,9 +7,11 @@ use polypitch_simd::{Simd, dispatch, level};
 use crate::Error;
 use crate::sincs::Sincs;
 
-/// The most filter phases that are stored for each sample of the lower rate.
+/// The most filter phases that are stored for each sample of the lower rate: enough to be exact between
+/// 11,025 and 16,000 Hz, or 44,100 and 48,000.
 const MAX_PHASES: usize = 640;
-/// The phases for each sample of the lower rate when they are interpolated.
+/// The phases for each sample of the lower rate when they are interpolated. The error of a straight
+/// line between them is then about 80 dB down, below the stop band.
 const INTERPOLATED_PHASES: usize = 128;
 /// Input samples taken in at once, and output samples handed over at once.
 const BLOCK: usize = 2048;

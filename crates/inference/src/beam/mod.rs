@@ -12,6 +12,7 @@ use crate::generic::{Decision, Fhmm};
 use crate::{Error, Float, Report};
 pub(crate) use lattice::Lattice;
 
+/// A frame's time grows with the width times the states listed, so no wider beam is of use.
 pub(crate) const MAX_WIDTH: usize = 1 << 16;
 /// Without a lag: the frames between searches for the place where all paths meet.
 const SEARCH_INTERVAL: usize = 32;

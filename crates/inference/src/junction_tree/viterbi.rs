@@ -12,6 +12,7 @@ use crate::model::Direction;
 use crate::single::{IMPOSSIBLE, find_invalid};
 use crate::{Chain, Path, Report};
 
+/// Up to here a frame's scores fit in a small array on the stack, and a back-pointer in a byte.
 const MOST_STATES: usize = 64;
 
 /// The best path, given the log-likelihoods frame after frame. `None` leaves the work, or the

@@ -15,7 +15,9 @@ pub(crate) use segments::Segments;
 
 /// The frames in an offline segment, from the least that is of use to the most that is needed.
 const OFFLINE_FRAMES: [usize; 2] = [16, 1024];
+/// Bounds the graph, which is built for a whole segment before the first frame.
 const MAX_SEGMENT: usize = 1 << 16;
+/// Room kept for scratch, beside the tables of a segment's frames.
 const WORKING_TABLES: usize = 5;
 
 /// How the sequence is cut into segments: `L`, `S` and `H` of section IV-B.
