@@ -117,19 +117,19 @@ def limited(value: float) -> float:
 
 
 @numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
-def every_bin(axes: Array, levels: Array, reads: Array, first: int, stop: int) -> Array:
+def every_bin(axes: Array, levels: Array, reads: Array, steps: Array) -> Array:
     """The first stage's inputs, as inputs by steps by bins: the taps, the bin's height, and the level."""
-    inputs = np.empty((len(reads) + 2, stop - first, BINS), np.float32)
-    for step in range(first, stop):
+    inputs = np.empty((len(reads) + 2, len(steps), BINS), np.float32)
+    for n, step in enumerate(steps):
         for k in range(len(reads)):
             view, back, shift = reads[k]
             axis, gain = axes[max(step - back, 0), view, BELOW + shift :], gain_since(levels, step, back)
-            row = inputs[k, step - first]
+            row = inputs[k, n]
             for at in range(BINS):
                 row[at] = limited(axis[2 * at] + gain)
         for at in range(BINS):
-            inputs[-2, step - first, at] = 4 * at / BINS - 2
-        inputs[-1, step - first] = levels[step, 1]
+            inputs[-2, n, at] = 4 * at / BINS - 2
+        inputs[-1, n] = levels[step, 1]
     return inputs
 
 

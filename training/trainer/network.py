@@ -26,10 +26,11 @@ SCOUT_TAPS = taps(
     (MEDIUM, 0, multiples(0.5, 4.5, 0.5) + multiples(5, 8), [0]),
     (CEPSTRUM, 0, [0.5, 1, 2], [0]),
     (MEDIUM, 2, [1, 2, 3], [0]),
+    *((view, 0, [*multiples(0.5, 3, 0.5), 4, 5], [0]) for view in (EARLY, LATE)),
 )
 SCOUT_SHIFTS = (-1, 1, -21, 21, -36, 36, -57, 57)
 """In bins: the neighbours, a fifth, an octave and a twelfth."""
-SCOUT_WIDTH, SCOUT_SQUEEZED = 16, 4
+SCOUT_WIDTH, SCOUT_SQUEEZED = 24, 4
 
 TAPS = taps(
     (LONG, 0, multiples(1, 15), [-2, 0, 2]),
@@ -47,6 +48,9 @@ TAPS = taps(
     (MEDIUM, 4, multiples(1, 6), [0]),
     (LONG, 8, multiples(1, 6), [0]),
     (LONG, 18, multiples(1, 6), [0]),
+    *((view, 0, multiples(2, 6), [-7, 7]) for view in (EARLY, LATE)),
+    (MEDIUM, 0, multiples(6, 9), [-5, 5]),
+    (MEDIUM, 1, multiples(2, 4), [-5, 5]),
 )
 LEAST_LOGIT, MOST_CANDIDATES = -3.25, 16
 LATER = ((0, -1, 1), (0, -2, -1), (0, -4, 1), (0, -2, -9))
@@ -168,10 +172,8 @@ class PitchNetwork(Module):  # type: ignore[misc]
     def scouted(self, axes: Array, levels: Array) -> Array:
         """The scout's logits, made in pieces that fit the cache."""
         with torch.no_grad():
-            edges = [*range(0, len(axes), 24), len(axes)]
-            pieces = (
-                features.every_bin(axes, levels, SCOUT_TAPS, a, b) for a, b in zip(edges, edges[1:], strict=False)
-            )
+            runs = np.array_split(np.arange(len(axes)), -(-len(axes) // 12))
+            pieces = (features.every_bin(axes, levels, SCOUT_TAPS, steps) for steps in runs)
             logits: Array = torch.cat([self.scout(torch.from_numpy(piece)) for piece in pieces]).numpy()
         return logits
 

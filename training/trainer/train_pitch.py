@@ -22,13 +22,13 @@ BUMP = 0.8
 """The standard deviation of a bump, in bins."""
 ONSET = (0.15, 0.65, 1.0, 0.65, 0.15)
 """An onset's bump over the frames around it."""
-SCOUT_STEPS = 24
-"""The scout learns from so many steps of each scene: it is small, and its steps are dear."""
+SCOUT_STEPS, SCOUT_SPOKEN_STEPS = 14, 42
+"""The scout learns from so many steps of a scene. They are dear, and only in speech are they all unlike."""
 ECHO = 6
 """The steps that are not learned from where a scene opens with the echo of its end."""
 CHORD_WEIGHT, SPEECH_WEIGHT = 0.4, 1.8
 """Chords have many pitches, whose ends are vague, so each counts for less. Speech has few, and no two alike."""
-FRESH, LESSONS, REMEMBERED = 2, 7, 1_500
+FRESH, LESSONS, REMEMBERED = 3, 12, 1_500
 """An update makes so many scenes, and learns from so many, drawn from the last so many."""
 WEIGHTS = Path(__file__).parents[2] / "crates/salience/weights"
 
@@ -94,15 +94,15 @@ def study(net: PitchNetwork, rng: Rng, scene: Scene) -> tuple[torch.Tensor, Less
     """The scout's loss on a scene, and the lesson that its candidates make."""
     axes, levels = features.analyse(scene.samples, STEPS, running_peaks(rng, scene))
     salience, onsets, sources = targets(scene)
-    first = int(rng.integers(ECHO, STEPS - SCOUT_STEPS))
-    inputs = torch.from_numpy(features.every_bin(axes, levels, SCOUT_TAPS, first, first + SCOUT_STEPS))
-    wanted = torch.from_numpy(salience[first : first + SCOUT_STEPS, :, PATCH:-PATCH].mean(1))
+    spoken = any(part.source == Source.SPOKEN for part in scene.parts)
+    steps = rng.choice(np.arange(ECHO, STEPS), SCOUT_SPOKEN_STEPS if spoken else SCOUT_STEPS, replace=False)
+    inputs = torch.from_numpy(features.every_bin(axes, levels, SCOUT_TAPS, steps))
+    wanted = torch.from_numpy(salience[steps, :, PATCH:-PATCH].mean(1))
     scouting = binary_cross_entropy_with_logits(net.scout(inputs), wanted, reduction="sum") / SCOUT_STEPS
     logits = net.scouted(axes, levels)
     found = features.candidates(logits, LEAST_LOGIT, MOST_CANDIDATES)
     step, at = found[:, 0], found[:, 1]
     patch = step[:, None, None], np.arange(2)[:, None], (at[:, None] + np.arange(PATCH) + PATCH - PATCH // 2)[:, None]
-    spoken = any(part.source == Source.SPOKEN for part in scene.parts)
     chordal = any(len(part.pitch) > 1 for part in scene.parts)
     counts = (step >= ECHO * scene.reverberant).astype(np.float32)
     return scouting, Lesson(
@@ -170,7 +170,7 @@ def export(net: PitchNetwork, folder: Path) -> None:
     weights.write({"candidates": table}, folder / "expected/pitch.bin")
 
 
-def train(sources: Path, cache: Path, minutes: float, peak: float = 4e-3, folder: Path = WEIGHTS) -> None:
+def train(sources: Path, cache: Path, minutes: float, peak: float = 2.5e-3, folder: Path = WEIGHTS) -> None:
     """Goes on from the weights in `folder`, if there are any, and replaces them."""
     torch.manual_seed(0)
     net = load(folder / "pitch.bin") if (folder / "pitch.bin").exists() else PitchNetwork()
@@ -179,7 +179,7 @@ def train(sources: Path, cache: Path, minutes: float, peak: float = 4e-3, folder
     optimise(
         net,
         lambda rng: losses(net, rng, scenes, lessons),
-        Schedule(minutes, peak, decay=0.03),
+        Schedule(minutes, peak, decay=0.05),
         cache / "pitch.pt",
         lambda averaged: export(averaged, folder),
     )

@@ -43,6 +43,12 @@ impl Analyser {
         }
     }
 
+    /// Goes back to step 0, where no embedding is taken over from an earlier frame.
+    pub(crate) fn reset(&mut self) {
+        self.network.reset();
+        self.next_frame = 0;
+    }
+
     /// Takes a step for each of `levels`, whose contexts overlap in `samples`. Each hands over the two
     /// earlier frames that it completes.
     pub(crate) fn advance(

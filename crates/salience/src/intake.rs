@@ -38,6 +38,14 @@ impl Intake {
         })
     }
 
+    pub(crate) fn reset(&mut self) {
+        (self.received, self.offset, self.first_step) = (0, None, 0);
+        self.dc_blocker.reset();
+        self.resampler.reset();
+        self.samples.clear();
+        self.samples.resize(BEFORE, 0.0);
+    }
+
     /// Seconds of input that must follow a frame's instant before the frame is complete.
     pub(crate) fn latency(&self) -> f64 {
         let ahead = STEPS_AHEAD * STEP + AFTER;

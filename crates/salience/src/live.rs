@@ -52,7 +52,8 @@ impl LivePitchFinder {
         self.intake.latency()
     }
 
-    /// Takes the next mono samples, and hands each frame that they complete to `on_frame`.
+    /// Takes the next mono samples, and hands each frame that they complete to `on_frame`. For several
+    /// channels or integers, go through [`Interleaved::for_each_chunk`](polypitch_core::Interleaved::for_each_chunk).
     ///
     /// # Errors
     ///
@@ -68,6 +69,14 @@ impl LivePitchFinder {
             self.catch_up(&mut on_frame);
         }
         Ok(())
+    }
+
+    /// Forgets the sound so far, and the frames not yet handed over, without allocating. The next sample
+    /// is that of time 0.
+    pub fn reset(&mut self) {
+        self.intake.reset();
+        self.meter.reset();
+        self.analyser.reset();
     }
 
     /// Ends the sound, and hands over its last frames.

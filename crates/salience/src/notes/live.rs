@@ -63,6 +63,13 @@ impl LiveNoteFinder {
         self.decoder.sounding().map(|heard| heard.note)
     }
 
+    /// Forgets the sound so far, and the notes not yet handed over, without allocating. The next sample
+    /// is that of time 0.
+    pub fn reset(&mut self) {
+        self.finder.reset();
+        self.decoder.reset();
+    }
+
     /// Ends the sound, and hands over its last notes.
     ///
     /// # Errors

@@ -128,6 +128,12 @@ impl NoteDecoder {
         }
     }
 
+    fn reset(&mut self) {
+        self.picker.reset();
+        self.lines.clear();
+        self.waiting.clear();
+    }
+
     fn sounding(&self) -> impl Iterator<Item = HeardNote> {
         let notes = self.lines.iter().filter_map(Line::sounding);
         notes.filter(|heard| heard.peak >= self.threshold)

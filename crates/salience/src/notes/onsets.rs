@@ -41,6 +41,12 @@ impl OnsetPicker {
         }
     }
 
+    pub(super) fn reset(&mut self) {
+        self.rows.fill([0.0; BINS]);
+        self.gathered.fill([0.0; BINS]);
+        self.frames = 0;
+    }
+
     /// Takes the next row of the map, and gives the onsets [`LAG`] frames before it.
     pub(super) fn push(&mut self, row: &[f32]) -> impl Iterator<Item = Onset> {
         let newest = self.frames;

@@ -141,6 +141,11 @@ impl Axes {
         }
     }
 
+    /// Whatever an earlier step's axes hold, its level now makes silence of them.
+    pub(super) fn reset(&mut self) {
+        self.levels = [NO_LEVEL; LEVELS];
+    }
+
     pub(super) fn advance(&mut self, context: &[f32], loudness: Loudness) {
         self.step += 1;
         self.levels[self.step % LEVELS] = loudness.energy.ln() / 4.0;

@@ -75,6 +75,11 @@ impl Blocks {
         }
     }
 
+    pub(super) fn reset(&mut self) {
+        self.table.edges.fill(0);
+        (self.table.steps, self.opened, self.added) = (self.kept, self.kept, 0);
+    }
+
     /// Where the inputs of the next step's `count` candidates go.
     pub(super) fn room(&mut self, count: usize) -> &mut [f32] {
         if self.opened > self.kept {

@@ -43,6 +43,10 @@ impl Meter {
         }
     }
 
+    pub(crate) fn reset(&mut self) {
+        self.peaks = [0.0; 2];
+    }
+
     pub(crate) fn measure(&mut self, context: &[f32]) -> Loudness {
         let energy = f32::midpoint(self.energy(LONG, context), self.energy(MEDIUM, context));
         let usable = energy < MOST_ENERGY;

@@ -72,6 +72,11 @@ impl Network {
         }
     }
 
+    pub(crate) fn reset(&mut self) {
+        self.axes.reset();
+        self.blocks.reset();
+    }
+
     /// Takes a step for each of `levels`. Their contexts overlap in `samples`, [`STEP`] apart.
     ///
     /// Each step completes the one that lies [`STEPS_AHEAD`](crate::layout::STEPS_AHEAD) before it.

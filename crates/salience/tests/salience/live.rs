@@ -1,5 +1,5 @@
 use polypitch_core::FramePitches;
-use polypitch_salience::PitchFinder;
+use polypitch_salience::{Frame, LivePitchFinder, PitchFinder};
 
 use crate::{KINDS, SAWTOOTH, chord};
 
@@ -54,5 +54,30 @@ fn pushing_does_not_allocate() {
         });
         assert!(embeddings > 150);
         assert_eq!(allocations.count_total, 0);
+    }
+}
+
+#[test]
+fn after_a_reset_all_is_as_new() {
+    let (earlier, later) = ([98.0, 311.0, 440.0], [130.0, 219.0]);
+    for kind in KINDS {
+        let frames = |live: &mut LivePitchFinder| {
+            let mut values = Vec::new();
+            let audio = chord(&later, &SAWTOOTH, 0.6, 22_050);
+            let quiet: Vec<_> = audio.samples().iter().map(|x| x / 300.0).collect();
+            let take = |frame: Frame<'_>| {
+                values.push(frame.index() as f32);
+                values.extend(frame.salience());
+                values.extend(frame.embeddings().flat_map(|e| e.point()));
+            };
+            live.push(&quiet, take).unwrap();
+            values
+        };
+        let finder = PitchFinder::new(kind).embeddings(true);
+        let mut used = finder.live(22_050).unwrap();
+        let audio = chord(&earlier, &SAWTOOTH, 0.537, 22_050);
+        used.push(audio.samples(), |_| {}).unwrap();
+        assert_eq!(allocation_counter::measure(|| used.reset()).count_total, 0);
+        assert!(frames(&mut used) == frames(&mut finder.live(22_050).unwrap()));
     }
 }

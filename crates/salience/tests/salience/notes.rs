@@ -102,7 +102,9 @@ fn live_notes_are_the_whole_recordings_in_time_and_with_no_allocation() {
     );
     let mut live = PitchFinder::any().live_notes(RATE as u32).unwrap();
     let (mut found, mut now) = (Vec::with_capacity(16), 0.0);
+    live.push(&samples[..11_111], |_| {}).unwrap();
     let allocations = allocation_counter::measure(|| {
+        live.reset();
         for chunk in samples.chunks(100) {
             let latest = now - live.latency();
             live.push(chunk, |note| {
