@@ -14,6 +14,7 @@ static TARGET: LazyLock<Target> = LazyLock::new(|| {
     target.expect("FUZZ_TARGET names a target").1
 });
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+// The library catches the panics of third parties' decoders. Any other reaches the fuzzer by unwinding.
+libfuzzer_sys::fuzz_target!(init: drop(std::panic::take_hook()), |bytes: &[u8]| {
     TARGET(bytes);
 });

@@ -154,6 +154,12 @@ pub(crate) fn separate(options: &Options, console: &Console, method: Separation)
         let voices = files.voice_count();
         files.commit()?;
         inputs::report_warnings(&audio, console);
+        if let Some(hz) = audio.band_limit() {
+            job.warning(format_args!(
+                "only the core of HE-AAC is decoded, so the voices have nothing above {hz} Hz; \
+                 `ffmpeg -i INPUT output.flac` keeps the top band"
+            ));
+        }
         report_stale(&paths[voices..], |text| job.warning(text));
         Ok(())
     })

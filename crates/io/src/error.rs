@@ -27,7 +27,7 @@ pub enum Error {
     Core(#[from] polypitch_core::Error),
     /// The content is not any audio format that is known.
     #[error(
-        "not recognised as audio; WAV, FLAC, MP3, Ogg Vorbis, M4A (AAC, ALAC) and AIFF are read, \
+        "not recognised as audio; WAV, FLAC, MP3, Ogg, MP4, MOV, WebM, CAF and AIFF are read, \
          and `ffmpeg -i INPUT output.flac` converts others"
     )]
     NotAudio,
@@ -38,6 +38,9 @@ pub enum Error {
         /// The name of the format.
         format: String,
     },
+    /// A container holds video or other tracks, and no sound.
+    #[error("the file has no sound track")]
+    NoSound,
     /// A stream does not start with a WAV header.
     #[error("the stream is not WAV; `ffmpeg -i INPUT -f wav -` makes one")]
     NotWav,

@@ -2,6 +2,8 @@
 
 /// The most channels in an audio file.
 pub const MAX_CHANNELS: usize = 64;
+/// The most silence, in seconds, that may stand for the gaps and pauses in an audio file: 6 hours.
+pub const MAX_GAP_SECONDS: f64 = 21_600.0;
 /// The largest model file, in bytes: 1 GiB.
 pub const MAX_MODEL_BYTES: u64 = 1 << 30;
 /// The longest line of a text file, in characters: 1 MiB of ASCII.

@@ -16,9 +16,9 @@ fn every_target_accepts_a_good_input_and_refuses_a_cut_one() {
     )
     .unwrap();
     let good: [&[u8]; 4] = [
-        include_bytes!("../../fuzz/seeds/tracks.csv"),
-        include_bytes!("../../../crates/io/tests/data/sweep.alaw.wav"),
         include_bytes!("../../../crates/io/tests/data/sweep.aac.m4a"),
+        include_bytes!("../../fuzz/seeds/tracks.csv"),
+        include_bytes!("../../fuzz/seeds/notes.mid"),
         &model,
     ];
     for ((name, target), bytes) in TARGETS.into_iter().zip(good) {

@@ -2,6 +2,7 @@
 
 mod batches;
 mod faults;
+mod inputs;
 mod live;
 mod methods;
 mod options;

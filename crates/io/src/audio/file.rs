@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 
 use polypitch_core::{Audio, AudioSource};
 
-use super::compressed::CompressedDecoder;
+use super::bytes::Source;
+use super::codecs::Codec;
 use super::mono::Mono;
 use super::sniff::{Container, SNIFFED, sniff, tag_size};
-use super::wav::WavDecoder;
-use super::{Decoder, Warning};
+use super::timeline::Timeline;
+use super::wav::{Header, WavDecoder};
+use super::{Decoder, Warning, containers};
 use crate::Error;
 use crate::error::in_file;
 
@@ -31,8 +33,9 @@ pub fn is_audio_file(path: impl AsRef<Path>) -> bool {
 
 /// An audio file as a mono [`AudioSource`], decoded in blocks.
 ///
-/// WAV, FLAC, MP3, Ogg Vorbis, AAC, ALAC and AIFF are recognised by content. Encoder delay is removed
-/// where the file states it. The channels are averaged; one that opposes the others is inverted
+/// WAV, AIFF, CAF, FLAC, MP3, AAC, Ogg, MP4, QuickTime, Matroska and WebM are recognised by content,
+/// with PCM, ADPCM, ALAC, Vorbis or Opus within. Encoder delay is removed and edit lists are followed
+/// where the file states them. The channels are averaged; one that opposes the others is inverted
 /// first, so that it cannot cancel them.
 pub struct AudioFile {
     path: PathBuf,
@@ -86,6 +89,12 @@ impl AudioFile {
     /// The number of channels in the file.
     pub fn channel_count(&self) -> usize {
         self.mono.layout.channels
+    }
+
+    /// The frequency in Hz above which the file holds sound that is not decoded, if there is one.
+    /// Of HE-AAC only the core is, which lacks the top octave.
+    pub fn band_limit(&self) -> Option<f32> {
+        self.mono.decoder.band_limit()
     }
 
     /// The path that the file was opened with.
@@ -193,18 +202,18 @@ fn decoder(file: &File) -> Result<Box<dyn Decoder + Sync>, Error> {
         }
     };
     if container != Container::Wav {
-        return Ok(Box::new(CompressedDecoder::new(file, container, tags)?));
+        let demuxer = containers::open(container, Source::new(file)?, tags)?;
+        return Ok(Box::new(Timeline::new(demuxer)?));
     }
+    let total = file.metadata()?.len().saturating_sub(tags);
     file.seek(SeekFrom::Start(tags))?;
-    match WavDecoder::new(BufReader::new(file.try_clone()?)) {
-        Ok(wav) => Ok(Box::new(wav)),
-        // Symphonia knows some codecs in WAV, such as ADPCM.
-        Err(lacking @ Error::UnsupportedAudio { .. }) => {
-            match CompressedDecoder::new(file, container, tags) {
-                Ok(compressed) => Ok(Box::new(compressed)),
-                Err(_) => Err(lacking),
-            }
-        }
-        Err(error) => Err(error),
+    let mut reader = BufReader::new(file);
+    let header = Header::read(&mut reader, Some(total))?;
+    if let Codec::Pcm { .. } = header.format.codec {
+        return Ok(Box::new(WavDecoder::after(&header, reader)?));
     }
+    let (source, at) = (Source::new(reader.into_inner())?, tags + header.length);
+    Ok(Box::new(Timeline::new(containers::open_wav(
+        header, source, at,
+    )?)?))
 }

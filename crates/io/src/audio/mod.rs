@@ -1,12 +1,14 @@
-//! Audio files. A decoder yields one plane of samples for each channel, and [`mono`] joins them.
+//! Audio files. A container yields packets, a codec decodes them, the [`timeline`] puts the samples at
+//! their times with one plane for each channel, and [`mono`] joins the planes.
 
-mod compressed;
+mod bytes;
+mod codecs;
+mod containers;
 mod file;
 mod mono;
-mod mp4;
-mod pcm;
 mod sniff;
 mod stream;
+mod timeline;
 mod voices;
 mod wav;
 
@@ -34,6 +36,18 @@ pub enum Warning {
         /// The seconds of silence put in.
         seconds: f64,
     },
+    /// Sound goes on after the length that the header states. All of it was read.
+    #[non_exhaustive]
+    LongerThanStated {
+        /// The seconds that were read.
+        seconds: f64,
+    },
+    /// The file is several joined, and some had another sample rate than the first.
+    #[non_exhaustive]
+    Resampled {
+        /// The rate that all were brought to, in Hz.
+        sample_rate: u32,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -46,6 +60,14 @@ impl fmt::Display for Warning {
             Self::Damaged { seconds } => write!(
                 f,
                 "{seconds:.2} s of the audio are damaged and count as silence"
+            ),
+            Self::LongerThanStated { seconds } => write!(
+                f,
+                "the audio goes on after the length in its header; using all {seconds:.2} s"
+            ),
+            Self::Resampled { sample_rate } => write!(
+                f,
+                "the sample rate changes within the audio; using {sample_rate} Hz throughout"
             ),
         }
     }
@@ -77,6 +99,11 @@ impl Layout {
 trait Decoder: Send {
     fn layout(&self) -> Layout;
 
+    /// The Hz above which the file holds sound that is not decoded.
+    fn band_limit(&self) -> Option<f32> {
+        None
+    }
+
     /// Appends the same number of samples, perhaps none, to each plane. `false` at the end.
     fn decode(&mut self, planes: &mut [Vec<f32>]) -> Result<bool, Error>;
 
@@ -89,6 +116,10 @@ impl Decoder for Box<dyn Decoder + Sync> {
         (**self).layout()
     }
 
+    fn band_limit(&self) -> Option<f32> {
+        (**self).band_limit()
+    }
+
     fn decode(&mut self, planes: &mut [Vec<f32>]) -> Result<bool, Error> {
         (**self).decode(planes)
     }
@@ -96,4 +127,14 @@ impl Decoder for Box<dyn Decoder + Sync> {
     fn warnings(&self) -> Vec<Warning> {
         (**self).warnings()
     }
+}
+
+/// Planes for another number of channels. Each is then the mean of all that there were.
+fn with_channels(planes: Vec<Vec<f32>>, channels: usize) -> Vec<Vec<f32>> {
+    if planes.len() == channels {
+        return planes;
+    }
+    let mean =
+        |index: usize| planes.iter().map(|plane| plane[index]).sum::<f32>() / planes.len() as f32;
+    vec![(0..planes.first().map_or(0, Vec::len)).map(mean).collect(); channels]
 }

@@ -30,22 +30,22 @@ struct Voice {
     notes: Option<Vec<Entry>>,
 }
 
-/// A note. Parts and voices count from 1.
+/// A note. Parts and voices count from 1, and other programs may write them as `1.0`.
 #[derive(Deserialize)]
 struct Entry {
     onset: f64,
     offset: f64,
     hz: f32,
     confidence: Option<f32>,
-    key: Option<u8>,
+    key: Option<f32>,
     loudness: Option<f32>,
-    part: Option<usize>,
-    voice: Option<usize>,
+    part: Option<f64>,
+    voice: Option<f64>,
 }
 
 #[derive(Deserialize)]
 struct Span {
-    voice: usize,
+    voice: f64,
     start: f64,
     end: f64,
 }
@@ -57,7 +57,7 @@ fn malformed(problem: impl ToString) -> Error {
 pub(super) fn read(text: &str) -> Result<Content, Error> {
     let report: Report =
         serde_json::from_str(text.trim_end_matches(['\x1A', '\n'])).map_err(malformed)?;
-    let turn = |span: &Span| Turn::new(span.voice.wrapping_sub(1), span.start, span.end);
+    let turn = |span: &Span| Turn::new((span.voice as usize).wrapping_sub(1), span.start, span.end);
     let turns = report
         .turns
         .as_ref()
@@ -139,8 +139,13 @@ impl Report {
         let mut groups = BTreeMap::<_, Vec<_>>::new();
         if let Some(entries) = &self.notes {
             for entry in entries {
-                let voice = entry.voice.and_then(|voice| voice.checked_sub(1));
-                groups.entry((entry.part, voice)).or_default().push(entry);
+                let voice = entry
+                    .voice
+                    .and_then(|voice| (voice as usize).checked_sub(1));
+                groups
+                    .entry((entry.part.map(|part| part as usize), voice))
+                    .or_default()
+                    .push(entry);
             }
         } else {
             for (index, voice) in self.voices.iter().flatten().enumerate() {
@@ -162,7 +167,7 @@ impl Report {
             for entry in entries {
                 let pitch = Pitch::new(entry.hz)?.with_confidence(entry.confidence.unwrap_or(1.0));
                 let note = Note::new(entry.onset, entry.offset, pitch)?;
-                let note = entry.key.map_or(note, |key| note.with_key(key));
+                let note = entry.key.map_or(note, |key| note.with_key(key as u8));
                 part.push(
                     entry
                         .loudness

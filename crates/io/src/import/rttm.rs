@@ -80,7 +80,7 @@ pub(super) fn read(text: &str) -> Result<Turns, Error> {
         let fields = match record(&line.text) {
             Some(("SPEAKER", fields)) => fields,
             // Titles may stand above the records.
-            None if recording.is_some() => {
+            None if recording.is_some() || line.text.contains("<NA>") => {
                 return Err(wrong(format!(
                     "{} is not a line of RTTM",
                     quoted(&line.text)

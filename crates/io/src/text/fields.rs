@@ -11,13 +11,13 @@ pub(super) fn delimiter(rows: &[Line<'_>]) -> Delimiter {
     let (mut bare, mut parted) = (String::new(), 0);
     for row in rows {
         bare.clear();
-        let (mut in_quotes, mut before) = (false, ' ');
+        let (mut in_quotes, mut in_words) = (false, false);
         for c in row.text.trim_start().trim_end_matches(' ').chars() {
             in_quotes ^= c == '"';
-            if !(in_quotes || c == ' ' && before.is_alphabetic()) {
+            in_words = c.is_alphabetic() || in_words && !",;|\t".contains(c);
+            if !in_quotes && !in_words {
                 bare.push(c);
             }
-            before = c;
         }
         let has_both_marks = bare.contains(',') && bare.contains('.');
         // A no-break space may part fields, or group the digits of `1 046.50`.

@@ -90,8 +90,15 @@ fn is_voiced(
 }
 
 fn sources(sheet: &Sheet<'_>, plan: &Plan) -> Result<Vec<Source>, Error> {
-    let flags = [plan.all(Role::Voiced), plan.all(Role::Unvoiced)].concat();
-    let confidences = plan.all(Role::Confidence);
+    let filled = |role| {
+        let mut columns = plan.all(role);
+        columns.retain(|&column| sheet.column(column).any(|field| !field.is_empty()));
+        columns
+    };
+    let (flags, confidences) = (
+        [filled(Role::Voiced), filled(Role::Unvoiced)].concat(),
+        filled(Role::Confidence),
+    );
     let numbered = |column: usize| sheet.names.get(column).and_then(|name| number(name));
     let mut in_order = plan.pitches.clone();
     in_order.sort_unstable();

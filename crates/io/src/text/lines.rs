@@ -29,7 +29,7 @@ pub(crate) fn lines(text: &str) -> (Vec<Line<'_>>, Vec<Line<'_>>) {
                 .into();
             comments.push(Line { number, text });
         // Audacity writes a label's range of frequencies on a line of its own, after a backslash.
-        } else if !start.is_empty() && !start.starts_with("\\\t") {
+        } else if !is_rule(start) && !start.starts_with("\\\t") {
             let end = comment_start(&line);
             let text = match line {
                 Cow::Borrowed(line) => line[..end].into(),
@@ -60,9 +60,19 @@ fn record_length(text: &str) -> usize {
     first.len()
 }
 
-/// `#N/A` is a spreadsheet's empty value.
+/// `#N/A` is a spreadsheet's empty value, and `#DIV/0!` or `#NAME?` one of its errors.
 fn is_comment(text: &str) -> bool {
-    text.starts_with('#') && !text.starts_with("#N/A")
+    let after_word = text.trim_start_matches(|c: char| c.is_ascii_uppercase() || "#/0".contains(c));
+    let is_error = after_word.starts_with(['!', '?']) && text.len() > after_word.len() + 2;
+    text.starts_with('#') && !text.starts_with("#N/A") && !is_error
+}
+
+/// Whether a line only sets others apart, as Markdown's do.
+fn is_rule(text: &str) -> bool {
+    text.starts_with("```")
+        || text
+            .chars()
+            .all(|c| c.is_whitespace() || "-=:+|,;".contains(c))
 }
 
 /// Where a comment follows the fields. The `#` of `C#4`, or within quotes, starts none.

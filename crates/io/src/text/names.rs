@@ -104,6 +104,22 @@ pub(crate) fn voice_number(name: &str) -> Option<usize> {
     }
 }
 
+/// Whether a name is no more than a unit, or blank.
+pub(super) fn is_unit(name: &str) -> bool {
+    let units = [
+        SECONDS,
+        MILLISECONDS,
+        MICROSECONDS,
+        MINUTES,
+        "hz khz db st cents semitones midi samples frames",
+    ];
+    words(name).iter().all(|word| {
+        units
+            .iter()
+            .any(|list| list.split(' ').any(|unit| unit == word))
+    })
+}
+
 pub(super) fn meaning(name: &str) -> Meaning {
     let words = words(name);
     let among = |list: &str, word: &str| list.split(' ').any(|known| known == word);

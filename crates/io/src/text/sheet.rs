@@ -2,7 +2,7 @@
 
 use super::fields::{Delimiter, delimiter, split};
 use super::lines::{Line, lines};
-use super::names::{Role, meaning};
+use super::names::{Role, is_unit, meaning};
 use super::values::Numbers;
 use crate::Error;
 
@@ -31,14 +31,13 @@ impl<'a> Sheet<'a> {
         .or(numeric)
         .ok_or(Error::NoRows)?;
         // A first row with a bad time must be reported, not taken for a title.
-        let is_bad_row = |line: &&Line<'_>| is_row_but_for_its_time(&split(&line.text, delimiter));
+        let width = split(&above[first].text, delimiter).len();
+        let is_bad_row =
+            |line: &&Line<'_>| is_row_but_for_its_time(&split(&line.text, delimiter), width);
         let mut rows =
             above.split_off(first - above[..first].iter().rev().take_while(is_bad_row).count());
         let fields = split(&rows[0].text, delimiter);
-        let header = above
-            .iter()
-            .rev()
-            .find(|line| is_header(&names(line, delimiter), &fields, delimiter));
+        let header = header(&above, &fields, delimiter);
         // NumPy writes the header as a comment.
         let in_comment = || {
             let line = comments.iter().rfind(|line| line.number < rows[0].number)?;
@@ -49,7 +48,6 @@ impl<'a> Sheet<'a> {
             Some((line.number, spellings.into_iter().find(fits)?))
         };
         let (top, names) = header
-            .map(|line| (line.number, names(line, delimiter)))
             .or_else(in_comment)
             .unwrap_or((rows[0].number, Vec::new()));
         // Files that were joined repeat their header.
@@ -150,6 +148,30 @@ fn below_header(lines: &[Line<'_>], delimiter: Delimiter) -> Option<usize> {
     lines.windows(2).position(is_start).map(|header| header + 1)
 }
 
+/// The line and the names of the header among the lines above the first row, with any row of units below it.
+fn header(
+    above: &[Line<'_>],
+    fields: &[&str],
+    delimiter: Delimiter,
+) -> Option<(usize, Vec<String>)> {
+    let index = above
+        .iter()
+        .rposition(|line| is_header(&names(line, delimiter), fields, delimiter))?;
+    let (line, own) = (above[index].number, names(&above[index], delimiter));
+    let higher = above[..index].last().map(|line| names(line, delimiter));
+    match higher.filter(|higher| higher.len() == own.len() && time_column(higher).is_some()) {
+        Some(higher) if own.iter().all(|name| is_unit(name)) => Some((
+            line,
+            higher
+                .iter()
+                .zip(own)
+                .map(|(name, unit)| format!("{name} {unit}"))
+                .collect(),
+        )),
+        _ => Some((line, own)),
+    }
+}
+
 /// A title neither names a time nor has a name for each field of the first row.
 fn is_header(names: &[String], fields: &[&str], delimiter: Delimiter) -> bool {
     let named = names.iter().rposition(|name| !name.is_empty());
@@ -173,10 +195,14 @@ fn starts_with_number(text: &str) -> bool {
     words.find(|word| !word.is_empty()).is_some_and(is_number)
 }
 
-/// Whether all fields after the first are pitches, unlike the numbers in `time,1,2` or `Take 3`.
-fn is_row_but_for_its_time(fields: &[&str]) -> bool {
-    let is_pitch = |field: &&str| {
+/// Whether the fields after the first are those of a row of `width`, unlike the numbers in `time,1,2` or `Take 3`.
+fn is_row_but_for_its_time(fields: &[&str], width: usize) -> bool {
+    let is_value = |field: &&str| {
         *field == "0" || field.contains(['.', ',']) && Numbers::lone(field).is_some()
     };
-    fields.len() > 1 && fields[1..].iter().all(is_pitch) && meaning(fields[0]).role != Role::Time
+    let Some((first, rest @ [_, ..])) = fields.split_first() else {
+        return false;
+    };
+    meaning(first).role != Role::Time
+        && (rest.iter().all(is_value) || fields.len() == width && is_value(&rest[0]))
 }

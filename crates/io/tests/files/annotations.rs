@@ -2,10 +2,12 @@
 
 use std::fs;
 
-use polypitch_core::{FrameGrid, FramePitches, Pitch, Tracks, Transcription};
+use polypitch_core::{
+    FrameGrid, FramePitches, Note, Part, Pitch, Tracks, Transcription, Turn, Turns,
+};
 use polypitch_io::{
-    Annotations, Columns, Error, JsonReport, PitchFile, read_notes, read_tracks, read_turns,
-    write_midi, write_pitch_tier,
+    Annotations, Columns, Error, JsonReport, MidiWriter, PitchFile, read_notes, read_tracks,
+    read_turns, write_midi, write_pitch_tier, write_rttm, write_text_grid,
 };
 
 use crate::{assert_fails, tracks};
@@ -27,7 +29,7 @@ fn parse(bytes: impl AsRef<[u8]>) -> Annotations {
 
 /// Onset and offset in milliseconds, and Hz, all rounded.
 fn listed(notes: &Transcription) -> Vec<[i32; 3]> {
-    let row = |note: polypitch_core::Note| {
+    let row = |note: Note| {
         [
             note.onset() * 1e3,
             note.offset() * 1e3,
@@ -103,6 +105,8 @@ fn only_voiced_rows_and_columns_of_pitch_give_pitches() {
         "frameTime,midi,hz\n0.00,57,220.0\n0.01,0,0\n0.02,69,440.0\n",
         "frame,timeMs,pitch\n0,0,220.0\n1,10,0\n2,20,440.0\n",
         "file,time,f0\na,0:00.00,220.0\na,0:00.01,0\na,0:00.02,440.0\n",
+        "time,f0,level\nms,Hz,dB\n0,220.0,60\n10,0,30\n20,440.0,60\n",
+        "time,f0,confidence\n0.00,220.0,\n0.01,-,\n0.02,440.0,\n",
         "# time,midi\n0.00,57\n0.01,0\n0.02,69\n",
     ] {
         for form in as_tables(text) {
@@ -491,4 +495,60 @@ fn turns_are_read_from_rttm_tables_and_text_grids() {
             .unwrap()
             .is_empty()
     );
+}
+
+#[test]
+fn a_spreadsheets_error_is_no_comment() {
+    assert_fails(
+        parse_with("time,f0\n0,220\n#REF!,220\n", ""),
+        "line 3: \"#REF!\"",
+    );
+    assert_fails(
+        parse_with("0,220\n0.01,#DIV/0!\n", ""),
+        "line 2: \"#DIV/0!\"",
+    );
+    assert_fails(
+        parse_with("#REF!\t7.0\t220\n7.0\t8.0\t220\n", ""),
+        "line 1: \"#REF!\"",
+    );
+    let markdown = "```\n| time | f0 |\n|---|---:|\n| 0 | 220 |\n| 0.01 | 0 |\n```\n";
+    assert_eq!(parse(markdown).tracks().unwrap(), tracks([[220.0], [0.0]]));
+}
+
+#[test]
+fn our_notes_and_turns_are_read_back_from_every_format() {
+    let note = |onset, offset, hz| Note::new(onset, offset, Pitch::new(hz).unwrap()).unwrap();
+    let (mut singer, mut piano) = (Part::melodic(0), Part::chordal());
+    singer.push(note(0.25, 1.0, 432.0));
+    [note(0.0, 2.0, 108.0), note(0.5, 1.5, 216.0)]
+        .into_iter()
+        .for_each(|note| piano.push(note));
+    let notes = Transcription::from_parts([singer, piano]);
+    let turns = Turns::from_iter([
+        Turn::new(1, 0.0, 0.25).unwrap(),
+        Turn::new(0, 0.125, 0.5).unwrap(),
+    ]);
+    let [mut json, mut midi, mut rttm, mut grid] = [const { Vec::new() }; 4];
+    let report = JsonReport::new()
+        .transcription(notes.clone())
+        .turns(turns.clone());
+    report.write_tracks(&mut json, &trio()).unwrap();
+    MidiWriter::new()
+        .tempo(60.0)
+        .write(&mut midi, &notes)
+        .unwrap();
+    write_rttm(&mut rttm, &turns, "a call").unwrap();
+    write_text_grid(&mut grid, &turns, 2, 1.0).unwrap();
+    for file in [&json, &midi].map(parse) {
+        let read = file.notes().unwrap();
+        assert_eq!(
+            (listed(read), read.tuning().round()),
+            (listed(&notes), 432.0)
+        );
+        assert!(read.notes().map(Note::key).eq([69, 45, 57]));
+        assert!(read.parts().iter().map(Part::voice).eq([Some(0), None]));
+    }
+    for file in [&json, &rttm, &grid].map(parse) {
+        assert_eq!(file.turns(), Some(&turns));
+    }
 }

@@ -19,7 +19,7 @@ const SWEEPS: [(&str, f32); 8] = [
     ("aac.m4a", 0.025),
 ];
 
-fn fixture(extension: &str) -> Vec<u8> {
+pub(crate) fn fixture(extension: &str) -> Vec<u8> {
     fs::read(format!(
         "{}/tests/data/sweep.{extension}",
         env!("CARGO_MANIFEST_DIR")
@@ -38,7 +38,7 @@ fn error_against_sweep(samples: &[f32], start: usize) -> f32 {
 }
 
 /// Decodes under a name that points to another format.
-fn decode(bytes: &[u8]) -> Result<(Vec<f32>, Vec<Warning>), Error> {
+pub(crate) fn decode(bytes: &[u8]) -> Result<(Vec<f32>, Vec<Warning>), Error> {
     let mut file = AudioFile::from_reader("misnamed.wma", bytes)?;
     Ok((file.read_to_end()?.into_samples(), file.warnings()))
 }
@@ -103,8 +103,7 @@ fn joined_mp3_files_are_read_to_the_end() {
     let (once, _) = decode(&fixture("mp3")).unwrap();
     let (twice, warnings) = decode(&fixture("mp3").repeat(2)).unwrap();
     assert_eq!((&twice[..once.len()], warnings), (&once[..], vec![]));
-    // The second part keeps its encoder's delay, which symphonia does not read.
-    assert!(error_against_sweep(&twice[once.len() + 1_105..][..once.len()], 0) < 0.025);
+    assert_eq!(twice[once.len()..], once);
 }
 
 #[test]
@@ -196,8 +195,8 @@ fn chunks_after_the_samples_are_not_audio() {
 #[test]
 fn what_cannot_be_read_is_named() {
     assert_fails(
-        decode(&fixture("opus")),
-        "Opus is not supported; convert it with `ffmpeg",
+        decode(b"wvpk\0"),
+        "WavPack is not supported; convert it with `ffmpeg",
     );
     assert_fails(
         decode(b"time,voice1\n0,0\n"),

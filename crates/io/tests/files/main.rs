@@ -4,6 +4,7 @@ mod annotations;
 mod atomic;
 mod audio;
 mod channels;
+mod containers;
 mod exports;
 mod midi_out;
 mod models;

@@ -1,9 +1,12 @@
 //! Uncompressed samples, and the two companding laws of ITU-T G.711.
 
+use crate::Error;
+
 /// How one sample is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Encoding {
+pub(in crate::audio) enum Encoding {
     Unsigned8,
+    Signed8,
     Signed16,
     Signed24,
     /// 24 bits in the low three of four bytes, as ALSA writes them.
@@ -16,9 +19,23 @@ pub(super) enum Encoding {
 }
 
 impl Encoding {
-    pub(super) fn bytes(self) -> usize {
+    /// Signed integers, whose bits are the highest of whole bytes.
+    pub(in crate::audio) fn signed(bits: u64) -> Result<Self, Error> {
+        match bits.div_ceil(8) {
+            0 => Err(Error::damaged_audio("its samples have no bits")),
+            1 => Ok(Self::Signed8),
+            2 => Ok(Self::Signed16),
+            3 => Ok(Self::Signed24),
+            4 => Ok(Self::Signed32),
+            _ => Err(Error::unsupported(format!(
+                "integer audio wider than 32 bits ({bits})"
+            ))),
+        }
+    }
+
+    pub(in crate::audio) fn bytes(self) -> usize {
         match self {
-            Self::Unsigned8 | Self::MuLaw | Self::ALaw => 1,
+            Self::Unsigned8 | Self::Signed8 | Self::MuLaw | Self::ALaw => 1,
             Self::Signed16 => 2,
             Self::Signed24 => 3,
             Self::Signed24In32 | Self::Signed32 | Self::Float32 => 4,
@@ -26,11 +43,22 @@ impl Encoding {
         }
     }
 
-    /// Appends interleaved little-endian samples to their planes, with full scale at 1.
-    pub(super) fn decode(self, bytes: &[u8], planes: &mut [Vec<f32>]) {
+    /// Appends interleaved samples to their planes, with full scale at 1.
+    pub(in crate::audio) fn decode(
+        self,
+        bytes: &mut [u8],
+        big_endian: bool,
+        planes: &mut [Vec<f32>],
+    ) {
+        if big_endian {
+            bytes
+                .chunks_exact_mut(self.bytes())
+                .for_each(<[u8]>::reverse);
+        }
         let scaled = |sample: i32| sample as f32 / 2_147_483_648.0;
         match self {
             Self::Unsigned8 => split(bytes, planes, |[x]| (f32::from(x) - 128.0) / 128.0),
+            Self::Signed8 => split(bytes, planes, |[x]| f32::from(x.cast_signed()) / 128.0),
             Self::Signed16 => split(bytes, planes, |x| {
                 f32::from(i16::from_le_bytes(x)) / 32_768.0
             }),

@@ -1,0 +1,555 @@
+//! Every container and codec gives the samples at their times, or says why it cannot.
+
+use std::f64::consts::TAU;
+use std::io::{Seek, SeekFrom, Write};
+
+use polypitch_core::AudioSource;
+use polypitch_io::{AudioFile, Warning, WavStream, is_audio_file};
+
+use crate::audio::{decode, fixture};
+use crate::{assert_fails, wav};
+
+/// The length of the sweep, in seconds.
+const SECONDS: f64 = 8_123.0 / 16e3;
+
+struct Sound {
+    samples: Vec<f32>,
+    rate: f64,
+    warnings: Vec<Warning>,
+}
+
+impl Sound {
+    #[track_caller]
+    fn of(bytes: &[u8]) -> Self {
+        let mut file = AudioFile::from_reader("sound", bytes).unwrap();
+        let samples = file.read_to_end().unwrap().into_samples();
+        Self {
+            samples,
+            rate: file.sample_rate().into(),
+            warnings: file.warnings(),
+        }
+    }
+
+    fn seconds(&self) -> f64 {
+        self.samples.len() as f64 / self.rate
+    }
+
+    /// The RMS error against a sweep that starts at `start` seconds, from `from` seconds into it to
+    /// near its end. A shift by 1/16,000 s gives 0.07.
+    fn error(&self, start: f64, from: f64) -> f64 {
+        let span =
+            ((start + from) * self.rate) as usize..((start + SECONDS - 0.005) * self.rate) as usize;
+        let error = |index: usize| {
+            let t = index as f64 / self.rate - start;
+            (f64::from(self.samples[index]) - 0.5 * (TAU * (200.0 * t + 500.0 * t * t)).sin())
+                .powi(2)
+        };
+        (span.clone().map(error).sum::<f64>() / span.len() as f64).sqrt()
+    }
+}
+
+fn find(bytes: &[u8], mark: &[u8]) -> usize {
+    places(bytes, mark)[0]
+}
+
+fn places(bytes: &[u8], mark: &[u8]) -> Vec<usize> {
+    (0..bytes.len())
+        .filter(|&at| bytes[at..].starts_with(mark))
+        .collect()
+}
+
+#[test]
+fn every_container_gives_the_samples_at_their_times() {
+    // The rate, the start, the error that the codec may have, and the padding that the file does not state.
+    for (name, rate, start, tolerance, padding) in [
+        ("s24be.mov", 16e3, 0.0, 1e-6, 0.0),
+        ("late.mp4", 16e3, 0.5, 0.025, 0.0),
+        ("hevc.mp4", 16e3, 0.0, 0.025, 0.0),
+        ("mp3.mp4", 16e3, 0.0, 0.025, 0.0),
+        ("two.mp4", 16e3, 0.0, 0.025, 0.0),
+        ("fragments.mp4", 16e3, 0.0, 0.025, 0.064),
+        ("celt.opus", 48e3, 0.0, 0.025, 0.0),
+        ("webm", 48e3, 0.0, 0.025, 0.0),
+        ("opus.mp4", 48e3, 0.0, 0.025, 0.0),
+        ("vorbis.mka", 16e3, 0.0, 0.02, 0.032),
+        ("vorbis.mp4", 16e3, 0.0, 0.02, 0.0),
+        ("flac.oga", 16e3, 0.0, 1e-4, 0.0),
+        ("alac.caf", 16e3, 0.0, 1e-4, 0.0),
+        ("ima.wav", 16e3, 0.0, 0.01, 0.52),
+        ("ms.wav", 16e3, 0.0, 0.01, 0.002),
+        ("ima4.aifc", 16e3, 0.0, 0.01, 0.004),
+        // These state no delay.
+        ("opus.caf", 48e3, 120.0 / 48e3, 0.04, 0.02),
+        ("mp2", 16e3, 481.0 / 16e3, 0.025, 0.072),
+        ("aac", 16e3, 1_024.0 / 16e3, 0.025, 0.064),
+    ] {
+        let sound = Sound::of(&fixture(name));
+        assert_eq!((sound.rate, &sound.warnings[..]), (rate, &[][..]), "{name}");
+        assert!(
+            sound.error(start, 0.0) < tolerance,
+            "{name}: {}",
+            sound.error(start, 0.0)
+        );
+        let over = sound.seconds() - start - SECONDS;
+        assert!((-1e-4..padding + 1e-4).contains(&over), "{name}: {over}");
+    }
+    // The speech coder of Opus does not keep the waveform at this bit rate.
+    let sound = Sound::of(&fixture("opus"));
+    assert_eq!(sound.samples.len(), 3 * 8_123);
+    assert!(sound.error(0.0, 0.05) < 0.25, "{}", sound.error(0.0, 0.05));
+}
+
+#[test]
+fn plain_headers_state_the_order_of_bytes() {
+    let numbers = |numbers: &[u32]| {
+        numbers
+            .iter()
+            .flat_map(|number| number.to_be_bytes())
+            .collect::<Vec<_>>()
+    };
+    let (big, little) = ([0x80, 0, 0, 0x40, 0, 0], [0, 0, 0x80, 0, 0, 0x40]);
+    let aifc = |code: &[u8], size: u32, data: &[u8]| {
+        let common =
+            b"FORM\0\0\0\0AIFCCOMM\0\0\0\x16\0\x01\0\0\0\x02\0\x18\x40\x0B\xFA\0\0\0\0\0\0\0";
+        [common, code, b"SSND", &numbers(&[size, 0, 0]), data].concat()
+    };
+    let caf = |flags: u32, data: &[u8]| {
+        let head = b"caff\0\x01\0\0desc\0\0\0\0\0\0\0\x20";
+        let unknown_size = numbers(&[u32::MAX, u32::MAX, 0]);
+        [
+            head,
+            &8e3f64.to_be_bytes()[..],
+            b"lpcm",
+            &numbers(&[flags, 3, 1, 1, 24]),
+            b"data",
+            &unknown_size,
+            data,
+        ]
+        .concat()
+    };
+    let sphere = |order: &str, data: &[u8]| {
+        let text = format!(
+            "NIST_1A\n    128\nsample_rate -i 8000\nsample_n_bytes -i 3\nsample_byte_format -s3 {order}\nend_head\n"
+        );
+        [format!("{text:128}").as_bytes(), data].concat()
+    };
+    let wave64 = |name: &[u8], content: &[u8]| {
+        [
+            name,
+            &[0; 12],
+            &(24 + content.len() as u64).to_le_bytes(),
+            content,
+        ]
+        .concat()
+    };
+    let format = &wav(1, 1, 8_000, 24, &[])[20..36];
+    for file in [
+        aifc(b"in24", 14, &big),
+        aifc(b"NONE", 0, &big),
+        aifc(b"sowt", 14, &little),
+        caf(0, &big),
+        caf(2, &little),
+        sphere("210", &big),
+        sphere("012", &little),
+        [b".snd", &numbers(&[24, u32::MAX, 4, 8_000, 1])[..], &big].concat(),
+        [
+            b"riff\x2E\x91",
+            &[0; 34][..],
+            &wave64(b"fmt ", format),
+            &wave64(b"data", &little),
+        ]
+        .concat(),
+    ] {
+        let sound = Sound::of(&file);
+        assert_eq!(
+            (sound.samples, sound.rate, sound.warnings),
+            (vec![-1.0, 0.5], 8e3, vec![]),
+            "{}",
+            file.escape_ascii()
+        );
+    }
+}
+
+#[test]
+fn adpcm_may_have_blocks_of_any_size() {
+    // From 1,000 with a step of 7, the codes 4 and 12 move by 7 and then by 10. The second block is short.
+    let mut file = wav(
+        0x11,
+        1,
+        8_000,
+        4,
+        &[0xE8, 3, 0, 0, 0xC4, 0, 0, 0, 0, 0xE8, 3, 0, 0, 0xC4],
+    );
+    file[32] = 9;
+    let samples: Vec<_> = Sound::of(&file)
+        .samples
+        .iter()
+        .map(|sample| sample * 32_768.0)
+        .collect();
+    assert_eq!(
+        [&samples[..3], &samples[11..]],
+        [[1_000.0, 1_007.0, 997.0]; 2]
+    );
+}
+
+#[test]
+fn mp3_is_read_in_wav_too() {
+    let mp3 = fixture("mp3");
+    assert_eq!(
+        decode(&wav(0x55, 1, 16_000, 0, &mp3)).unwrap(),
+        decode(&mp3).unwrap()
+    );
+}
+
+#[test]
+fn a_wav_file_that_was_never_closed_is_read_to_its_end() {
+    let whole = wav(1, 1, 8_000, 8, &[100; 9_000]);
+    let with_sizes = |riff: u32, data: u32| {
+        [
+            &whole[..4],
+            &riff.to_le_bytes(),
+            &whole[8..40],
+            &data.to_le_bytes(),
+            &whole[44..],
+        ]
+        .concat()
+    };
+    let expected = decode(&whole).unwrap();
+    for riff in [0, 36, 44, 9_036] {
+        let bytes = with_sizes(riff, 0);
+        assert_eq!(decode(&bytes).unwrap(), expected, "{riff}");
+        let streamed = polypitch_core::Audio::from_source(WavStream::new(&bytes[..]).unwrap());
+        assert_eq!(streamed.unwrap().samples(), expected.0);
+    }
+    // The header was last brought up to date long before the end.
+    let (samples, warnings) = decode(&with_sizes(1_036, 1_000)).unwrap();
+    assert_eq!(samples, expected.0);
+    assert!(matches!(
+        warnings[..],
+        [Warning::LongerThanStated { seconds: 1.125, .. }]
+    ));
+    for padding in [
+        &[0; 5_000][..],
+        &[b"ID3\x03", &[7; 5_000][..]].concat(),
+        &[7; 100],
+    ] {
+        assert_eq!(decode(&[&whole, padding].concat()).unwrap(), expected);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn sizes_that_wrapped_past_four_gibibytes_are_made_whole() {
+    let mut file = tempfile::NamedTempFile::new().unwrap();
+    file.write_all(&wav(1, 2, 48_000, 16, &[0; 400])).unwrap();
+    // The file is a hole, which takes no room.
+    file.seek(SeekFrom::Current(1 << 32)).unwrap();
+    file.write_all(b"LIST\x04\0\0\0INFO").unwrap();
+    assert_eq!(
+        AudioFile::open(file.path()).unwrap().len_hint(),
+        Some((1 << 30) + 100)
+    );
+}
+
+#[test]
+fn every_edit_of_a_list_is_followed() {
+    // Its two entries have a length in milliseconds, a start in samples, and a speed.
+    let with_edits = |edits: [u32; 6]| {
+        let mut file = fixture("late.mp4");
+        let at = find(&file, b"elst") + 12;
+        file.splice(at..at + 24, edits.into_iter().flat_map(u32::to_be_bytes));
+        decode(&file).map(|(samples, _)| samples)
+    };
+    let whole = decode(&fixture("aac.m4a")).unwrap().0;
+    let cut = with_edits([100, 1_024, 1 << 16, 200, 5_024, 1 << 16]).unwrap();
+    assert!(cut == [&whole[..1_600], &whole[4_000..7_200]].concat());
+    assert_fails(
+        with_edits([100, 5_024, 1 << 16, 100, 1_024, 1 << 16]),
+        "repeats or reorders",
+    );
+    assert_fails(
+        with_edits([u32::MAX, u32::MAX, 1 << 16, 100, 0, 1 << 16]),
+        "gaps of more than the limit",
+    );
+}
+
+/// A FLAC frame of 4,096 equal samples.
+fn flac_frame(number: u32, value: i16) -> Vec<u8> {
+    let sum = |bytes: &[u8], polynomial: u32, bits: u32| {
+        let step = |sum: u32, _| {
+            if sum >> (bits - 1) == 1 {
+                sum << 1 ^ polynomial
+            } else {
+                sum << 1
+            }
+        };
+        bytes.iter().fold(0, |sum, &byte| {
+            (0..8).fold(sum ^ u32::from(byte) << (bits - 8), step)
+        })
+    };
+    let mut frame = [
+        b"\xFF\xF8\xC0\x08",
+        char::from_u32(number).unwrap().to_string().as_bytes(),
+    ]
+    .concat();
+    frame.push(sum(&frame, 0x107, 8) as u8);
+    frame.extend([&[0], &value.to_be_bytes()[..]].concat());
+    frame.extend((sum(&frame, 0x1_8005, 16) as u16).to_be_bytes());
+    frame
+}
+
+#[test]
+fn long_damage_in_flac_shifts_nothing() {
+    // 44.1 kHz, one channel of 16 bits, and no total.
+    let header = [
+        &b"fLaC\x80\0\0\x22\x10\0\x10\0\0\0\0\0\0\0\x0A\xC4\x40\xF0"[..],
+        &[0; 20],
+    ]
+    .concat();
+    // Half a minute is lost, in the middle or from the start.
+    for lost in [2..325, 0..323] {
+        let frame = |number| {
+            if lost.contains(&number) {
+                vec![0x55; 11]
+            } else {
+                flac_frame(number, 1 + number as i16)
+            }
+        };
+        let sound = Sound::of(
+            &header
+                .iter()
+                .copied()
+                .chain((0..330).flat_map(frame))
+                .collect::<Vec<_>>(),
+        );
+        assert_eq!(
+            (sound.samples.len(), sound.samples[326 * 4_096]),
+            (330 * 4_096, 327.0 / 32_768.0)
+        );
+        assert!(
+            matches!(
+                sound.warnings[..],
+                [Warning::Damaged {
+                    seconds: 29.9..30.2,
+                    ..
+                }]
+            ),
+            "{:?}",
+            sound.warnings
+        );
+    }
+    // A file that was cut from another has lost nothing.
+    let sound = Sound::of(&[header, flac_frame(300, 1), flac_frame(301, 1)].concat());
+    assert_eq!((sound.samples.len(), sound.warnings), (2 * 4_096, vec![]));
+}
+
+#[test]
+fn damage_to_the_container_shifts_nothing() {
+    for (name, mark, index, from) in [
+        ("celt.opus", &b"OggS"[..], 2, 0.3),
+        ("celt.opus", b"OggS", 4, 0.35),
+        ("ogg", b"OggS", 4, 0.35),
+        ("webm", b"\x1F\x43\xB6\x75", 1, 0.4),
+        ("fragments.mp4", b"moof", 1, 0.35),
+        ("mp3", b"\xFF\xF3\x68", 4, 0.35),
+    ] {
+        let mut bytes = fixture(name);
+        let at = places(&bytes, mark)[index];
+        bytes[at - 4..at + 60].fill(0);
+        let sound = Sound::of(&bytes);
+        assert!(
+            matches!(sound.warnings[..], [Warning::Damaged { .. }]),
+            "{name}: {:?}",
+            sound.warnings
+        );
+        // Matroska counts in milliseconds.
+        let shifts = if name == "webm" { -48..=48 } else { 0..=0 };
+        let error = shifts
+            .map(|shift| sound.error(f64::from(shift) / 48e3, from))
+            .fold(1.0, f64::min);
+        assert!(error < 0.04, "{name}: {error}");
+    }
+}
+
+#[test]
+fn a_truncated_container_gives_what_is_there_and_a_warning() {
+    for name in [
+        "webm",
+        "celt.opus",
+        "fragments.mp4",
+        "vorbis.mka",
+        "ms.wav",
+        "aac",
+    ] {
+        let bytes = fixture(name);
+        let (whole, part) = (
+            Sound::of(&bytes),
+            Sound::of(&bytes[..bytes.len() * 23 / 25]),
+        );
+        assert!(
+            matches!(
+                part.warnings[..],
+                [Warning::Truncated {
+                    seconds: 0.1..0.55,
+                    ..
+                }]
+            ),
+            "{name}: {:?}",
+            part.warnings
+        );
+        assert!(whole.samples.starts_with(&part.samples), "{name}");
+    }
+}
+
+#[test]
+fn joined_files_follow_one_another_whatever_their_channels_and_rates() {
+    let old_tag = [&b"TAG"[..], &[0xFF; 125]].concat();
+    for (first, between, second) in [
+        ("mp3", &[][..], "stereo.mp3"),
+        ("stereo.mp3", &old_tag, "mp3"),
+        ("mp3", &[0; 700], "44k.mp3"),
+        ("ogg", &[], "celt.opus"),
+        ("celt.opus", &[], "celt.opus"),
+        ("webm", &[], "webm"),
+    ] {
+        let (one, other) = (Sound::of(&fixture(first)), Sound::of(&fixture(second)));
+        let both = Sound::of(&[&fixture(first), between, &fixture(second)].concat());
+        assert!(both.samples.starts_with(&one.samples), "{first}");
+        assert!(
+            both.error(SECONDS, 0.005) < 0.025,
+            "{second}: {}",
+            both.error(SECONDS, 0.005)
+        );
+        assert!((both.seconds() - 2.0 * SECONDS).abs() < 1e-4, "{second}");
+        let resampled = matches!(both.warnings[..], [Warning::Resampled { .. }]);
+        assert!(
+            if one.rate == other.rate {
+                both.warnings.is_empty()
+            } else {
+                resampled
+            },
+            "{second}: {:?}",
+            both.warnings
+        );
+    }
+}
+
+/// A Matroska element with a size of two bytes.
+fn element(id: &[u8], content: &[u8]) -> Vec<u8> {
+    [id, &(0x4000 | content.len() as u16).to_be_bytes(), content].concat()
+}
+
+#[test]
+fn matroska_is_read_with_laces_pauses_and_no_sizes() {
+    let audio = [
+        element(b"\xB5", &8e3f32.to_be_bytes()),
+        element(b"\x62\x64", &[8]),
+    ]
+    .concat();
+    let track = |number: u8, codec: &[u8]| {
+        let fields = [
+            element(b"\xD7", &[number]),
+            element(b"\x83", &[2]),
+            element(b"\x86", codec),
+            element(b"\xE1", &audio),
+        ];
+        element(b"\xAE", &fields.concat())
+    };
+    let head = |tracks: &[u8]| {
+        [
+            b"\x1A\x45\xDF\xA3\x80\x18\x53\x80\x67\xFF",
+            &element(b"\x16\x54\xAE\x6B", tracks)[..],
+        ]
+        .concat()
+    };
+    let file = [
+        head(&[track(1, b"A_DTS"), track(2, b"A_PCM/INT/LIT")].concat()),
+        b"\x1F\x43\xB6\x75\xFF\xE7\x81\x02".into(),
+        element(b"\xA3", b"\x81\0\0\0other"),
+        // The three ways of lacing, and then a block at 100 ms.
+        element(b"\xA3", b"\x82\0\0\x02\x01\x02\x81\x82\x83"),
+        element(b"\xA3", b"\x82\0\0\x04\x01\x84\x85"),
+        element(b"\xA3", b"\x82\0\0\x06\x02\x82\xBE\x86\x87\x88\x89"),
+        element(b"\xA0", &element(b"\xA1", b"\x82\0\x62\0\x8A")),
+    ];
+    let mut expected = vec![0.0; 801];
+    (16..25)
+        .chain([800])
+        .zip(1..)
+        .for_each(|(at, value)| expected[at] = value as f32 / 128.0);
+    assert_eq!(decode(&file.concat()).unwrap(), (expected, vec![]));
+    assert_fails(
+        decode(&head(&track(1, b"A_DTS"))),
+        "\"DTS\" in Matroska is not supported",
+    );
+    assert_fails(decode(&head(&[])), "no sound track");
+}
+
+#[test]
+fn the_core_of_he_aac_is_read_however_it_is_signalled() {
+    for (name, start) in [
+        ("he.aac", 4_165.0 / 32e3),
+        ("he2.aac", 6_049.0 / 32e3),
+        ("he.m4a", 0.0),
+        ("he-compatible.m4a", 0.0),
+    ] {
+        let file = AudioFile::from_reader(name, &fixture(name)[..]).unwrap();
+        assert_eq!(
+            (file.sample_rate(), file.band_limit()),
+            (32_000, Some(8e3)),
+            "{name}"
+        );
+        let sound = Sound::of(&fixture(name));
+        assert!(
+            sound.error(start, 0.02) < 0.05 && sound.warnings.is_empty(),
+            "{name}: {}",
+            sound.error(start, 0.02)
+        );
+    }
+    for name in ["aac", "aac.m4a"] {
+        assert_eq!(
+            AudioFile::from_reader(name, &fixture(name)[..])
+                .unwrap()
+                .band_limit(),
+            None
+        );
+    }
+}
+
+#[test]
+fn a_codec_that_is_lacking_is_named() {
+    let mut only_ac3 = fixture("two.mp4");
+    let at = places(&only_ac3, b"soun")[1];
+    only_ac3[at..at + 4].copy_from_slice(b"text");
+    let mut silent_film = fixture("hevc.mp4");
+    let at = find(&silent_film, b"soun");
+    silent_film[at] = b'x';
+    let transport = [&b"\x47\x40\0\x10"[..], &[0xFF; 184]].concat().repeat(5);
+    let folder = tempfile::tempdir().unwrap();
+    for (bytes, words) in [
+        (only_ac3, "AC-3 is not supported; convert it with `ffmpeg"),
+        (silent_film, "no sound track"),
+        (transport, "an MPEG transport stream is not supported"),
+        (wav(0x31, 1, 8_000, 0, &[0; 65]), "GSM is not supported"),
+        (b"#!AMR\n".into(), "AMR is not supported"),
+    ] {
+        assert_fails(decode(&bytes), words);
+        std::fs::write(folder.path().join("a"), bytes).unwrap();
+        assert!(is_audio_file(folder.path().join("a")), "{words}");
+    }
+}
+
+#[test]
+fn other_binary_files_are_not_taken_for_mp3() {
+    let mut state = 1u32;
+    let mut noise = || {
+        state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+        (state >> 24) as u8
+    };
+    for _ in 0..20 {
+        assert_fails(
+            decode(&Vec::from_iter((0..20_000).map(|_| noise()))),
+            "not recognised as audio",
+        );
+    }
+}
