@@ -21,6 +21,9 @@ const PREVIEW: usize = 12;
 /// The most samples of silence that are handed out at once.
 const BATCH: u64 = 1 << 14;
 
+/// The most samples of a block in all its channels. A full Ogg page of Opus in eight channels has fewer.
+const MAX_BLOCK: usize = 1 << 24;
+
 type Planes = Vec<Vec<f32>>;
 
 enum Piece {
@@ -140,6 +143,11 @@ impl Timeline {
                     .iter_mut()
                     .for_each(|plane| plane.resize(plane.len() + link.decoder.usual, 0.0));
                 damaged += link.decoder.usual.max(1);
+            }
+            if planes.len() * planes[0].len() > MAX_BLOCK {
+                return Err(Error::damaged_audio(format!(
+                    "one block holds more than the limit of {MAX_BLOCK} samples"
+                )));
             }
         }
         let (gap, kept) = link.locate(&block, planes[0].len());
@@ -307,9 +315,7 @@ impl Link {
             };
         match block.time {
             // Some programs leave the last time at 0, which must not cost a second of sound.
-            Time::LastEnd(_) if late < 0.0 && -late <= length => {
-                kept.end = (length + late) as usize
-            }
+            Time::LastEnd(_) if late < 0.0 && -late < length => kept.end = (length + late) as usize,
             Time::End(_) if is_first && late < 0.0 && -late < length => {
                 kept.start = (-late as usize).min(kept.end)
             }

@@ -134,7 +134,8 @@ impl Tables {
         let (size, most) = if self.size == 0 {
             (self.sizes.next()?[0], 1)
         } else {
-            (self.size, (*left).max(1))
+            // Samples that the table of lengths leaves out have its last length.
+            (self.size, if *left == 0 { u64::MAX } else { *left })
         };
         (self.rest.size, self.rest.length) = (size, *length);
         let run = self.rest.take(most);
