@@ -2,12 +2,16 @@
 
 use std::collections::HashSet;
 use std::fs;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use polypitch::io::{ModelFile, is_audio_file};
 use polypitch::limits::MAX_VOICES;
 
 use crate::{Options, Result, inputs};
+
+/// The bytes that tell text from samples: a page, which holds several lines of any of our formats.
+const INSPECTED: u64 = 4096;
 
 /// The files that a run reads.
 pub(crate) struct Guard(HashSet<Identity>);
@@ -71,10 +75,26 @@ pub(crate) fn check_writable(path: &Path) -> Result<()> {
 }
 
 /// Audio by its content, or by its name, since a recording may be damaged or in an unknown format.
+/// The result of an earlier run is no recording, whatever its name.
 fn is_recording(path: &Path) -> bool {
-    fs::metadata(path).is_ok_and(|old| old.is_file() && old.len() > 0)
-        && (inputs::has_audio_name(path) || is_audio_file(path))
+    if !fs::metadata(path).is_ok_and(|old| old.is_file() && old.len() > 0) {
+        return false;
+    }
+    let mut start = Vec::new();
+    // A file that cannot be read is judged by its name.
+    _ = fs::File::open(path).and_then(|file| file.take(INSPECTED).read_to_end(&mut start));
+    !start.starts_with(b"\x89PNG")
+        && !start.starts_with(b"MThd")
+        && (is_audio_file(path) || inputs::has_audio_name(path) && !is_text(&start))
         && ModelFile::open(path).is_err()
+}
+
+/// Whether the start of a file is lines of UTF-8. It may end within a character.
+fn is_text(start: &[u8]) -> bool {
+    let is_control = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
+    start.contains(&b'\n')
+        && !start.iter().any(is_control)
+        && !str::from_utf8(start).is_err_and(|error| error.error_len().is_some())
 }
 
 /// Whether two paths lead to one existing file or folder.

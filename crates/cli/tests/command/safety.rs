@@ -79,6 +79,21 @@ fn no_model_or_table_replaces_a_recording() {
 }
 
 #[test]
+fn a_run_replaces_its_own_result_whatever_its_name() {
+    let folder = Folder::new();
+    folder.write("p.txt", PITCHES);
+    for format in [
+        "csv", "txt", "json", "mid", "rttm", "TextGrid", "png", "svg",
+    ] {
+        for _ in 0..2 {
+            folder.ok(&format!(
+                "track duet.wav --kind speech --voices 1 --pitches p.txt --format {format} -o a.wav"
+            ));
+        }
+    }
+}
+
+#[test]
 fn a_read_only_file_is_not_replaced() {
     let folder = Folder::new();
     for (name, words) in [
