@@ -1,13 +1,21 @@
 """Trains one built-in network, going on from the weights that ship and replacing them. See ../README.md."""
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import torch
 
-from . import talkers, train_pitch
+from . import fit_turns, talkers, train_pitch, train_talker, train_voice
 
-NETWORKS = {"pitch": train_pitch.train}
+NETWORKS: dict[str, Callable[[Path, Path, float], None]] = {
+    "pitch": train_pitch.train,
+    "talker": train_talker.train,
+    "speech-voice": partial(train_voice.train, "speech"),
+    "music-voice": partial(train_voice.train, "music"),
+    "turns": fit_turns.train,
+}
 """Each takes the sources, the cache and the minutes."""
 
 

@@ -1,13 +1,14 @@
-"""The voice network and its inputs. crates/salience/src/embedding.rs computes the same."""
+"""The network that embeds single pitches, and its inputs. crates/salience/src/embedding.rs computes the same."""
 
 from dataclasses import dataclass
-from functools import cache
+from itertools import pairwise
 
+import numba
 import numpy as np
+import scipy.fft
 import torch
 
-from .features import compress
-from .signals import RATE
+from .signals import RATE, Array
 
 HARMONICS = 48
 NUMBERED = 12
@@ -15,7 +16,12 @@ NUMBERED = 12
 POINTS = 36
 BANDS = 24
 INPUTS = 3 * (NUMBERED + POINTS) + BANDS + 3
-SILENT = float(compress(torch.tensor(0.0)))
+SLACK = 0.004
+"""How far off its place a harmonic is looked for, as a share of its frequency."""
+FLOOR = 1e-6
+SILENT = float(np.log(FLOOR) / 4 + 2)
+POINT_HZ = np.geomspace(100 + 700, 7_000 + 700, POINTS) - 700
+EDGE_HZ = np.geomspace(50 + 700, 7_800 + 700, BANDS + 1) - 700
 
 
 @dataclass(frozen=True)
@@ -25,62 +31,77 @@ class Shape:
     dimensions: int
 
 
-SHAPES = {"speech": Shape(768, (192, 128, 64), 31), "music": Shape(1536, (128, 128), 15)}
+SHAPES = {"speech": Shape(768, (192, 128, 64), 31), "music": Shape(1536, (192, 160), 15)}
 
 
-@cache
-def warped(count: int, low: float, high: float) -> torch.Tensor:
-    """Frequencies evenly spaced on the mel scale."""
-    return torch.tensor(np.geomspace(low + 700, high + 700, count) - 700, dtype=torch.float32)
+def spectra(samples: Array, window: int, hop: int, count: int) -> Array:
+    """Complex, under a Hann window and zero-padded twice. Spectrum `k` is centred on sample `k * hop`."""
+    padded = np.pad(samples.astype(np.float32), (window // 2, window))
+    frames = np.lib.stride_tricks.sliding_window_view(padded, window)[::hop][:count]
+    result: Array = scipy.fft.rfft(frames * torch.hann_window(window).numpy(), 2 * window)
+    return result
 
 
-def inputs(power: torch.Tensor, pitch: torch.Tensor, known: torch.Tensor) -> torch.Tensor:
+@numba.njit(cache=True, fastmath=True, inline="always")  # type: ignore[untyped-decorator]
+def level_at(levels: Array, position: float) -> float:
+    """That of the nearest bin, or of silence above the last."""
+    at = int(position + 0.5)
+    return float(levels[at]) if at < len(levels) else SILENT
+
+
+@numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
+def describe(levels: Array, pitch: Array, known: Array) -> Array:
+    per_hz, places = 2 * (levels.shape[1] - 1) / RATE, np.argwhere(pitch)
+    rows = np.empty((len(places), INPUTS), np.float32)
+    curves, edges = np.zeros((3, HARMONICS + 2), np.float32), (EDGE_HZ * per_hz + 0.5).astype(np.int64)
+    for index in range(len(places)):
+        frame, voice = places[index]
+        hz, row, level, rivals = pitch[frame, voice], rows[index], levels[frame], 0
+        for h in range(HARMONICS):
+            at = hz * per_hz * (h + 1)
+            beside = max(level_at(level, at * (1 - SLACK)), level_at(level, at * (1 + SLACK)))
+            curves[0, h] = max(level_at(level, at), beside)
+            curves[1, h] = level_at(level, hz * per_hz * (h + 1.5))
+            curves[2, h] = 0
+        for other in range(pitch.shape[1]):
+            rival = pitch[frame, other]
+            if other != voice and rival > 0 and known[frame, other]:
+                rivals += 1
+                for h in range(HARMONICS):
+                    nearest = max(np.floor(hz * (h + 1) / rival + 0.5), 1.0) * rival
+                    curves[2, h] = max(curves[2, h], 2 - abs(hz * (h + 1) - nearest) * per_hz / 2)
+        for k in range(POINTS):
+            position = min(max(POINT_HZ[k] / hz - 1, 0.0), HARMONICS)
+            below = int(position)
+            for c in range(3):
+                rise = (position - below) * (curves[c, below + 1] - curves[c, below])
+                row[3 * NUMBERED + c * POINTS + k] = curves[c, below] + rise
+        row[: 3 * NUMBERED] = curves[:, :NUMBERED].flatten()
+        for k in range(BANDS):
+            row[INPUTS - 3 - BANDS + k] = level[edges[k] + 1 : edges[k + 1] + 1].mean()
+        row[-3], row[-2], row[-1] = 2 * np.log2(hz / 200), min(rivals, 3) / 2, min(200 / hz, 5.0)
+    return rows
+
+
+def inputs(power: Array, pitch: Array, known: Array) -> torch.Tensor:
     """One row for each pitch above 0, in order, from frames by bins and frames by voices.
 
-    Only the `known` pitches count as another's rivals.
+    A row holds the levels at the pitch's harmonics and between them, how near a rival's harmonic lies to each,
+    the frame's bands, and the pitch. Only the `known` pitches count as another's rivals.
     """
-    window = power.shape[1] - 1
-    per_hz = 2 * window / RATE
-    levels = compress(power / (power.sum(1, keepdim=True) + 1e-30))
-    frame, voice = torch.nonzero(pitch, as_tuple=True)
-    hz = pitch[frame, voice][:, None]
-    number = torch.arange(1, HARMONICS + 1)
-    padded = torch.nn.functional.pad(levels, (0, 1), value=SILENT).flatten()
-
-    def level(multiples: torch.Tensor) -> torch.Tensor:
-        bins = (hz * per_hz * multiples + 0.5).long().clamp(max=window + 1)
-        return padded[frame[:, None] * (window + 2) + bins]
-
-    slack = 0.004 * number
-    peaks = torch.maximum(level(number), torch.maximum(level(number - slack), level(number + slack)))
-    rivals = (pitch * known)[frame]
-    rivals[torch.arange(len(frame)), voice] = 0
-    rival = rivals.clamp(min=1)[:, :, None]
-    partials = (hz * number)[:, None, :]
-    distance = (partials - (partials / rival + 0.5).floor().clamp(min=1) * rival).abs()
-    overlap = ((1 - distance * (per_hz / 4)).clamp(min=0) * (rivals > 0)[:, :, None]).amax(1)
-    curves = torch.stack([peaks, level(number + 0.5), 2 * overlap], 1)
-
-    position = (warped(POINTS, 100, 7000) / hz - 1).clamp(0, HARMONICS)[:, None, :].expand(-1, 3, -1)
-    beyond = torch.nn.functional.pad(curves, (0, 2))
-    below = position.long()
-    envelopes = torch.lerp(beyond.gather(2, below), beyond.gather(2, below + 1), position - below)
-
-    edges = (warped(BANDS + 1, 50, 7800) * per_hz + 0.5).long()
-    bands = levels.cumsum(1)[:, edges].diff(dim=1) / edges.diff()
-    scalars = [2 * (hz / 200).log2(), (rivals > 0).sum(1, keepdim=True).clamp(max=3) / 2, (200 / hz).clamp(max=5)]
-    return torch.cat([curves[:, :, :NUMBERED].flatten(1), envelopes.flatten(1), bands[frame], *scalars], 1)
+    shares = torch.from_numpy(power) / (torch.from_numpy(power).sum(1, keepdim=True) + 1e-30)
+    return torch.from_numpy(describe(shares.add_(FLOOR).log_().mul_(0.25).add_(2).numpy(), pitch, known))
 
 
 class Embedding(torch.nn.Module):  # type: ignore[misc]
     def __init__(self, shape: Shape) -> None:
         super().__init__()
-        sizes = (INPUTS, *shape.layers, shape.dimensions + 1)
-        self.layers = torch.nn.ModuleList(map(torch.nn.Linear, sizes, sizes[1:]))
+        self.layers = torch.nn.ModuleList(torch.nn.Linear(*pair) for pair in pairwise((INPUTS, *shape.layers)))
+        self.output = torch.nn.Linear(shape.layers[-1], shape.dimensions + 1)
 
     def forward(self, rows: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         """A point for each row, and its weight from 0 to 1."""
-        for layer in self.layers[:-1]:
+        for layer in self.layers:
             rows = layer(rows).relu_()
-        output = self.layers[-1](rows).float()
+        output = self.output(rows).float()
         return output[:, 1:], output[:, 0].sigmoid()

@@ -1,4 +1,4 @@
-"""The training loop that all the networks share. It runs for a given processor time, in 32-bit floats."""
+"""The training loop that all the networks share. It runs for a given processor time."""
 
 import copy
 import time
@@ -14,9 +14,16 @@ import torch
 CHECKPOINT_SECONDS = 60
 AVERAGE = 0.997
 """The weights that are saved are a running average, which forgets by this factor in an update."""
+PRODUCTS = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
+"""The type for matrix products. bfloat16 is four times as fast with its instructions, and far slower without."""
 
 Losses = Callable[[np.random.Generator], dict[str, torch.Tensor]]
 """The named terms of one update's loss, on data that the generator draws."""
+
+
+def fast_products() -> Any:
+    """A context in which linear layers work in PRODUCTS. Their weights stay 32-bit floats."""
+    return torch.autocast("cpu", torch.bfloat16, enabled=torch.bfloat16 == PRODUCTS)
 
 
 class Muon(torch.optim.Optimizer):  # type: ignore[misc]
@@ -31,7 +38,7 @@ class Muon(torch.optim.Optimizer):  # type: ignore[misc]
             momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix)).lerp_(matrix.grad, 0.05)
             update = matrix.grad.lerp(momentum, 0.95).flatten(1)
             tall = len(update) > update.shape[1]
-            x = (update.T if tall else update) / (update.norm() + 1e-12)
+            x = ((update.T if tall else update) / (update.norm() + 1e-12)).to(PRODUCTS)
             for _ in range(5):
                 gram = x @ x.T
                 x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)

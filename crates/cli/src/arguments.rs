@@ -197,7 +197,12 @@ fn analysis() -> [Arg; 5] {
     let [fmin, fmax] = range();
     [
         option("kind", "KIND", "What the recording holds").value_parser(value_parser!(Content)),
-        option("voices", "K", "The most voices that sound at once").value_parser(count(MAX_VOICES)),
+        option(
+            "voices",
+            "K",
+            "The most voices in the recording; for pitches, the most that sound at once",
+        )
+        .value_parser(count(MAX_VOICES)),
         fmin,
         fmax,
         number(

@@ -71,6 +71,7 @@
 //! |---|---|
 //! | Track any voices | [`Tracker`] |
 //! | Find the pitches of each frame | [`PitchFinder`], or [`HarmonicEstimator`] with no network |
+//! | Know who speaks when | [`Tracker::diarize`] |
 //! | Track talkers of whom you have solo recordings | [`TalkerTrainer`], then [`TalkerTracker`] |
 //! | Track sound as it arrives | [`Tracker::live`], [`TalkerTracker::live`] |
 //! | Give voices to the pitches of your own [`PitchEstimator`] | [`Tracker::track_with`], or [`Tracker::stream`] for pitches that you have |

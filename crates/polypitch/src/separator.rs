@@ -48,7 +48,7 @@ impl Separator {
         self
     }
 
-    /// The number of voices, from 1 to 8.
+    /// The most voices, from 1 to 8, whether they overlap or take turns. There are as many results.
     #[must_use]
     pub fn voices(mut self, voices: usize) -> Self {
         self.voices = Some(voices);

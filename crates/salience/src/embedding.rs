@@ -1,15 +1,14 @@
-//! The voice network. It mirrors `embedding.py` of the trainer.
+//! The network that embeds single pitches. It mirrors `embedding.py` of the trainer.
 
 use std::sync::OnceLock;
 
 use polypitch_core::{Error, Kind, Pitch, limits};
+use polypitch_network::{Finish, Linear, Weights};
 use polypitch_simd::slice;
 
 use crate::features::{LEAST_ENERGY, compress, compress_all};
 use crate::layout::{Layout, RATE};
-use crate::perceptron::{Perceptron, WIDEST};
 use crate::real_fft::{RealFft, Scratch};
-use crate::weights;
 
 const HARMONICS: usize = 48;
 /// So many harmonics are given by number; all are also given by frequency, at `POINTS` points.
@@ -18,6 +17,9 @@ const POINTS: usize = 36;
 const BANDS: usize = 24;
 /// How far off its place a harmonic is looked for, as a share of its frequency.
 const SLACK: f32 = 0.004;
+const INPUTS: usize = 3 * (NUMBERED + POINTS) + BANDS + 3;
+/// The pitches that go through the network together, which share the cost of reading its weights.
+const BATCH: usize = 4;
 
 /// What the voice of one pitch in one frame sounds like.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,7 +52,8 @@ impl<'a> Embedding<'a> {
 #[derive(Debug)]
 struct Plan {
     fft: RealFft,
-    network: Perceptron,
+    hidden: Vec<Linear>,
+    output: Linear,
     points: Vec<f32>,
     band_edges: Vec<usize>,
     bins_per_hz: f32,
@@ -63,9 +66,18 @@ impl Plan {
             let window = Layout::of(kind).voice_window;
             let bins_per_hz = 2.0 * window as f32 / RATE as f32;
             let edges = on_mel_scale(BANDS + 1, 50.0, 7_800.0);
+            let weights = Weights::parse(match kind {
+                Kind::Speech => include_bytes!("../weights/speech-voice.bin"),
+                _ => include_bytes!("../weights/music-voice.bin"),
+            });
+            let weights = weights.expect("the built-in weights are well formed");
+            let hidden = (0..).map_while(|layer| weights.linear(&format!("layers.{layer}")).ok());
             Self {
                 fft: RealFft::new(window),
-                network: Perceptron::new(&weights::voice_layers(kind)),
+                hidden: hidden.collect(),
+                output: weights
+                    .linear("output")
+                    .expect("the built-in weights have an output"),
                 points: on_mel_scale(POINTS, 100.0, 7_000.0).collect(),
                 band_edges: edges.map(|hz| (hz * bins_per_hz + 0.5) as usize).collect(),
                 bins_per_hz,
@@ -91,6 +103,8 @@ pub struct Embedder {
     /// The compressed spectrum, and one silent bin that stands for all above it.
     levels: Vec<f32>,
     bands: [f32; BANDS],
+    /// The inputs and the outputs of a layer.
+    values: [Vec<f32>; 2],
     rows: Vec<f32>,
 }
 
@@ -107,11 +121,17 @@ impl Embedder {
     /// The network for speech or for music.
     pub fn new(kind: Kind) -> Self {
         let plan = Plan::of(kind);
+        let widest = plan
+            .hidden
+            .iter()
+            .map(Linear::outputs)
+            .fold(INPUTS, usize::max);
         Self {
             plan,
             scratch: plan.fft.scratch(),
             levels: vec![compress(0.0); plan.fft.window().len() + 2],
             bands: [0.0; BANDS],
+            values: [(); 2].map(|()| vec![0.0; BATCH * widest]),
             rows: Vec::new(),
         }
     }
@@ -123,7 +143,7 @@ impl Embedder {
 
     /// The length of a point.
     pub fn dimensions(&self) -> usize {
-        self.plan.network.outputs() - 1
+        self.plan.output.outputs() - 1
     }
 
     /// The embedding of each pitch of a frame, in order.
@@ -147,7 +167,7 @@ impl Embedder {
         self.listen(frame);
         let mut rows = std::mem::take(&mut self.rows);
         rows.clear();
-        (0..pitches.len()).for_each(|own| self.append_row(pitches, own, 0.0, &mut rows));
+        self.append_rows(pitches, 0..pitches.len(), 0.0, &mut rows);
         self.rows = rows;
         Ok(Embedding::rows(&self.rows, self.dimensions()))
     }
@@ -169,21 +189,42 @@ impl Embedder {
         });
     }
 
-    /// Appends the weight and the point of one pitch of the frame last heard. Others of at least `sure`
-    /// confidence count as sounding.
-    pub(crate) fn append_row(&self, pitches: &[Pitch], own: usize, sure: f32, rows: &mut Vec<f32>) {
-        let others = pitches
-            .iter()
-            .enumerate()
-            .filter(|&(k, other)| k != own && other.confidence() >= sure);
-        let mut values = self.describe(pitches[own].hz(), others.map(|(_, other)| other.hz()));
-        self.plan.network.apply(&mut values);
-        values[0] = 1.0 / (1.0 + (-values[0]).exp());
-        rows.extend(&values[..self.plan.network.outputs()]);
+    /// Appends the weight and the point of each of the `wanted` pitches of the frame last heard. Others of
+    /// at least `sure` confidence count as sounding.
+    pub(crate) fn append_rows(
+        &mut self,
+        pitches: &[Pitch],
+        mut wanted: impl Iterator<Item = usize>,
+        sure: f32,
+        rows: &mut Vec<f32>,
+    ) {
+        loop {
+            let mut count = 0;
+            for own in wanted.by_ref().take(BATCH) {
+                let others = pitches.iter().enumerate();
+                let others = others.filter(|&(k, other)| k != own && other.confidence() >= sure);
+                let inputs = self.describe(pitches[own].hz(), others.map(|(_, other)| other.hz()));
+                self.values[0][count * INPUTS..][..INPUTS].copy_from_slice(&inputs);
+                count += 1;
+            }
+            if count == 0 {
+                return;
+            }
+            let [inputs, outputs] = &mut self.values;
+            for layer in &self.plan.hidden {
+                layer.apply(count, inputs, outputs, Finish::Relu);
+                std::mem::swap(inputs, outputs);
+            }
+            (self.plan.output).apply(count, inputs, outputs, Finish::Linear);
+            for row in outputs.chunks_mut(self.plan.output.outputs()).take(count) {
+                row[0] = 1.0 / (1.0 + (-row[0]).exp());
+                rows.extend_from_slice(row);
+            }
+        }
     }
 
     /// The network's inputs for the pitch `hz`.
-    fn describe(&self, hz: f32, rivals: impl Iterator<Item = f32>) -> [f32; WIDEST] {
+    fn describe(&self, hz: f32, rivals: impl Iterator<Item = f32>) -> [f32; INPUTS] {
         let spacing = hz * self.plan.bins_per_hz;
         let level = |multiple: f32| {
             self.levels[((spacing * multiple + 0.5) as u32 as usize).min(self.levels.len() - 1)]
@@ -207,7 +248,7 @@ impl Embedder {
                     overlap.max(2.0 - (hz * number - nearest).abs() * self.plan.bins_per_hz / 2.0);
             }
         }
-        let mut inputs = [0.0; WIDEST];
+        let mut inputs = [0.0; INPUTS];
         let (numbered, rest) = inputs.split_at_mut(curves.len() * NUMBERED);
         let (envelopes, rest) = rest.split_at_mut(curves.len() * POINTS);
         for (row, curve) in numbered.chunks_mut(NUMBERED).zip(&curves) {
@@ -228,5 +269,50 @@ impl Embedder {
             (200.0 / hz).min(5.0),
         ]);
         inputs
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use polypitch_simd::{levels, with_level};
+
+    use super::*;
+
+    #[test]
+    fn the_embeddings_are_the_trainers_at_every_simd_level() {
+        let stored: [(Kind, &[u8]); 2] = [
+            (
+                Kind::Speech,
+                include_bytes!("../weights/expected/speech-voice.bin"),
+            ),
+            (
+                Kind::Music,
+                include_bytes!("../weights/expected/music-voice.bin"),
+            ),
+        ];
+        for ((kind, bytes), level) in levels()
+            .into_iter()
+            .flat_map(|level| stored.map(|file| (file, level)))
+        {
+            let (mut embedder, signal) = (Embedder::new(kind), crate::parity::signal());
+            let frame = &signal[2_000 - embedder.frame_len() / 2..][..embedder.frame_len()];
+            let pitches = [147.3, 221.9].map(|hz| Pitch::new(hz).unwrap());
+            let actual: Vec<_> = with_level(level, || {
+                let embeddings = embedder.embed(frame, &pitches).unwrap();
+                embeddings
+                    .flat_map(|embedding| embedding.values)
+                    .copied()
+                    .collect()
+            });
+            let weights = Weights::parse(bytes).unwrap();
+            let expected = weights.tensor("pitches").unwrap().values();
+            assert_eq!(actual.len(), expected.len());
+            for (actual, expected) in actual.iter().zip(expected) {
+                assert!(
+                    (actual - expected).abs() < 0.01,
+                    "{kind}, {level:?}: {actual}, not {expected}"
+                );
+            }
+        }
     }
 }

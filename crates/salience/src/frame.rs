@@ -60,12 +60,7 @@ impl<'a> Frame<'a> {
 
     /// The embedding of each pitch, if [`PitchFinder::embeddings`](crate::PitchFinder::embeddings) is on.
     pub fn embeddings(self) -> impl ExactSizeIterator<Item = Embedding<'a>> {
-        let width = self
-            .embeddings
-            .len()
-            .checked_div(self.pitches.len())
-            .unwrap_or(0);
-        Embedding::rows(self.embeddings, width.saturating_sub(1))
+        crate::voices::embeddings(self.embeddings, self.pitches.len())
     }
 }
 

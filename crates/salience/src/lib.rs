@@ -42,17 +42,17 @@ mod notes;
 #[cfg(test)]
 mod parity;
 mod peaks;
-mod perceptron;
 mod pitch;
 mod real_fft;
+mod talker;
 mod voices;
-mod weights;
 
 pub use embedding::{Embedder, Embedding};
 pub use finder::PitchFinder;
 pub use frame::{Frame, SalienceMap, Traits};
 pub use live::LivePitchFinder;
 pub use notes::{HeardNote, LiveNoteFinder, NoteDecoder};
+pub use talker::{TalkerNetwork, TalkerSpectra};
 
 /// The version of ndarray whose arrays this crate gives.
 pub use ndarray;

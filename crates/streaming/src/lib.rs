@@ -5,6 +5,7 @@
 //! | To | Use |
 //! |---|---|
 //! | Get one track for each voice in a recording | [`Tracker`] |
+//! | The same, with who speaks when | [`Tracker::diarize`] |
 //! | The same while the sound arrives | [`LiveTracker`] |
 //! | The same by the paper's method, from the pitches of any [`PitchEstimator`](polypitch_core::PitchEstimator) | [`Streamer`] |
 //! | Cluster any points under must-links and cannot-links | [`Clusterer`], from `polypitch-clustering` |
@@ -38,7 +39,10 @@ mod voices;
 
 pub use duan::{Cues, Init, Streamer, Timbre};
 pub use polypitch_clustering::{Clusterer, Error, Links, Partition};
-pub use voices::{LiveTracker, Tracker, detect_kind};
+#[cfg(feature = "fitting")]
+#[doc(hidden)]
+pub use voices::fitting;
+pub use voices::{Diarization, LiveTracker, Tracker, detect_kind};
 
 /// The version of ndarray whose arrays this crate takes.
 pub use ndarray;

@@ -10,6 +10,7 @@ use polypitch_interaction::Likelihoods;
 use crate::Error;
 use crate::evidence::{RULED_OUT, Weighting};
 use crate::features::Frame;
+use crate::presence::Presence;
 use crate::refine::refined;
 use crate::states::UNVOICED;
 
@@ -95,6 +96,8 @@ enum Search {
 pub(crate) struct PitchDecoder {
     search: Search,
     lag: Option<usize>,
+    /// For the beam, unless the method is a paper's; with room for the scores that it has weighed.
+    presence: Option<(Presence, Vec<f32>)>,
     rows: Rows,
 }
 
@@ -151,7 +154,20 @@ impl PitchDecoder {
             weighting: weighting.clone(),
             undecided: VecDeque::with_capacity(32),
         };
-        Ok(Self { search, lag, rows })
+        // A range may hide a talker, whose sound the others then claim: a bias that turns would amplify.
+        let has_turns = weighting.adaptive && talkers > 1 && weighting.range.is_none();
+        let presence = has_turns.then(|| {
+            (
+                Presence::new(talkers),
+                Vec::with_capacity(MAX_CANDIDATES + 1),
+            )
+        });
+        Ok(Self {
+            search,
+            lag,
+            presence,
+            rows,
+        })
     }
 
     /// The most frames by which a decision follows its frame, if that is fixed.
@@ -175,7 +191,13 @@ impl PitchDecoder {
         let emit = |decision: Decision<'_>| self.rows.emit(decision, on_frame);
         match &mut self.search {
             Search::Sparse(beam) => {
-                beam.push(&evidence.joint_states, &evidence.best_scores, emit)?
+                let mut scores = &evidence.best_scores;
+                if let Some((presence, weighed)) = &mut self.presence {
+                    weighed.clone_from(scores);
+                    presence.weigh(&evidence.joint_states, weighed);
+                    scores = weighed;
+                }
+                beam.push(&evidence.joint_states, scores, emit)?
             }
             Search::Dense(decoder, table) => {
                 spread(&evidence.scores, states, table);

@@ -44,6 +44,7 @@ mod features;
 mod labeller;
 mod live;
 mod pair;
+mod presence;
 mod recording;
 mod refine;
 mod segments;

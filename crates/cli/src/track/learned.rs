@@ -41,6 +41,11 @@ pub(super) fn prepare(options: &Options) -> Result<Method<Tracks>> {
                 job.record_notes(notes);
                 tracks
             }
+            None if job.wants_turns() => {
+                let found = tracker.diarize(audio)?;
+                job.record_turns(found.turns().clone());
+                found.into_tracks()
+            }
             None => tracker.track(audio)?,
         };
         if counts {

@@ -4,11 +4,33 @@
 //! their locality constraints made soft. Each hypothesis carries its own centroids, so the search
 //! needs no start.
 
+use std::fmt::Debug;
+
 use polypitch_core::limits::MAX_VOICES;
 
-use super::tuning::Tuning;
-use super::voice::{Candidate, Memo, VoiceState};
+use super::voice::Memo;
 
+/// What one hypothesis knows of one voice.
+pub(super) trait Voice: Copy + Debug {
+    type Contour;
+    type Rules: Copy + Debug;
+
+    fn is_heard(&self) -> bool;
+
+    /// Writes the cost of giving the contour to each voice, and returns that of giving it to none.
+    fn costs(
+        contour: &Self::Contour,
+        voices: &[Self],
+        rules: &Self::Rules,
+        memo: &mut Memo,
+        costs: &mut [f32],
+    ) -> f32;
+
+    fn take(&mut self, contour: &Self::Contour);
+}
+
+/// A search may try two voices more than a result can have.
+pub(super) const MOST_VOICES: usize = MAX_VOICES + 2;
 pub(super) const WIDTH: usize = 24;
 /// Hypotheses this much dearer than the best are dropped.
 const MARGIN: f32 = 14.0;
@@ -36,23 +58,23 @@ impl Hypothesis {
 
 /// It does not allocate once made.
 #[derive(Clone, Debug)]
-pub(super) struct Beam {
-    tuning: Tuning,
+pub(super) struct Beam<V: Voice> {
+    rules: V::Rules,
     voices: usize,
     memo: Memo,
     /// The best first.
     hypotheses: Vec<Hypothesis>,
     children: Vec<Hypothesis>,
     /// The voices of each hypothesis.
-    states: Vec<VoiceState>,
-    parents: Vec<VoiceState>,
+    states: Vec<V>,
+    parents: Vec<V>,
 }
 
-impl Beam {
-    pub(super) fn new(start: &[VoiceState], tuning: Tuning) -> Self {
+impl<V: Voice> Beam<V> {
+    pub(super) fn new(start: &[V], rules: V::Rules) -> Self {
         let voices = start.len();
         let mut beam = Self {
-            tuning,
+            rules,
             voices,
             memo: Memo::default(),
             hypotheses: Vec::with_capacity(WIDTH),
@@ -60,9 +82,18 @@ impl Beam {
             states: Vec::with_capacity(WIDTH * voices),
             parents: Vec::with_capacity(WIDTH * voices),
         };
-        beam.hypotheses.push(Hypothesis::default());
-        beam.states.extend(start);
+        beam.restart(start.iter().copied());
         beam
+    }
+
+    /// Forgets all but these voices, which are at least one and no more than the beam was made with.
+    pub(super) fn restart(&mut self, start: impl Iterator<Item = V>) {
+        self.memo = Memo::default();
+        self.hypotheses.clear();
+        self.hypotheses.push(Hypothesis::default());
+        self.states.clear();
+        self.states.extend(start);
+        self.voices = self.states.len();
     }
 
     pub(super) fn hypotheses(&self) -> &[Hypothesis] {
@@ -80,7 +111,7 @@ impl Beam {
     }
 
     /// Takes the contour that starts next.
-    pub(super) fn push(&mut self, candidate: &Candidate) {
+    pub(super) fn push(&mut self, candidate: &V::Contour) {
         std::mem::swap(&mut self.states, &mut self.parents);
         self.children.clear();
         for (parent, (hypothesis, voices)) in self
@@ -94,15 +125,14 @@ impl Beam {
                 cost: hypothesis.cost + cost,
                 parent: parent as u8,
             };
-            let mut costs = [0.0; MAX_VOICES];
+            let mut costs = [0.0; MOST_VOICES];
             self.children.push(child(
                 DROPPED,
-                candidate.costs(voices, &self.tuning, &mut self.memo, &mut costs),
+                V::costs(candidate, voices, &self.rules, &mut self.memo, &mut costs),
             ));
             // Voices not yet heard are all alike, so only the first is tried.
-            let unheard = voices.iter().position(|voice| voice.precision == 0.0);
-            let tried =
-                (0..self.voices).filter(|&k| voices[k].precision > 0.0 || Some(k) == unheard);
+            let unheard = voices.iter().position(|voice| !voice.is_heard());
+            let tried = (0..self.voices).filter(|&k| voices[k].is_heard() || Some(k) == unheard);
             self.children
                 .extend(tried.map(|k| child(k as u64, costs[k])));
         }

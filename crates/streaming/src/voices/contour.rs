@@ -148,6 +148,11 @@ impl Linker {
         }
     }
 
+    pub(super) fn reset(&mut self) {
+        self.open.clear();
+        (self.frame, self.started) = (0, 0);
+    }
+
     pub(super) fn open(&self) -> &[Contour] {
         &self.open
     }

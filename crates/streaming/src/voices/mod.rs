@@ -1,10 +1,13 @@
 //! The default way from a recording to one track for each voice.
 //!
 //! Pitches are linked into contours, a beam search gives each contour a voice by its embedding, its
-//! pitch and its fit to the voice's last contour, and the voices' gaps are then mended.
+//! pitch and its fit to the voice's last contour, and the voices' gaps are then filled. Speech adds
+//! the talker network and a model of turns, in [`conversation`].
 
 mod beam;
 mod contour;
+mod conversation;
+mod diarization;
 mod kind;
 mod live;
 mod mend;
@@ -15,6 +18,9 @@ mod survey;
 mod tuning;
 mod voice;
 
+#[cfg(feature = "fitting")]
+pub use conversation::fitting;
+pub use diarization::Diarization;
 pub use kind::detect_kind;
 pub use live::LiveTracker;
 use polypitch_core::checks::require;
@@ -22,7 +28,7 @@ use polypitch_core::{
     AudioSource, FrameGrid, FramePitches, IntoSource, Kind, Monitor, Pitch, PitchEstimator,
     PitchRange, Tracks, limits,
 };
-use polypitch_salience::{Embedder, Frame, PitchFinder};
+use polypitch_salience::{Embedder, Frame, PitchFinder, TalkerSpectra};
 use polypitch_spectral::Framer;
 use search::Search;
 use survey::Survey;
@@ -96,7 +102,8 @@ impl Tracker {
         }
     }
 
-    /// Gives this many tracks, from 1 to 8. Those that are not needed stay silent.
+    /// Says that there are up to this many voices, from 1 to 8, whether they overlap or take turns. There
+    /// are as many tracks, and those that are not needed stay silent.
     ///
     /// By default the voices are counted, and [`Tracks::voice_count`] is the result.
     #[must_use]
@@ -144,6 +151,40 @@ impl Tracker {
         self.track_as(self.kind_of(&mut source)?, &mut source, &mut |_| {})
     }
 
+    /// The tracks, and who speaks when (speaker diarization). A turn covers its unvoiced sounds and its
+    /// pauses of up to half a second, and turns may overlap. Whispers and other speech with no pitch
+    /// are missed. In music, a turn is a phrase of one voice.
+    ///
+    /// ```
+    /// use polypitch_core::Audio;
+    /// use polypitch_streaming::Tracker;
+    ///
+    /// // A second of silence, a rising buzz, and silence again.
+    /// let buzz = |time: f32| (time * (100.0 + 10.0 * time)).fract() - 0.5;
+    /// let times = (0..48_000).map(|n| n as f32 / 16_000.0);
+    /// let samples: Vec<f32> = times.map(|time| if time as u8 == 1 { buzz(time) } else { 0.0 }).collect();
+    ///
+    /// let found = Tracker::speech().diarize(&Audio::new(samples, 16_000)?)?;
+    /// let turns: Vec<_> = found.turns().iter().map(|turn| (turn.voice(), turn.start().round(), turn.end().round())).collect();
+    /// assert_eq!(turns, [(0, 1.0, 2.0)]);
+    /// # Ok::<(), polypitch_streaming::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As for [`track`](Self::track).
+    pub fn diarize(&self, audio: impl IntoSource) -> Result<Diarization, Error> {
+        let (mut source, mut levels) = (audio.into_source(), Vec::new());
+        let (tracks, survey) =
+            self.surveyed(self.kind_of(&mut source)?, &mut source, &mut |frame| {
+                if let Some(&[.., level]) = frame.talker_spectrum() {
+                    levels.extend([level; 2]);
+                }
+            })?;
+        let embeddings = survey.mean_embeddings(&tracks);
+        Ok(Diarization::new(tracks, &levels, embeddings))
+    }
+
     fn kind_of(&self, source: &mut dyn AudioSource) -> Result<Kind, Error> {
         self.kind.map_or_else(|| detect_kind(source), Ok)
     }
@@ -155,19 +196,25 @@ impl Tracker {
         source: &mut dyn AudioSource,
         observe: &mut (dyn FnMut(Frame<'_>) + Send),
     ) -> Result<Tracks, Error> {
+        Ok(self.surveyed(kind, source, observe)?.0)
+    }
+
+    fn surveyed(
+        &self,
+        kind: Kind,
+        source: &mut dyn AudioSource,
+        observe: &mut (dyn FnMut(Frame<'_>) + Send),
+    ) -> Result<(Tracks, Survey), Error> {
         let tuning = self.tuning(kind)?;
-        let mut survey = Survey::new(tuning);
+        let mut survey = Survey::new(kind, tuning);
         self.finder(kind, tuning.faint * tuning.threshold)
             .for_each_frame(source, |frame| {
                 observe(frame);
-                survey.push(
-                    frame.pitches(),
-                    frame.embeddings().map(|e| (e.weight(), e.point())),
-                );
+                survey.take(frame);
             })?;
-        let mut tracks = self.assign(kind, &mut survey)?;
+        let mut tracks = self.assign(&mut survey)?;
         mend::mend(&mut tracks, &survey.pitches, &tuning);
-        self.widened(tracks)
+        Ok((self.widened(tracks)?, survey))
     }
 
     /// Runs `estimator` in place of the built-in network, rewinds, and [`stream`](Self::stream)s its
@@ -207,7 +254,7 @@ impl Tracker {
             .resampled(grid, span)
             .strongest(self.voices.unwrap_or(limits::MAX_VOICES));
         let mut survey = self.survey_of(&mut source, &given, kind, tuning)?;
-        let mut tracks = self.widened(self.assign(kind, &mut survey)?)?;
+        let mut tracks = self.widened(self.assign(&mut survey)?)?;
         mend::place_leftovers(&mut tracks, &given);
         Ok(tracks)
     }
@@ -215,6 +262,7 @@ impl Tracker {
     /// Starts on sound that is still arriving, at `sample_rate` Hz.
     ///
     /// With nothing yet to judge by, the defaults here are speech, and two talkers or four musical voices.
+    /// Give [`voices`](Self::voices) for a conversation of more: columns that are not needed stay silent.
     ///
     /// # Errors
     ///
@@ -227,6 +275,7 @@ impl Tracker {
             .unwrap_or(if kind == Kind::Speech { 2 } else { 4 });
         Ok(LiveTracker::new(
             self.finder(kind, tuning.threshold).live(sample_rate)?,
+            kind,
             voices,
             tuning,
         ))
@@ -263,7 +312,8 @@ impl Tracker {
         kind: Kind,
         tuning: Tuning,
     ) -> Result<Survey, Error> {
-        let (mut survey, mut embedder) = (Survey::new(tuning), Embedder::new(kind));
+        let (mut survey, mut embedder) = (Survey::new(kind, tuning), Embedder::new(kind));
+        let mut spectra = (kind == Kind::Speech).then(TalkerSpectra::default);
         let framer = Framer::new(
             FrameGrid::default(),
             Embedder::SAMPLE_RATE,
@@ -273,8 +323,16 @@ impl Tracker {
         framer.for_each_batch(source, 256, |first, frames| {
             for (index, samples) in (first..).zip(frames.rows()) {
                 let pitches: &[Pitch] = given.frame(index);
-                let embeddings = embedder.embed(&samples.to_vec(), pitches)?;
-                survey.push(pitches, embeddings.map(|e| (e.weight(), e.point())));
+                let samples = samples.to_vec();
+                let spectrum = spectra
+                    .as_mut()
+                    .and_then(|spectra| spectra.of_frame(index, &samples));
+                let embeddings = embedder.embed(&samples, pitches)?;
+                survey.push(
+                    pitches,
+                    embeddings.map(|e| (e.weight(), e.point())),
+                    spectrum.as_ref(),
+                );
             }
             self.monitor
                 .report("describing pitches", first as u64, Some(given.len() as u64))
@@ -282,11 +340,17 @@ impl Tracker {
         Ok(survey)
     }
 
-    fn assign(&self, kind: Kind, survey: &mut Survey) -> Result<Tracks, Error> {
+    fn assign(&self, survey: &mut Survey) -> Result<Tracks, Error> {
         survey.finish();
-        // Talkers often take turns, so a second one is looked for even if no two pitches sound at once.
-        let least = if kind == Kind::Speech { 2 } else { 1 };
-        let voices = self.voices.unwrap_or_else(|| survey.polyphony().max(least));
+        if let Some(timeline) = &survey.timeline {
+            return Ok(conversation::tracks(
+                survey,
+                timeline,
+                self.voices,
+                &self.monitor,
+            )?);
+        }
+        let voices = self.voices.unwrap_or_else(|| survey.polyphony());
         Ok(Search::new(survey, &self.monitor).tracks(voices)?)
     }
 

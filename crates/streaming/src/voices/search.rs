@@ -1,10 +1,10 @@
-//! Gives each contour of a whole recording a voice, or none: passes of the beam, each of which starts
+//! Gives each contour of a whole recording of music a voice, or none: passes of the beam, each of which starts
 //! from the centroids of the one before.
 
 use polypitch_core::limits::MAX_VOICES;
 use polypitch_core::{Error, Monitor, Tracks, parallel};
 
-use super::beam::{Beam, WIDTH};
+use super::beam::{Beam, Voice, WIDTH};
 use super::survey::Survey;
 use super::voice::{Candidate, Memo, VoiceState};
 
@@ -115,7 +115,13 @@ impl<'a> Search<'a> {
         let mut memo = Memo::default();
         for (candidate, label) in self.candidates.iter().zip(&labels) {
             let mut costs = [0.0; MAX_VOICES];
-            let dropping = candidate.costs(&voices, &self.survey.tuning, &mut memo, &mut costs);
+            let dropping = VoiceState::costs(
+                candidate,
+                &voices,
+                &self.survey.tuning,
+                &mut memo,
+                &mut costs,
+            );
             cost += f64::from(label.map_or(dropping, |voice| costs[usize::from(voice)]));
             if let &Some(voice) = label {
                 voices[usize::from(voice)].take(candidate);

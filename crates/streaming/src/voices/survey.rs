@@ -1,8 +1,10 @@
 //! Everything that the voice assignment keeps of a recording.
 
-use polypitch_core::{Error, FrameGrid, FramePitches, Pitch, Tracks, limits};
+use polypitch_core::{Error, FrameGrid, FramePitches, Kind, Pitch, Tracks, limits};
+use polypitch_salience::Frame;
 
-use super::contour::{Contour, Linker, Timbre, linked};
+use super::contour::{Contour, DIMENSIONS, Linker, Point, Timbre, linked};
+use super::conversation::{Spectrum, Timeline};
 use super::tuning::Tuning;
 use crate::polyphony::polyphony;
 
@@ -21,10 +23,12 @@ pub(super) struct Survey {
     pub(super) pitches: FramePitches,
     /// The contour of each pitch that has one, frame after frame.
     owners: Vec<u32>,
+    /// For speech.
+    pub(super) timeline: Option<Timeline>,
 }
 
 impl Survey {
-    pub(super) fn new(tuning: Tuning) -> Self {
+    pub(super) fn new(kind: Kind, tuning: Tuning) -> Self {
         let (contours, owners) = Default::default();
         Self {
             tuning,
@@ -32,20 +36,30 @@ impl Survey {
             contours,
             pitches: FramePitches::default(),
             owners,
+            timeline: (kind == Kind::Speech).then(Timeline::whole),
         }
     }
 
-    /// Takes the next frame's pitches, strongest first, and their embeddings.
+    pub(super) fn take(&mut self, frame: Frame<'_>) {
+        let timbres = frame.embeddings().map(|e| (e.weight(), e.point()));
+        self.push(frame.pitches(), timbres, frame.talker_spectrum());
+    }
+
+    /// Takes the next frame's pitches, strongest first, their embeddings, and its spectrum for the talker network.
     pub(super) fn push<'a>(
         &mut self,
         pitches: &[Pitch],
         timbres: impl Iterator<Item = Timbre<'a>>,
+        spectrum: Option<&Spectrum>,
     ) {
         self.linker
             .push(pitches, timbres, |contour| self.contours.push(contour));
         self.owners
             .extend(self.linker.open().iter().map(|contour| contour.id as u32));
         self.pitches.push(pitches.iter().copied());
+        if let Some(timeline) = &mut self.timeline {
+            timeline.push(self.linker.open().len(), spectrum);
+        }
     }
 
     pub(super) fn finish(&mut self) {
@@ -53,10 +67,13 @@ impl Survey {
             self.contours.push(contour)
         });
         self.contours.sort_unstable_by_key(|contour| contour.id);
+        self.timeline.iter_mut().for_each(Timeline::finish);
     }
 
     /// For each frame, its linked pitches with their contours.
-    fn frames(&self) -> impl Iterator<Item = impl Iterator<Item = (Pitch, &Contour)> + Clone> {
+    pub(super) fn frames(
+        &self,
+    ) -> impl Iterator<Item = impl Iterator<Item = (Pitch, &Contour)> + Clone> {
         let mut owners = &self.owners[..];
         self.pitches.frames().map(move |pitches| {
             let pitches = linked(pitches, &self.tuning);
@@ -106,6 +123,24 @@ impl Survey {
                     .map(|k| k as u8)
             })
             .collect()
+    }
+
+    /// For each voice, the weighted mean of the points of its contours; zeros for a silent voice.
+    pub(super) fn mean_embeddings(&self, tracks: &Tracks) -> Vec<Point> {
+        let mut means = vec![(0.0, [0.0; DIMENSIONS]); tracks.voice_count()];
+        let frames = self.frames().zip(tracks.frames()).enumerate();
+        for (index, (frame, row)) in frames {
+            for (pitch, contour) in frame.filter(|(_, contour)| contour.end == index + 1) {
+                if let Some(voice) = row.iter().position(|&own| own == Some(pitch)) {
+                    let (total, mean) = &mut means[voice];
+                    *total += contour.precision();
+                    let share = contour.precision() / *total;
+                    (mean.iter_mut().zip(contour.point()))
+                        .for_each(|(mean, value)| *mean += share * (value - *mean));
+                }
+            }
+        }
+        means.into_iter().map(|(_, mean)| mean).collect()
     }
 
     /// The contours in their voices. Where two of one voice overlap, the stronger pitch stays.

@@ -1,5 +1,6 @@
 //! What is known of one voice so far, and the cost of giving it a contour.
 
+use super::beam::Voice;
 use super::contour::{Contour, DIMENSIONS, Point};
 use super::tuning::Tuning;
 
@@ -16,7 +17,7 @@ const WORTHLESS: f32 = 0.25;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Trail {
     id: usize,
-    end: usize,
+    pub(super) end: usize,
     pitch: f32,
     slope: f32,
     /// The cost of losing one frame of that contour.
@@ -24,14 +25,29 @@ pub(super) struct Trail {
 }
 
 impl Trail {
-    /// The cost of following this contour in one voice: less than 0 if it goes on smoothly, and the
-    /// worth of the frames lost if the two overlap.
-    fn cost_of_following(&self, candidate: &Candidate, tuning: &Tuning) -> f32 {
-        let overlap = self
+    /// The one that ends later, or the first of two that end together.
+    pub(super) fn later(first: Option<Self>, second: Option<Self>) -> Option<Self> {
+        let end = |trail: Option<Self>| trail.map(|trail| trail.end);
+        if end(second) > end(first) {
+            second
+        } else {
+            first
+        }
+    }
+
+    /// The worth of the frames that are lost if a contour that starts no earlier is in the same voice.
+    pub(super) fn overlap(&self, candidate: &Candidate) -> f32 {
+        let frames = self
             .end
             .min(candidate.trail.end)
             .saturating_sub(candidate.start);
-        let lost = overlap as f32 * self.worth.min(candidate.trail.worth);
+        frames as f32 * self.worth.min(candidate.trail.worth)
+    }
+
+    /// The cost of following this contour in one voice: less than 0 if it goes on smoothly, and the
+    /// worth of the frames lost if the two overlap.
+    fn cost_of_following(&self, candidate: &Candidate, tuning: &Tuning) -> f32 {
+        let lost = self.overlap(candidate);
         if self.end >= candidate.trail.end {
             return candidate.worth() + 1.0;
         }
@@ -41,7 +57,7 @@ impl Trail {
         let goes_on = CONTINUITY * (-gap / tuning.memory).exp();
         let ratio =
             (ANY_LEAP / spread).max(1.0) * (-leap * (1.0 / spread - 1.0 / ANY_LEAP).max(0.0)).exp();
-        let straight = gap <= MOMENTUM && overlap == 0 && leap < tuning.step;
+        let straight = gap <= MOMENTUM && lost == 0.0 && leap < tuning.step;
         lost - (1.0 - goes_on + goes_on * ratio).ln() - if straight { tuning.glue } else { 0.0 }
     }
 }
@@ -59,9 +75,9 @@ pub(super) struct VoiceState {
 pub(super) struct Candidate {
     point: Point,
     precision: f32,
-    start: usize,
+    pub(super) start: usize,
     first: f32,
-    trail: Trail,
+    pub(super) trail: Trail,
 }
 
 /// The costs of following, by the ids of the two contours. Most hypotheses ask for the same few.
@@ -73,6 +89,21 @@ const MEMO: usize = 32;
 impl Default for Memo {
     fn default() -> Self {
         Self([((usize::MAX, usize::MAX), 0.0); MEMO])
+    }
+}
+
+impl Memo {
+    pub(super) fn cost_of_following(
+        &mut self,
+        trail: &Trail,
+        candidate: &Candidate,
+        tuning: &Tuning,
+    ) -> f32 {
+        let (slot, ids) = (&mut self.0[trail.id % MEMO], (trail.id, candidate.trail.id));
+        if slot.0 != ids {
+            *slot = (ids, trail.cost_of_following(candidate, tuning));
+        }
+        slot.1
     }
 }
 
@@ -96,41 +127,9 @@ impl Candidate {
         }
     }
 
-    fn worth(&self) -> f32 {
+    /// The cost of leaving it out.
+    pub(super) fn worth(&self) -> f32 {
         self.trail.worth * (self.trail.end - self.start) as f32
-    }
-
-    /// Writes the cost of giving the contour to each voice, and returns that of giving it to none.
-    ///
-    /// A dropped contour still pays for its nearest voice's timbre, or dropping would pay in itself.
-    pub(super) fn costs(
-        &self,
-        voices: &[VoiceState],
-        tuning: &Tuning,
-        memo: &mut Memo,
-        costs: &mut [f32],
-    ) -> f32 {
-        let mut nearest = f32::INFINITY;
-        for (cost, voice) in costs.iter_mut().zip(voices) {
-            let timbre = if voice.precision > 0.0 {
-                voice.cost_of_timbre(self)
-            } else {
-                tuning.opening
-            };
-            nearest = nearest.min(timbre);
-            *cost = timbre
-                + voice.trail.map_or(0.0, |trail| {
-                    let slot = &mut memo.0[trail.id % MEMO];
-                    if slot.0 != (trail.id, self.trail.id) {
-                        *slot = (
-                            (trail.id, self.trail.id),
-                            trail.cost_of_following(self, tuning),
-                        );
-                    }
-                    slot.1
-                });
-        }
-        nearest + self.worth()
     }
 }
 
@@ -169,19 +168,47 @@ impl VoiceState {
         0.5 * self.squared_distance(&candidate.point)
             / (1.0 / candidate.precision + 1.0 / self.precision)
     }
+}
 
-    pub(super) fn take(&mut self, candidate: &Candidate) {
+impl Voice for VoiceState {
+    type Contour = Candidate;
+    type Rules = Tuning;
+
+    fn is_heard(&self) -> bool {
+        self.precision > 0.0
+    }
+
+    /// A dropped contour still pays for its nearest voice's timbre, or dropping would pay in itself.
+    fn costs(
+        candidate: &Candidate,
+        voices: &[Self],
+        tuning: &Tuning,
+        memo: &mut Memo,
+        costs: &mut [f32],
+    ) -> f32 {
+        let mut nearest = f32::INFINITY;
+        for (cost, voice) in costs.iter_mut().zip(voices) {
+            let timbre = if voice.is_heard() {
+                voice.cost_of_timbre(candidate)
+            } else {
+                tuning.opening
+            };
+            nearest = nearest.min(timbre);
+            *cost = timbre
+                + voice.trail.map_or(0.0, |trail| {
+                    memo.cost_of_following(&trail, candidate, tuning)
+                });
+        }
+        nearest + candidate.worth()
+    }
+
+    fn take(&mut self, candidate: &Candidate) {
         self.precision += candidate.precision;
         let share = candidate.precision / self.precision;
         self.centroid
             .iter_mut()
             .zip(candidate.point)
             .for_each(|(mean, value)| *mean += share * (value - *mean));
-        if self
-            .trail
-            .is_none_or(|trail| trail.end < candidate.trail.end)
-        {
-            self.trail = Some(candidate.trail);
-        }
+        self.trail = Trail::later(self.trail, Some(candidate.trail));
     }
 }

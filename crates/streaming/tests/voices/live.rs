@@ -1,7 +1,7 @@
 use polypitch_core::{Audio, FrameGrid, Tracks};
 use polypitch_streaming::Tracker;
 
-use crate::signals::{QUARTET, RATE, TALKERS, assert_followed, render};
+use crate::signals::{IN_TURNS, QUARTET, RATE, TALKERS, accuracy, assert_followed, render};
 
 /// The rows, after checking that each came in order and within the latency.
 fn in_chunks(tracker: &Tracker, voices: usize, audio: &Audio, size: usize) -> Tracks {
@@ -60,4 +60,33 @@ fn pushing_does_not_allocate_even_among_many_false_pitches() {
     });
     assert!(pitches > 1_000);
     assert_eq!(allocations.count_total, 0);
+}
+
+#[test]
+fn a_reset_tracker_starts_afresh_and_nothing_allocates() {
+    for (tracker, voices) in [
+        (Tracker::speech(), &TALKERS[..]),
+        (Tracker::music(), &QUARTET),
+    ] {
+        let (earlier, audio) = (
+            render(&[&QUARTET[1..], &TALKERS].concat(), 8.73),
+            render(voices, 3.0),
+        );
+        let mut live = tracker.clone().voices(voices.len()).live(RATE).unwrap();
+        let allocations = allocation_counter::measure(|| {
+            live.push(earlier.samples(), |_, _| {}).unwrap();
+            live.reset();
+        });
+        assert_eq!(allocations.count_total, 0);
+        let mut tracks = Tracks::new(FrameGrid::default(), voices.len()).unwrap();
+        (live.push(audio.samples(), |_, row| tracks.push(row).unwrap())).unwrap();
+        live.finish(|_, row| tracks.push(row).unwrap()).unwrap();
+        assert!(tracks == in_chunks(&tracker, voices.len(), &audio, 1_000));
+    }
+}
+
+#[test]
+fn talkers_in_turns_take_their_columns_in_the_order_heard() {
+    let tracks = in_chunks(&Tracker::speech(), 2, &render(&IN_TURNS, 12.0), 1_000);
+    assert!((0..2).all(|k| accuracy(&tracks, k, IN_TURNS[k]) > 0.75));
 }

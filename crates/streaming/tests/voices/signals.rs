@@ -120,3 +120,15 @@ pub(crate) const QUARTET: [Voice; 4] = [
         timbre: bright,
     },
 ];
+
+/// A low and a high talker, who change every 3 s and never overlap.
+pub(crate) const IN_TURNS: [Voice; 2] = [
+    Voice {
+        pitch: |t| syllables(t, 112.0).filter(|_| t % 6.0 < 2.7),
+        ..TALKERS[0]
+    },
+    Voice {
+        pitch: |t| syllables(t, 196.0).filter(|_| (3.0..5.7).contains(&(t % 6.0))),
+        ..TALKERS[1]
+    },
+];

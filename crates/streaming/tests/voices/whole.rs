@@ -2,7 +2,8 @@ use polypitch_core::{Audio, FrameGrid, FramePitches, Kind, Pitch};
 use polypitch_streaming::{Tracker, detect_kind};
 
 use crate::signals::{
-    QUARTET, RATE, TALKERS, Voice, accuracy, assert_followed, bright, hollow, midi, render,
+    IN_TURNS, QUARTET, RATE, TALKERS, Voice, accuracy, assert_followed, bright, hollow, midi,
+    render,
 };
 
 const SCALE: [f64; 8] = [57.0, 59.0, 61.0, 62.0, 64.0, 66.0, 68.0, 69.0];
@@ -71,6 +72,25 @@ fn one_talker_then_both_then_the_other() {
             .filter(|(time, _)| silent.contains(time))
             .collect();
         assert_eq!(strays, [], "voice {voice}");
+    }
+}
+
+#[test]
+fn talkers_who_never_overlap_get_a_column_and_turns_each() {
+    let audio = render(&IN_TURNS, 12.0);
+    for (tracker, columns) in [(Tracker::speech(), 2), (Tracker::speech().voices(3), 3)] {
+        let found = tracker.diarize(&audio).unwrap();
+        assert_eq!(found.tracks().voice_count(), columns);
+        assert_followed(found.tracks(), &IN_TURNS, 0.8);
+        assert!(*found.tracks() == tracker.track(&audio).unwrap());
+        let turns = found.turns().iter();
+        let turns: Vec<_> = turns
+            .map(|turn| (turn.voice(), turn.start().round(), turn.end().round()))
+            .collect();
+        assert_eq!(
+            turns,
+            [(1, 0.0, 3.0), (0, 3.0, 6.0), (1, 6.0, 9.0), (0, 9.0, 12.0)]
+        );
     }
 }
 

@@ -1,0 +1,68 @@
+//! Runs the search for `training/trainer/fit_turns.py`, which sends one request a line:
+//!
+//! | Request | Reply |
+//! |---|---|
+//! | `add PATH` | Nothing. Analyses the next recording: 32-bit floats at 16 kHz |
+//! | `numbers NAME VALUE …` | Nothing. Sets the model of turns |
+//! | `pitches INDEX LIVE` | The frame, Hz and contour of each pitch |
+//! | `profiles INDEX` | A row for each contour |
+//! | `columns INDEX VOICES LIVE` | The column of each contour, or -1. With 0 voices they are counted |
+//!
+//! A reply is its length and then its values, all as 32-bit floats.
+
+use std::error::Error;
+use std::io::{self, Write};
+
+use polypitch_core::Audio;
+use polypitch_streaming::fitting::{Numbers, Recording};
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let (mut recordings, mut numbers) = (Vec::new(), None);
+    for line in io::stdin().lines() {
+        let line = line?;
+        let (verb, rest) = line.split_once(' ').ok_or("a request needs arguments")?;
+        let integers: Vec<usize> = rest
+            .split(' ')
+            .map_while(|word| word.parse().ok())
+            .collect();
+        let reply: Vec<f32> = match (verb, &integers[..], &numbers) {
+            ("add", ..) => {
+                let bytes = std::fs::read(rest)?;
+                let samples = bytes
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|&sample| f32::from_le_bytes(sample));
+                recordings.push(Recording::new(&Audio::new(
+                    samples.collect::<Vec<_>>(),
+                    16_000,
+                )?)?);
+                Vec::new()
+            }
+            ("numbers", ..) => {
+                numbers = Some(Numbers::parse(rest).ok_or("a number is missing")?);
+                Vec::new()
+            }
+            ("pitches", &[index, live], _) => {
+                recordings[index].pitches(live == 1).flatten().collect()
+            }
+            ("profiles", &[index], Some(numbers)) => recordings[index].profiles(numbers),
+            ("columns", &[index, voices, live], Some(numbers)) => {
+                let columns = match live {
+                    0 => recordings[index].columns(numbers, (voices > 0).then_some(voices))?,
+                    _ => recordings[index].live_columns(numbers, voices),
+                };
+                columns
+                    .iter()
+                    .map(|column| column.map_or(-1.0, f32::from))
+                    .collect()
+            }
+            _ => return Err(format!("cannot answer `{line}`").into()),
+        };
+        let values = std::iter::once(reply.len() as f32).chain(reply);
+        let mut out = io::stdout().lock();
+        out.write_all(&values.flat_map(f32::to_le_bytes).collect::<Vec<_>>())?;
+        out.flush()?;
+    }
+    Ok(())
+}

@@ -1,0 +1,132 @@
+//! What the trainer needs to fit the model of turns: the search, with other numbers, on recordings that
+//! have been analysed once. It is not part of the stable API.
+
+use polypitch_core::{Audio, Kind, Monitor};
+use polypitch_salience::PitchFinder;
+
+use super::model::TurnModel;
+use super::pass::{Rules, Syllable};
+use super::{LiveTalkers, whole};
+use crate::Error;
+use crate::voices::live::{LAG, SYLLABLE, SYLLABLE_AGE};
+use crate::voices::survey::Survey;
+use crate::voices::tuning::Tuning;
+
+/// The numbers of a model of turns.
+#[derive(Clone, Copy, Debug)]
+pub struct Numbers(TurnModel);
+
+impl Numbers {
+    /// From text in the form of `model.txt`; `None` if a number is missing.
+    pub fn parse(text: &str) -> Option<Self> {
+        TurnModel::parse(text).map(Self)
+    }
+}
+
+/// The contours of a recording of speech: as the search of a whole recording cuts them, and as the live one does.
+#[derive(Clone, Debug)]
+pub struct Recording([Survey; 2]);
+
+impl Recording {
+    /// Runs the networks.
+    ///
+    /// # Errors
+    ///
+    /// As for [`PitchFinder::pitches`].
+    pub fn new(audio: &Audio) -> Result<Self, Error> {
+        let tuning = Tuning::of(Kind::Speech);
+        let mut surveys = [tuning.longest, SYLLABLE]
+            .map(|longest| Survey::new(Kind::Speech, Tuning { longest, ..tuning }));
+        let finder = PitchFinder::speech()
+            .threshold(tuning.threshold)
+            .embeddings(true);
+        finder.for_each_frame(audio, |frame| {
+            surveys.iter_mut().for_each(|survey| survey.take(frame))
+        })?;
+        surveys.iter_mut().for_each(Survey::finish);
+        Ok(Self(surveys))
+    }
+
+    /// The frame, the pitch in Hz and the contour of every pitch that is in one.
+    pub fn pitches(&self, live: bool) -> impl Iterator<Item = [f32; 3]> {
+        let frames = self.0[usize::from(live)].frames().enumerate();
+        frames.flat_map(|(frame, pitches)| {
+            pitches.map(move |(pitch, contour)| [frame as f32, pitch.hz(), contour.id as f32])
+        })
+    }
+
+    /// For each contour: its worth, pitch, precision and talker weight, then its timbre and its talker point.
+    pub fn profiles(&self, numbers: &Numbers) -> Vec<f32> {
+        let row = |Syllable {
+                       course, profile, ..
+                   }: Syllable| {
+            let scalars = [
+                course.worth(),
+                profile.pitch,
+                profile.precision,
+                profile.weight,
+            ];
+            [&scalars[..], &profile.timbre, &profile.talker].concat()
+        };
+        self.syllables(numbers)
+            .0
+            .into_iter()
+            .flat_map(row)
+            .collect()
+    }
+
+    /// The column of each contour in the search of the whole recording.
+    ///
+    /// # Errors
+    ///
+    /// None at present.
+    pub fn columns(
+        &self,
+        numbers: &Numbers,
+        voices: Option<usize>,
+    ) -> Result<Vec<Option<u8>>, Error> {
+        let (syllables, rules) = self.syllables(numbers);
+        Ok(whole::labels(
+            &syllables,
+            &rules,
+            voices,
+            &Monitor::default(),
+        )?)
+    }
+
+    /// The column of each contour, live.
+    pub fn live_columns(&self, numbers: &Numbers, voices: usize) -> Vec<Option<u8>> {
+        let Survey {
+            contours, tuning, ..
+        } = &self.0[1];
+        let (mut talkers, mut columns) = (
+            LiveTalkers::with_model(voices, *tuning, &numbers.0),
+            Vec::new(),
+        );
+        for (entered, contour) in contours.iter().enumerate() {
+            while columns.len() < entered
+                && (contours[columns.len()].start + LAG < contour.start + SYLLABLE_AGE
+                    || talkers.ends_window(contour))
+            {
+                columns.push(talkers.settle());
+            }
+            talkers.push(contour, self.0[1].timeline.as_ref().expect("it is speech"));
+        }
+        columns.resize_with(contours.len(), || talkers.settle());
+        columns
+    }
+
+    fn syllables(&self, numbers: &Numbers) -> (Vec<Syllable>, Rules) {
+        let survey = &self.0[0];
+        let rules = Rules {
+            tuning: survey.tuning,
+            model: numbers.0,
+        };
+        let timeline = survey.timeline.as_ref().expect("it is speech");
+        let syllables = survey
+            .contours
+            .iter()
+            .map(|contour| Syllable::new(contour, timeline, &rules));
+        (syllables.collect(), rules)
+    }
+}

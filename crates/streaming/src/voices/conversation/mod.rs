@@ -1,0 +1,22 @@
+//! Gives the contours of speech to talkers (speaker diarization), whether they overlap or take turns.
+//!
+//! 1. A beam search parts the voices in each window of a few seconds, with no knowledge of the others.
+//! 2. Those local voices are merged, the most alike first, while the evidence says that two are one
+//!    talker. That chooses the count.
+//! 3. The search runs over the whole recording with the talkers known, and the merging is tried again.
+//!
+//! Live, the talkers so far start each window, and the merging runs as each window ends.
+
+#[cfg(feature = "fitting")]
+pub mod fitting;
+mod live;
+mod model;
+mod pass;
+mod profile;
+mod roster;
+mod timeline;
+mod whole;
+
+pub(super) use live::LiveTalkers;
+pub(super) use timeline::{Spectrum, Timeline};
+pub(super) use whole::tracks;

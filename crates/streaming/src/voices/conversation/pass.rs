@@ -1,0 +1,151 @@
+//! One run of the beam search over contours of speech: the model of who speaks next.
+
+use super::model::TurnModel;
+use super::profile::Profile;
+use super::timeline::Timeline;
+use crate::voices::beam::{Beam, MOST_VOICES, Voice, WIDTH};
+use crate::voices::contour::Contour;
+use crate::voices::tuning::Tuning;
+use crate::voices::voice::{Candidate, Memo, Trail};
+
+/// A contour of speech, which is a syllable or a piece of one.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Syllable {
+    pub(super) course: Candidate,
+    pub(super) profile: Profile,
+    /// How much the cues of single pitches count.
+    share: f32,
+}
+
+impl Syllable {
+    pub(super) fn new(contour: &Contour, timeline: &Timeline, rules: &Rules) -> Self {
+        Self {
+            course: Candidate::new(contour, &rules.tuning),
+            profile: timeline.profile(contour, &rules.model),
+            share: 1.0 + (rules.model.alone - 1.0) * timeline.solitude(contour, &rules.model),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Rules {
+    pub(super) tuning: Tuning,
+    pub(super) model: TurnModel,
+}
+
+/// What one hypothesis knows of one talker.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Talker {
+    pub(super) profile: Profile,
+    pub(super) trail: Option<Trail>,
+}
+
+impl Talker {
+    pub(super) const UNHEARD: Self = Self {
+        profile: Profile::EMPTY,
+        trail: None,
+    };
+
+    /// How apt the talker is to speak at frame `start`.
+    fn activity(&self, start: usize, model: &TurnModel) -> f32 {
+        let pause = self.trail.map(|trail| start.checked_sub(trail.end));
+        match pause {
+            None => model.idle,
+            Some(None) => model.busy,
+            Some(Some(pause)) => model.idle + (-(pause as f32) / model.patience).exp(),
+        }
+    }
+}
+
+impl Voice for Talker {
+    type Contour = Syllable;
+    type Rules = Rules;
+
+    fn is_heard(&self) -> bool {
+        !self.profile.is_empty()
+    }
+
+    fn costs(
+        syllable: &Syllable,
+        talkers: &[Self],
+        rules: &Rules,
+        memo: &mut Memo,
+        costs: &mut [f32],
+    ) -> f32 {
+        let (model, course) = (&rules.model, &syllable.course);
+        let mut activities = [model.idle; MOST_VOICES];
+        // One talker not yet heard is always possible.
+        let (mut total, mut nearest) = (model.idle, f32::INFINITY);
+        for (activity, talker) in activities
+            .iter_mut()
+            .zip(talkers)
+            .filter(|(_, talker)| talker.is_heard())
+        {
+            *activity = talker.activity(course.start, model);
+            total += *activity;
+        }
+        for ((cost, talker), activity) in costs.iter_mut().zip(talkers).zip(activities) {
+            let unlikeness = match talker.is_heard() {
+                true => {
+                    let (own, heard) = (&talker.profile, &syllable.profile);
+                    -own.talker_evidence(heard, &model.contour)
+                        - syllable.share * own.timbre_evidence(heard, &model.contour)
+                }
+                false => model.opening,
+            };
+            *cost = unlikeness + (total / activity).ln();
+            nearest = nearest.min(*cost);
+            if let Some(trail) = &talker.trail {
+                *cost += model.continuity * memo.cost_of_following(trail, course, &rules.tuning);
+            }
+        }
+        nearest + model.dropping * course.worth()
+    }
+
+    fn take(&mut self, syllable: &Syllable) {
+        self.profile.add(&syllable.profile);
+        self.trail = Trail::later(self.trail, Some(syllable.course.trail));
+    }
+}
+
+/// A beam that remembers how each hypothesis came about.
+#[derive(Clone, Debug)]
+pub(super) struct Pass {
+    beam: Beam<Talker>,
+    /// For each syllable and hypothesis: its parent and its label.
+    history: Vec<[(u8, Option<u8>); WIDTH]>,
+}
+
+impl Pass {
+    /// It does not allocate for up to `syllables` syllables from a start.
+    pub(super) fn new(rules: Rules, syllables: usize) -> Self {
+        Self {
+            beam: Beam::new(&[Talker::UNHEARD; MOST_VOICES], rules),
+            history: Vec::with_capacity(syllables),
+        }
+    }
+
+    pub(super) fn start(&mut self, talkers: impl Iterator<Item = Talker>) {
+        self.beam.restart(talkers);
+        self.history.clear();
+    }
+
+    pub(super) fn push(&mut self, syllable: &Syllable) {
+        self.beam.push(syllable);
+        let mut step = [(0, None); WIDTH];
+        for (entry, hypothesis) in step.iter_mut().zip(self.beam.hypotheses()) {
+            *entry = (hypothesis.parent, hypothesis.label(0));
+        }
+        self.history.push(step);
+    }
+
+    /// Replaces `labels` by the talker of each syllable since the start, in the best hypothesis.
+    pub(super) fn labels(&self, labels: &mut Vec<Option<u8>>) {
+        labels.clear();
+        labels.resize(self.history.len(), None);
+        let mut place = 0;
+        for (label, step) in labels.iter_mut().zip(&self.history).rev() {
+            (place, *label) = step[usize::from(place)];
+        }
+    }
+}
