@@ -19,7 +19,7 @@ pub(crate) const TARGETS: [(&str, Target); 4] = [
     ("model", model),
 ];
 
-/// The model file, and behind its checksum every sort of model.
+/// The model file, and behind its checksum every model type.
 fn model(bytes: &[u8]) -> bool {
     let whole = ModelFile::from_bytes(bytes).is_ok();
     let Some(data) = unchecked_content(bytes) else {

@@ -121,7 +121,7 @@ fn train() -> Command {
         .arg(channel())
         .next_help_heading("Methods")
         .args([
-            method::<TrainMethod>("The sort of model for separation [default: nfhmm]"),
+            method::<TrainMethod>("The model type for separation [default: nfhmm]"),
             preset(),
             interaction(),
             seed(),

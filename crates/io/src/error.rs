@@ -133,7 +133,7 @@ pub enum Error {
         /// The latest version that can be read.
         supported: u32,
     },
-    /// The file holds another sort of model.
+    /// The file holds another model type.
     #[error(
         "this is a `{actual}` model, but a `{expected}` model is needed; `{made_by}` makes one"
     )]

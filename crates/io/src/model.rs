@@ -1,4 +1,4 @@
-//! Model files: safetensors, with the format version, the sort of model, a checksum and the
+//! Model files: safetensors, with the format version, the model type, a checksum and the
 //! model's settings in the metadata.
 
 use std::fs::File;
@@ -77,7 +77,7 @@ pub fn write_model<M: Model>(mut out: impl Write, model: &M) -> Result<(), Error
     Ok(())
 }
 
-/// A model file that was read and found whole, for callers that take several sorts of model.
+/// A model file that was read and found whole, for callers that take several model types.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ModelFile {
     path: Option<PathBuf>,
@@ -152,7 +152,7 @@ impl ModelFile {
         })
     }
 
-    /// The sort of model in the file: the [`Model::KIND`] of the type that was saved.
+    /// The model type in the file: the [`Model::KIND`] of the type that was saved.
     pub fn kind(&self) -> &str {
         &self.kind
     }

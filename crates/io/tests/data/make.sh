@@ -41,3 +41,7 @@ before='-itsoffset 0.5'
 encode late.mp4 -b:a 64k
 before=$video
 encode hevc.mp4 -c:v libx265 -x265-params log-level=none:info=0 -b:a 64k
+
+# A tone in each channel of 5.1, which libvorbis couples in a chain.
+tones=$(printf '0.2*sin(2*PI*%d*t)|' 300 500 700 100 900 1100)
+ffmpeg -v error -y -f lavfi -i "aevalsrc=${tones%|}:c=5.1:s=48000:d=0.2" -bitexact -c:a libvorbis -q:a 4 surround.ogg

@@ -517,6 +517,26 @@ fn the_core_of_he_aac_is_read_however_it_is_signalled() {
 }
 
 #[test]
+fn each_channel_of_surround_vorbis_has_its_own_sound() {
+    let bytes = include_bytes!("../data/surround.ogg");
+    for (channel, hz) in [300.0, 500.0, 700.0, 100.0, 900.0, 1100.0]
+        .into_iter()
+        .enumerate()
+    {
+        let file = polypitch_io::AudioFile::from_reader("surround", &bytes[..]).unwrap();
+        let audio = file.channel(channel).unwrap().read_to_end().unwrap();
+        let tone = |n: usize| 0.2 * (std::f32::consts::TAU * hz * n as f32 / 48_000.0).sin();
+        let error: f32 = (2_000..7_000)
+            .map(|n| (audio.samples()[n] - tone(n)).powi(2))
+            .sum();
+        let error = (error / 5_000.0).sqrt();
+        // The low-frequency channel is coded coarsely: FFmpeg's decoding of it is off by 0.032 too.
+        let most = if channel == 3 { 0.035 } else { 0.003 };
+        assert!(error < most, "channel {channel}: {error}");
+    }
+}
+
+#[test]
 fn a_codec_that_is_lacking_is_named() {
     let mut only_ac3 = fixture("two.mp4");
     let at = places(&only_ac3, b"soun")[1];
@@ -525,12 +545,14 @@ fn a_codec_that_is_lacking_is_named() {
     let at = find(&silent_film, b"soun");
     silent_film[at] = b'x';
     let transport = [&b"\x47\x40\0\x10"[..], &[0xFF; 184]].concat().repeat(5);
+    let forbidden_mp2 = [&b"\xFF\xFD\xE4\xC4"[..], &[0; 1148]].concat().repeat(20);
     let folder = tempfile::tempdir().unwrap();
     for (bytes, words) in [
         (only_ac3, "AC-3 is not supported; convert it with `ffmpeg"),
         (silent_film, "no sound track"),
         (transport, "an MPEG transport stream is not supported"),
         (wav(0x31, 1, 8_000, 0, &[0; 65]), "GSM is not supported"),
+        (forbidden_mp2, "MP2 in mono at 384 kbit/s is not supported"),
         (b"#!AMR\n".into(), "AMR is not supported"),
     ] {
         assert_fails(decode(&bytes), words);

@@ -11,7 +11,7 @@ use symphonia::core::units::{Duration, Timestamp};
 
 use super::adpcm::Adpcm;
 use super::opus::{self, Opus};
-use super::{Codec, Encoding, Format, MpegHeader, mpeg4};
+use super::{Codec, Encoding, Format, MpegHeader, mpeg4, vorbis};
 use crate::Error;
 use crate::audio::{Layout, with_channels};
 
@@ -66,6 +66,7 @@ impl PacketDecoder {
             Codec::Adpcm(adpcm) => Engine::Adpcm(adpcm.clone()),
             Codec::Mpeg => {
                 if let Some(header) = first.iter().find_map(|packet| MpegHeader::parse(packet)) {
+                    header.check()?;
                     (rate, channels, usual) =
                         (header.rate, header.channels, header.samples as usize);
                 }
@@ -99,7 +100,10 @@ impl PacketDecoder {
             }
             Codec::Alac(cookie) => Engine::Other(configured(ids::CODEC_ID_ALAC, cookie)?),
             Codec::Flac(info) => Engine::Other(configured(ids::CODEC_ID_FLAC, info)?),
-            Codec::Vorbis(headers) => Engine::Other(configured(ids::CODEC_ID_VORBIS, headers)?),
+            Codec::Vorbis(headers) => {
+                let headers = vorbis::with_steps_reversed(headers);
+                Engine::Other(configured(ids::CODEC_ID_VORBIS, &headers)?)
+            }
         };
         if let Engine::Other(decoder) = &engine {
             let empty = decoder.last_decoded();

@@ -9,6 +9,7 @@ mod mpeg;
 pub(super) mod mpeg4;
 mod opus;
 mod pcm;
+mod vorbis;
 
 pub(super) use decoder::{PacketDecoder, guarded};
 pub(super) use mpeg::MpegHeader;

@@ -1,5 +1,7 @@
 //! The header of a frame of MPEG-1 or MPEG-2 audio (ISO/IEC 11172-3 and 13818-3).
 
+use crate::Error;
+
 /// In kbit/s: MPEG-1's layers 1, 2 and 3, then MPEG-2's layer 1, and its layers 2 and 3.
 const BIT_RATES: [[u16; 14]; 5] = [
     [
@@ -25,6 +27,7 @@ pub(in crate::audio) struct MpegHeader {
     /// Bytes, with the header's own.
     pub(in crate::audio) size: usize,
     pub(in crate::audio) samples: u64,
+    kilobits: u16,
 }
 
 impl MpegHeader {
@@ -56,6 +59,20 @@ impl MpegHeader {
             channels,
             size: (slots * slot) as usize,
             samples: samples.into(),
+            kilobits,
         })
+    }
+
+    /// Refuses the bit rates that MPEG-1 forbids in layer 2, as the decoder does. FFmpeg writes them all the same.
+    pub(super) fn check(self) -> Result<(), Error> {
+        let mode = match (self.layer, self.channels, self.kilobits) {
+            (2, 1, 224..) => "mono",
+            (2, 2, 32 | 48 | 56 | 80) => "stereo",
+            _ => return Ok(()),
+        };
+        Err(Error::unsupported(format!(
+            "MP2 in {mode} at {} kbit/s",
+            self.kilobits
+        )))
     }
 }

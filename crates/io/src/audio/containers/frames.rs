@@ -45,6 +45,7 @@ impl Frame {
             channels,
             size,
             samples,
+            ..
         }) = MpegHeader::parse(bytes)
         {
             return Some(Self {
