@@ -11,7 +11,7 @@ use std::f32::consts::TAU;
 use std::sync::mpsc;
 use std::thread;
 
-use polypitch::{FrameGrid, Interleaved, Pitch, Tracker};
+use polypitch::{Interleaved, Pitch, Tracker};
 
 const RATE: u32 = 48_000;
 const CHANNELS: usize = 2;
@@ -37,6 +37,7 @@ fn record(mut callback: impl FnMut(&[i16])) {
 fn main() -> Result<(), polypitch::Error> {
     let mut live = Tracker::music().voices(2).live(RATE)?;
     println!("latency: {:.0} ms", 1000.0 * live.latency());
+    let grid = live.grid();
 
     let (sender, frames) = mpsc::sync_channel::<(usize, [Option<Pitch>; 2])>(1024);
     thread::spawn(move || {
@@ -51,10 +52,7 @@ fn main() -> Result<(), polypitch::Error> {
     });
 
     for (frame, pitches) in frames.iter().step_by(20) {
-        let (time, hz) = (
-            FrameGrid::default().time(frame),
-            pitches.map(|pitch| pitch.map(Pitch::hz)),
-        );
+        let (time, hz) = (grid.time(frame), pitches.map(|pitch| pitch.map(Pitch::hz)));
         println!("{time:.2} s  {hz:.1?}");
     }
     Ok(())

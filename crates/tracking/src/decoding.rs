@@ -207,6 +207,18 @@ impl PitchDecoder {
         Ok(())
     }
 
+    /// Drops the undecided frames and starts on a new recording.
+    pub(crate) fn reset(&mut self) {
+        match &mut self.search {
+            Search::Sparse(beam) => beam.reset(),
+            Search::Dense(decoder, _) => decoder.reset(),
+        }
+        if let Some((presence, _)) = &mut self.presence {
+            *presence = Presence::new(self.rows.weighting.biases.len());
+        }
+        self.rows.undecided.clear();
+    }
+
     pub(crate) fn finish(
         &mut self,
         on_frame: &mut dyn FnMut(usize, &[Option<Pitch>]),

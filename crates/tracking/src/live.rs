@@ -110,6 +110,11 @@ impl LiveTalkerTracker {
         self.follower.weighting.biases.len()
     }
 
+    /// The frames of the rows: `grid().time(frame)` is a row's instant, in seconds from the first sample.
+    pub fn grid(&self) -> FrameGrid {
+        self.framer.grid()
+    }
+
     /// The most seconds of input that must follow a frame's instant before its row is handed over.
     ///
     /// It is at most 0.15, unless [`Inference::Online`](crate::Inference::Online) and the network
@@ -145,6 +150,17 @@ impl LiveTalkerTracker {
         Ok(())
     }
 
+    /// Starts on a new sound, from frame 0, and forgets the level, the noise and the gains. Frames
+    /// that were not yet final are lost. It does not allocate.
+    pub fn reset(&mut self) {
+        self.framer.reset();
+        if let Some(network) = &mut self.network {
+            network.reset();
+        }
+        self.received = 0;
+        self.follower.reset();
+    }
+
     /// Ends the sound, and hands over its last rows.
     ///
     /// # Errors
@@ -170,6 +186,15 @@ impl LiveTalkerTracker {
 }
 
 impl Follower {
+    fn reset(&mut self) {
+        self.spectra.clear();
+        self.peaks.clear();
+        self.memory.clear();
+        self.frames = 0;
+        self.conditions = Conditions::new(self.weighting.biases.len());
+        self.decoder.reset();
+    }
+
     fn catch_up(&mut self, on_frame: &mut dyn FnMut(usize, &[Option<Pitch>])) -> Result<(), Error> {
         while !(self.weighting.network && self.peaks.is_empty())
             && let Some(mut frame) = self.spectra.pop_front()

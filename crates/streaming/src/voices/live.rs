@@ -66,9 +66,14 @@ impl LiveTracker {
         self.assigner.voices
     }
 
+    /// The frames of the rows: `grid().time(frame)` is a row's instant, in seconds from the first sample.
+    pub fn grid(&self) -> FrameGrid {
+        FrameGrid::default()
+    }
+
     /// The most seconds of input that must follow a frame's instant before the frame is handed over.
     pub fn latency(&self) -> f64 {
-        self.finder.latency() + FrameGrid::default().time(LAG)
+        self.finder.latency() + self.grid().time(LAG)
     }
 
     /// Takes the next mono samples. `on_frame` gets the index of each frame that becomes final, and

@@ -1,4 +1,4 @@
-use polypitch_core::{Audio, FrameGrid, Tracks};
+use polypitch_core::{Audio, FrameGrid, Pitch, Tracks};
 use polypitch_tracking::{Error, Inference, TalkerTracker};
 
 use crate::{HIGH, LOW, MODELS, assert_follows, mixture};
@@ -15,7 +15,7 @@ fn trackers() -> [TalkerTracker; 4] {
 fn in_chunks(tracker: &TalkerTracker, audio: &Audio, size: usize) -> Tracks {
     let mut live = tracker.live(audio.sample_rate()).unwrap();
     assert!(live.latency() <= 0.15);
-    let (mut tracks, mut received) = (Tracks::new(FrameGrid::default(), 2).unwrap(), 0);
+    let (mut tracks, mut received) = (Tracks::new(live.grid(), 2).unwrap(), 0);
     for chunk in audio.samples().chunks(size) {
         live.push(chunk, |frame, row| {
             assert_eq!(frame, tracks.len());
@@ -58,6 +58,26 @@ fn nothing_is_allocated_after_the_warm_up() {
             }
         });
         assert_eq!((counts.count_total, rows), (0, 100));
+    }
+}
+
+#[test]
+fn after_a_reset_the_rows_are_those_of_a_new_tracker() {
+    let before = mixture(&[(HIGH, 8.0), (LOW, 1.0)], 0.437, 44_100);
+    let duet = mixture(&[(LOW, 1.0), (HIGH, 1.0)], 0.5, 44_100);
+    for tracker in trackers() {
+        let mut live = tracker.live(44_100).unwrap();
+        live.push(before.samples(), |_, _| ()).unwrap();
+        assert_eq!(allocation_counter::measure(|| live.reset()).count_total, 0);
+        let mut tracks = Tracks::new(FrameGrid::default(), 2).unwrap();
+        let mut take = |frame, row: &[Option<Pitch>]| {
+            assert_eq!(frame, tracks.len());
+            tracks.push(row).unwrap();
+        };
+        live.push(duet.samples(), &mut take).unwrap();
+        live.finish(take).unwrap();
+        assert!(tracks.voice(0).voiced().count() > 0);
+        assert!(tracks == in_chunks(&tracker, &duet, 4096));
     }
 }
 
