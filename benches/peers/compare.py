@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import estimators
+import notes
 import numerics
 from harness import Bench
 
@@ -14,6 +15,7 @@ SECTIONS = {
     "plca": ("PLCA", numerics.plca),
     "bss": ("BSS Eval", numerics.bss),
     "pitches": ("Frame pitches", estimators.pitches),
+    "notes": ("Notes", notes.notes),
 }
 
 

@@ -5,6 +5,7 @@ spectra and a cepstrum are put on one log-frequency axis, where a multiple of a 
 """
 
 from functools import cache
+from typing import Any
 
 import numba
 import numpy as np
@@ -106,13 +107,13 @@ def taps(*groups: tuple[int, int, list[float], list[int]]) -> Array:
 
 
 @numba.njit(cache=True, fastmath=True, inline="always")  # type: ignore[untyped-decorator]
-def gain_since(levels: Array, step: int, back: int) -> float:
+def gain_since(levels: Array, step: int, back: int) -> Any:
     """What turns an earlier step's spectrum to the scale of this one. Before the first step there is silence."""
     return levels[step - back, 0] - levels[step, 0] if step >= back else np.float32(-100)
 
 
 @numba.njit(cache=True, fastmath=True, inline="always")  # type: ignore[untyped-decorator]
-def limited(value: float) -> float:
+def limited(value: Any) -> Any:
     return min(max(value, np.float32(SILENT)), np.float32(LOUDEST))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from . import scores, tones
 from .notes import Bank, Instrument
 from .scores import Note
-from .signals import HOP, ONSET_DELAY, RATE, Array, Part, Rng, Source, hertz, rms, sample_at, wander
+from .signals import HOP, ONSET_DELAY, RATE, Array, Part, Rng, Source, full_scale, hertz, rms, sample_at, wander
 
 REACH = 2.5
 """The most semitones by which a recorded note is transposed, where a nearer one exists."""
@@ -130,6 +130,14 @@ def piano(rng: Rng, bank: Bank, length: int) -> Part:
     instrument = any_of(rng, bank, {"pianos": 0.68, "rendered pianos": 0.24, "struck": 0.08})
     keys = round(instrument.pitches.min()) - 1, round(instrument.pitches.max()) + 1
     return chordal(rng, instrument, scores.keyboard(rng, length // HOP, max(keys[0], 21), min(keys[1], 108)), length)
+
+
+def synthetic_strings(number: int) -> Instrument:
+    rng, keys = np.random.default_rng([3, number]), np.arange(28.0, 100, 4)
+    shape = rng.random(4)
+    recordings = [np.pad(full_scale(tones.string(rng, hertz(key), shape, 2.5)), (8, 0)) for key in keys]
+    powers = [np.square(x[8:].astype(np.float32)).reshape(-1, HOP).mean(1) for x in recordings]
+    return Instrument("strings", True, keys, recordings, powers)
 
 
 def guitar(rng: Rng, bank: Bank, length: int) -> Part:

@@ -31,7 +31,7 @@ def find_marks(samples: Array, pitch: Array) -> Array:
                 for n in range(-period // 2, period // 2):
                     fit += np.float32(samples[last + n]) * np.float32(samples[place + n])
             if fit > most:
-                best, most = place, fit
+                best, most = place, float(fit)
         if count == 0 or best > marks[count - 1, 0]:
             marks[count, 0], marks[count, 1] = best, RATE / hz
             count += 1

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from . import notes, players, revoice, singers, talkers, tones
-from .signals import Array, Part, Rng
+from . import notes, players, revoice, scores, singers, talkers, tones
+from .signals import HOP, Array, Part, Rng
 from .studio import Conditions, Studio
 
 TALK = Conditions(rooms=0.42, seconds=(0.2, 1.1), direct=(-1, 13), noisy=0.4, telephones=0.09)
@@ -31,6 +31,7 @@ class Scenes:
         self.shares = np.cumsum(weights / weights.sum())
         self.singers = singers.singers(self.talkers)
         self.bank = notes.prepare(sources, cache)
+        self.strings = [players.synthetic_strings(number) for number in range(16)]
         self.studio = Studio(sources, cache, everyone)
 
     def recorded(self, rng: Rng, parts: list[Part], length: int, conditions: Conditions) -> Scene:
@@ -40,7 +41,7 @@ class Scenes:
     def talker(self, rng: Rng, length: int) -> Part:
         """As recorded, or faster or slower, or excited, or very deep."""
         talker, draw = (
-            self.talkers[min(np.searchsorted(self.shares, rng.random()), len(self.talkers) - 1)],
+            self.talkers[min(int(np.searchsorted(self.shares, rng.random())), len(self.talkers) - 1)],
             rng.random(),
         )
         if draw < 0.1:
@@ -80,10 +81,23 @@ class Scenes:
         low, high = (26, 4_400) if rng.random() < 0.6 else (44, 900) if rng.random() < 0.5 else (26, 130)
         timbre = tones.SINE if rng.random() < 0.4 else None
         parts = [tones.glides(rng, length, low, high, timbre) for _ in range(rng.choice([1, 1, 1, 2, 2, 3]))]
+        return self.generated(rng, tones.interval(rng, length) if rng.random() < 0.25 else parts, length)
+
+    def synthesiser(self, rng: Rng, length: int) -> Scene:
+        """Part music on plain tones, or chords on synthetic strings."""
+        frames = length // HOP
+        if rng.random() < 0.45:
+            lines = scores.compose(rng, frames, scores.registers(rng, rng.choice([2, 2, 3, 4])), 20)
+            return self.generated(rng, [players.melody(rng, None, line, length, 0) for line in lines], length)
+        played = scores.arpeggio(rng, frames) if rng.random() < 0.6 else scores.keyboard(rng, frames, 28, 96)
+        strings = self.strings[rng.integers(len(self.strings))]
+        return self.generated(rng, [players.chordal(rng, strings, played, length)], length)
+
+    def generated(self, rng: Rng, parts: list[Part], length: int) -> Scene:
         if rng.random() < 0.35:
             return self.recorded(rng, parts, length, replace(SONG, rooms=0))
         return Scene(np.sum([part.samples for part in parts], axis=0), parts, False)
 
     def any(self, rng: Rng, length: int) -> Scene:
-        makers = [self.speech, self.song, self.ensemble, self.chords, self.tones]
-        return makers[rng.choice(len(makers), p=[0.46, 0.13, 0.19, 0.17, 0.05])](rng, length)
+        makers = [self.speech, self.song, self.ensemble, self.chords, self.tones, self.synthesiser]
+        return makers[rng.choice(len(makers), p=[0.46, 0.1, 0.15, 0.13, 0.09, 0.07])](rng, length)

@@ -122,6 +122,14 @@ def keyboard(rng: Rng, frames: int, low: float, high: float) -> list[Note]:
     return notes
 
 
+def arpeggio(rng: Rng, frames: int) -> list[Note]:
+    """Up to twelve notes, one after another, that all ring on."""
+    steps = rng.choice([2, 3, 4, 4, 5, 5, 6, 7, 7, 9, 12], rng.integers(6, 13))
+    keys = (rng.integers(24, 42) + np.cumsum(steps))[:: rng.choice([1, 1, 1, -1])]
+    starts = np.cumsum(np.full(len(keys), rng.integers(6, 120 // len(keys) + 6))) - rng.integers(10)
+    return [Note(int(at), frames, key, rng.normal(0, 2)) for at, key in zip(starts, keys, strict=True) if key < 97]
+
+
 def strummed(rng: Rng, frames: int) -> list[Note]:
     """Chords across three to six strings of a guitar, ringing or damped."""
     pulse, spacing, held = rng.uniform(14, 45), rng.uniform(0.1, 1.8), rng.choice([0.4, 0.7, 1])
@@ -130,7 +138,7 @@ def strummed(rng: Rng, frames: int) -> list[Note]:
     while time < frames:
         if not keys or rng.random() < 0.3:
             root, shape, fret = int(rng.integers(12)), CHORDS[rng.integers(len(CHORDS))], rng.integers(1, 9)
-            keys = sorted({nearest(string + fret, root, shape) for string in STRINGS})
+            keys = sorted({nearest(string + int(fret), root, shape) for string in STRINGS})
         first, length = rng.integers(3), pulse * rng.choice([1, 1, 2, 3])
         accent, struck = rng.normal(0, 2), keys[first : first + rng.choice([1, 3, 4, 5, 6])][:: rng.choice([1, 1, -1])]
         for k, key in enumerate(struck):

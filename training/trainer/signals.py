@@ -59,7 +59,7 @@ def full_scale(samples: Array) -> Array:
 
 
 @numba.njit(cache=True, fastmath=True, inline="always")  # type: ignore[untyped-decorator]
-def sample_at(recording: Array, position: float) -> float:
+def sample_at(recording: Array, position: float) -> float | np.float32:
     """A recording between its samples, and 0 near and past its ends."""
     first = int(position) - (TAPS // 2 - 1)
     if first < 0 or first + TAPS > len(recording):

@@ -121,7 +121,8 @@ def section(rng: Rng, everyone: list[Singer], line: list[Note], frames: int, siz
     pitches = np.concatenate([part.pitch for part in parts])
     sounding = (pitches > 0).sum(0)
     pitch = pitches.sum(0) / np.maximum(sounding, 1) * (2 * sounding >= size)
-    return Part(sum(part.samples for part in parts) / np.float32(size**0.5), pitch[None], parts[0].onsets, Source.SUNG)
+    samples = np.sum([part.samples for part in parts], axis=0) / np.float32(size**0.5)
+    return Part(samples, pitch[None], parts[0].onsets, Source.SUNG)
 
 
 def soloist(rng: Rng, everyone: list[Singer], length: int) -> Part:

@@ -28,6 +28,8 @@ ECHO = 6
 """The steps that are not learned from where a scene opens with the echo of its end."""
 CHORD_WEIGHT, SPEECH_WEIGHT = 0.4, 1.8
 """Chords have many pitches, whose ends are vague, so each counts for less. Speech has few, and no two alike."""
+CHORD_EAGERNESS = 2.0
+"""In a chord, a pitch that the scout misses counts so many times: the low notes hide under the others."""
 FRESH, LESSONS, REMEMBERED = 3, 12, 1_500
 """An update makes so many scenes, and learns from so many, drawn from the last so many."""
 WEIGHTS = Path(__file__).parents[2] / "crates/salience/weights"
@@ -95,17 +97,18 @@ def study(net: PitchNetwork, rng: Rng, scene: Scene) -> tuple[torch.Tensor, Less
     axes, levels = features.analyse(scene.samples, STEPS, running_peaks(rng, scene))
     salience, onsets, sources = targets(scene)
     spoken = any(part.source == Source.SPOKEN for part in scene.parts)
+    chordal = any(len(part.pitch) > 1 for part in scene.parts)
     steps = rng.choice(np.arange(ECHO, STEPS), SCOUT_SPOKEN_STEPS if spoken else SCOUT_STEPS, replace=False)
     inputs = torch.from_numpy(features.every_bin(axes, levels, SCOUT_TAPS, steps))
     wanted = torch.from_numpy(salience[steps, :, PATCH:-PATCH].mean(1))
-    scouting = binary_cross_entropy_with_logits(net.scout(inputs), wanted, reduction="sum") / SCOUT_STEPS
+    eagerness = torch.tensor(CHORD_EAGERNESS if chordal else 1.0)
+    scouting = binary_cross_entropy_with_logits(net.scout(inputs), wanted, reduction="sum", pos_weight=eagerness)
     logits = net.scouted(axes, levels)
     found = features.candidates(logits, LEAST_LOGIT, MOST_CANDIDATES)
     step, at = found[:, 0], found[:, 1]
     patch = step[:, None, None], np.arange(2)[:, None], (at[:, None] + np.arange(PATCH) + PATCH - PATCH // 2)[:, None]
-    chordal = any(len(part.pitch) > 1 for part in scene.parts)
     counts = (step >= ECHO * scene.reverberant).astype(np.float32)
-    return scouting, Lesson(
+    return scouting / SCOUT_STEPS, Lesson(
         features.describe(axes, levels, logits, found, TAPS, hint(rng, scene)),
         step,
         at,

@@ -152,7 +152,7 @@ def recorded(rng: Rng, spectra: Spectra, clean: Array) -> Array:
 
     def sometimes(share: float, low: float, high: float) -> Array:
         """A ratio of powers between two levels in dB, or 0."""
-        return ((rng.random(count) < share) * 10 ** (rng.uniform(low, high, count) / 10)).astype(np.float32)
+        return np.asarray((rng.random(count) < share) * 10 ** (rng.uniform(low, high, count) / 10), np.float32)
 
     power = clean + np.roll(clean, 1, 0) * sometimes(0.1, -22, -6)[:, None, None]
     decay = 10 ** (-6 * 0.02 / np.exp(rng.uniform(np.log(0.2), np.log(1.0), count)))

@@ -16,6 +16,12 @@ const SHORTEST: usize = 5;
 pub(super) const JUDGED: usize = 25;
 /// The strength from which an onset repeats a note, with no change of pitch to vouch for it.
 const REPEAT: f32 = 0.45;
+/// A string that is struck again gains this factor in power. Without that, the onset is likely another note's.
+const RISE: f32 = 1.5;
+const REPEAT_NO_LOUDER: Pair = Pair {
+    struck: 0.8,
+    other: REPEAT,
+};
 /// Semitones. Pieces closer than this have the same pitch.
 const SAME: f32 = 0.5;
 
@@ -161,10 +167,16 @@ impl Line {
             self.current = previous;
             return;
         };
-        let (step, is_clear) = (
-            after.semitones - before.semitones,
-            self.current.onset >= REPEAT,
-        );
+        let step = after.semitones - before.semitones;
+        let earlier = self.contour.heard(cut.saturating_sub(2 * SHORTEST)..cut);
+        let lull = (earlier.map(|(_, point)| point.traits.power)).fold(f32::MAX, f32::min);
+        let is_no_louder = step.abs() < SAME && after.traits.power < RISE * lull;
+        let is_clear = self.current.onset
+            >= if is_no_louder {
+                REPEAT_NO_LOUDER.of(&after)
+            } else {
+                REPEAT
+            };
         let glides = |piece: &Summary| {
             let share = GLIDE_SHARE * if is_clear { 2.0 } else { 1.0 };
             piece.heard <= LONGEST_GLIDE
