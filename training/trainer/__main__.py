@@ -7,7 +7,7 @@ from pathlib import Path
 
 import torch
 
-from . import fit_turns, talkers, train_pitch, train_talker, train_voice
+from . import fit_turns, talkers, train_mask, train_pitch, train_talker, train_voice
 
 NETWORKS: dict[str, Callable[[Path, Path, float], None]] = {
     "pitch": train_pitch.train,
@@ -15,6 +15,7 @@ NETWORKS: dict[str, Callable[[Path, Path, float], None]] = {
     "speech-voice": partial(train_voice.train, "speech"),
     "music-voice": partial(train_voice.train, "music"),
     "turns": fit_turns.train,
+    "mask": train_mask.train,
 }
 """Each takes the sources, the cache and the minutes."""
 

@@ -127,6 +127,17 @@ class Conditions:
     """The standard deviation of the parts' levels, in dB."""
 
 
+@dataclass
+class Take:
+    """A recording, and the spectrum of each part in it."""
+
+    samples: Array
+    reverberant: bool
+    images: list[Array]
+    direct: list[Array]
+    """Without the room."""
+
+
 class Studio:
     """Holds the recorded noise, and the talkers whose sum is babble."""
 
@@ -155,22 +166,29 @@ class Studio:
         return samples / np.float32(rms(samples))
 
     def mix(self, rng: Rng, parts: list[Array], length: int, conditions: Conditions) -> tuple[Array, bool]:
-        """The recording of parts of about unit level, and whether it is reverberant.
+        """The samples of `record`, and whether they are reverberant."""
+        take = self.record(rng, parts, length, conditions)
+        return take.samples, take.reverberant
+
+    def record(self, rng: Rng, parts: list[Array], length: int, conditions: Conditions) -> Take:
+        """The recording of parts of about unit level.
 
         The filters are circular, so a reverberant mix opens with the echo of its own end.
         """
-        spectrum = np.zeros(length // 2 + 1, np.complex64)
+        images, dry = [], []
         reverberant = rng.random() < conditions.rooms
         seconds, direct = np.exp(rng.uniform(*np.log(conditions.seconds))), rng.uniform(*conditions.direct)
         for part in parts:
             own = scipy.fft.rfft(part.astype(np.float32))
             coloured = own * equaliser(rng, length, rng.uniform(0, 4.5))
-            if reverberant:
-                coloured *= room(rng, length, seconds, direct + rng.normal(0, 1.5))
+            heard = coloured * room(rng, length, seconds, direct + rng.normal(0, 1.5)) if reverberant else coloured
             level = 10 ** (rng.normal(0, conditions.spread) / 20)
-            spectrum += coloured * np.float32(level * rms(own.view("f")) / rms(coloured.view("f")))
+            gain = np.float32(level * rms(own.view("f")) / rms(heard.view("f")))
+            images.append(heard * gain)
+            dry.append(coloured * gain)
         passed = band(rng, length, conditions.telephones)
-        samples = scipy.fft.irfft(spectrum * passed)
+        images, dry = ([spectrum * passed for spectrum in spectra] for spectra in (images, dry))
+        samples = scipy.fft.irfft(sum(images, np.zeros(length // 2 + 1, np.complex64)))
         level = max(rms(samples), 0.5)
         if not parts or rng.random() < 0.75:
             loud = rng.random() < conditions.noisy * (1.6 if reverberant else 0.6)
@@ -182,4 +200,5 @@ class Studio:
             samples += hum(rng, length) * np.float32(level * 10 ** (-rng.uniform(14, 42) / 20))
         if rng.random() < 0.02:
             samples = np.clip(samples, *np.float32(level * rng.uniform(1, 3)) * np.array([-1, 1], np.float32))
-        return (coded(rng, samples) if rng.random() < 0.05 else samples).astype(np.float32), reverberant
+        samples = coded(rng, samples) if rng.random() < 0.05 else samples
+        return Take(samples.astype(np.float32), reverberant, images, dry)

@@ -97,7 +97,12 @@ fn separate() -> Command {
         .about("Writes one audio file for each voice")
         .arg(inputs("Audio files or folders; - is standard input"))
         .arg(output("DIR", "The folder for voice1.wav, voice2.wav and so on; a batch makes one inside for each input").required(true))
-        .args([skip_existing(), channel()])
+        .args([
+            flag("keep-channels", "Write each voice with the input's channels, and its place in them"),
+            flag("residual", "Write what belongs to no voice, such as noise, drums and echo, to residual.wav"),
+            skip_existing(),
+            channel(),
+        ])
         .args(analysis())
         .args([models(), given_pitches(), columns("columns", "--pitches")])
         .next_help_heading("Methods")

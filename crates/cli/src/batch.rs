@@ -118,6 +118,7 @@ pub(crate) fn analyse<T: Analysis>(
 pub(crate) fn separate(options: &Options, console: &Console, method: Separation) -> Result<()> {
     let (arguments, outputs) = (options.inputs(), options.outputs());
     let (channel, skip) = (options.channel(), options.skip_existing());
+    let has_residual = options.has_any(&["residual"]);
     options.refuse_unused()?;
     let mut tasks = if is_batch(&arguments) {
         tasks(&arguments, batch_folder(options, &outputs)?, |folder| {
@@ -141,7 +142,13 @@ pub(crate) fn separate(options: &Options, console: &Console, method: Separation)
         let paths: Vec<_> = (0..MAX_VOICES)
             .map(|voice| VoiceFiles::path(&task.output, voice))
             .collect();
-        if let Some(input) = paths.iter().find(|path| guard.is_input(path)) {
+        let residual = [VoiceFiles::residual_path(&task.output)];
+        let (written, unwritten) = residual.split_at(usize::from(has_residual));
+        if let Some(input) = paths
+            .iter()
+            .chain(written)
+            .find(|path| guard.is_input(path))
+        {
             return Err(usage(format!(
                 "{} is an input, and could be overwritten by a voice; choose another folder",
                 input.display()
@@ -160,7 +167,9 @@ pub(crate) fn separate(options: &Options, console: &Console, method: Separation)
                  `ffmpeg -i INPUT output.flac` keeps the top band"
             ));
         }
-        report_stale(&paths[voices..], |text| job.warning(text));
+        report_stale(&[&paths[voices..], unwritten].concat(), |text| {
+            job.warning(text)
+        });
         Ok(())
     })
 }

@@ -182,6 +182,15 @@ impl Options {
         writer
     }
 
+    /// `--keep-channels`, which does not apply if `--channel` picks one.
+    pub(crate) fn keep_channels(&self) -> bool {
+        !self.has_any(&["channel"]) && self.get("keep-channels").unwrap_or(false)
+    }
+
+    pub(crate) fn residual(&self) -> bool {
+        self.get("residual").unwrap_or(false)
+    }
+
     pub(crate) fn skip_existing(&self) -> bool {
         self.get("skip-existing").unwrap_or(false)
     }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use polypitch::io::{Annotations, AudioFile, PitchFile};
+use polypitch::io::{Annotations, AudioFile, PitchFile, VoiceFiles};
 use polypitch::metrics::{
     self, DiarizationScorer, MUSIC_TOLERANCE, SPEECH_TOLERANCE, SeparationScorer, VoiceScores,
 };
@@ -316,9 +316,12 @@ fn score_audio(
     Ok(())
 }
 
-/// One audio file, or those of a folder without the mixture.
+/// One audio file, or those of a folder without the mixture and the residual.
 fn open_voices(path: &Path, console: &Console) -> Result<Vec<AudioFile>> {
     let mut files = inputs::expand(path, None)?;
+    if files.len() > 1 {
+        files.retain(|file| *file != VoiceFiles::residual_path(path));
+    }
     let is_mixture = |file: &PathBuf| {
         file.file_stem()
             .is_some_and(|stem| MIXTURES.iter().any(|name| stem.eq_ignore_ascii_case(name)))

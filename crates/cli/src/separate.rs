@@ -17,6 +17,35 @@ use crate::{Options, Result, track};
 pub(crate) type Separation =
     Box<dyn Fn(&mut AudioFile, &Path, &Job) -> Result<VoiceFiles> + Send + Sync>;
 
+/// Which files are written.
+#[derive(Clone, Copy)]
+struct Layout {
+    keep_channels: bool,
+    residual: bool,
+}
+
+impl Layout {
+    /// `--residual` applies only to a method with the mask network.
+    fn new(options: &Options, has_network: bool) -> Self {
+        Self {
+            keep_channels: options.keep_channels(),
+            residual: has_network && options.residual(),
+        }
+    }
+
+    fn files(self, folder: &Path, voices: usize, audio: &AudioFile) -> Result<VoiceFiles> {
+        let channels = if self.keep_channels {
+            audio.mixed_channels()
+        } else {
+            1
+        };
+        let options = VoiceFiles::options()
+            .channels(channels)
+            .residual(self.residual);
+        Ok(options.create(folder, voices, audio.sample_rate())?)
+    }
+}
+
 pub(crate) fn prepare(options: &Options) -> Result<Separation> {
     let has_models = options.has_any(&["model"]);
     match options.method() {
@@ -59,18 +88,25 @@ fn by_models(options: &Options, method: Option<SeparationMethod>) -> Result<Sepa
     } else {
         SeparateMethod::Nfhmm
     });
-    let separator = if options.paper() {
-        ModelSeparator::paper(models)
+    let (separator, is_refined) = if options.paper() {
+        (ModelSeparator::paper(models), false)
     } else if method == SeparationMethod::Plca {
-        ModelSeparator::new(models)
+        (ModelSeparator::new(models), false)
     } else {
-        ModelSeparator::new(models).refine(options.kind() != Some(Kind::Music))
+        let refine = options.kind() != Some(Kind::Music);
+        (ModelSeparator::new(models).refine(refine), refine)
     };
-    let separator = separator.method(method);
+    let layout = Layout::new(options, is_refined);
+    let separator = separator.method(method).residual(layout.residual);
     Ok(Box::new(move |audio, folder, job| {
-        let mut files = VoiceFiles::create(folder, voices, audio.sample_rate())?;
+        let mut files = layout.files(folder, voices, audio)?;
         let separator = separator.clone().monitor(job.monitor());
-        separator.separate_into(audio, |blocks| Ok(files.write(blocks)?))?;
+        let sink = |blocks: &[&[f32]]| Ok(files.write(blocks)?);
+        if layout.keep_channels {
+            separator.separate_channels_into(audio, sink)?;
+        } else {
+            separator.separate_into(audio, sink)?;
+        }
         Ok(files)
     }))
 }
@@ -80,18 +116,23 @@ fn by_pitch(options: &Options) -> Result<Separation> {
     let track = track::prepare(track::implied_method(options), options)?;
     let paper = options.paper();
     let given = if paper { None } else { options.kind() };
+    let layout = Layout::new(options, !paper);
     Ok(Box::new(move |audio, folder, job| {
         let tracks = track(audio, job)?;
         audio.rewind()?;
-        let mut files = VoiceFiles::create(folder, tracks.voice_count(), audio.sample_rate())?;
+        let mut files = layout.files(folder, tracks.voice_count(), audio)?;
         let separator = match given.or(job.kind()) {
             _ if paper => PitchSeparator::paper(),
             Some(kind) => PitchSeparator::new().kind(kind),
             None => PitchSeparator::new(),
         };
-        separator
-            .monitor(job.monitor())
-            .separate_into(audio, &tracks, |blocks| Ok(files.write(blocks)?))?;
+        let separator = separator.residual(layout.residual).monitor(job.monitor());
+        let sink = |blocks: &[&[f32]]| Ok(files.write(blocks)?);
+        if layout.keep_channels {
+            separator.separate_channels_into(audio, &tracks, sink)?;
+        } else {
+            separator.separate_into(audio, &tracks, sink)?;
+        }
         Ok(files)
     }))
 }

@@ -146,6 +146,29 @@ impl<T: Sample> AudioSource for Interleaved<'_, T> {
     fn len_hint(&self) -> Option<u64> {
         Some((self.samples.len() / self.channels) as u64)
     }
+
+    fn mixed_channels(&self) -> usize {
+        self.only.map_or(self.channels, |_| 1)
+    }
+
+    fn read_with_channels(
+        &mut self,
+        buffer: &mut [f32],
+        channels: &mut [Vec<f32>],
+    ) -> Result<usize, Error> {
+        check_length(
+            "lists of samples, one for each channel",
+            self.mixed_channels(),
+            channels.len(),
+        )?;
+        let rest = &self.samples[self.position * self.channels..];
+        let count = self.mix(buffer);
+        for (channel, samples) in (self.only.unwrap_or(0)..).zip(channels) {
+            let from = rest.get(channel..).unwrap_or_default();
+            T::add(from, self.channels, 1.0, extended(samples, count));
+        }
+        Ok(count)
+    }
 }
 
 /// Borrowed samples with a slice, array or `Vec` for each channel, as rubato and plug-in hosts hand
@@ -243,6 +266,34 @@ impl<C: Sync> AudioSource for Planar<'_, C> {
     fn len_hint(&self) -> Option<u64> {
         Some(self.len as u64)
     }
+
+    fn mixed_channels(&self) -> usize {
+        self.channels.len()
+    }
+
+    fn read_with_channels(
+        &mut self,
+        buffer: &mut [f32],
+        channels: &mut [Vec<f32>],
+    ) -> Result<usize, Error> {
+        check_length(
+            "lists of samples, one for each channel",
+            self.mixed_channels(),
+            channels.len(),
+        )?;
+        let (position, count) = (self.position, self.mix(buffer));
+        for (channel, samples) in self.channels.iter().zip(channels) {
+            (self.add)(channel, position, 1.0, extended(samples, count));
+        }
+        Ok(count)
+    }
+}
+
+/// Appends `count` zeros, and gives them.
+fn extended(samples: &mut Vec<f32>, count: usize) -> &mut [f32] {
+    let start = samples.len();
+    samples.resize(start + count, 0.0);
+    &mut samples[start..]
 }
 
 fn for_each_chunk<E>(

@@ -38,7 +38,21 @@ pub fn read_block<'a>(
     buffer: &'a mut [f32],
     position: u64,
 ) -> Result<&'a mut [f32], Error> {
-    let (expected, actual) = (buffer.len(), source.read(buffer)?);
+    read_block_with_channels(source, buffer, &mut [], position)
+}
+
+/// The same, and appends to `channels`: none, or all that the source mixes, with equally many samples.
+pub fn read_block_with_channels<'a>(
+    source: &mut dyn AudioSource,
+    buffer: &'a mut [f32],
+    channels: &mut [Vec<f32>],
+    position: u64,
+) -> Result<&'a mut [f32], Error> {
+    let (expected, held) = (buffer.len(), channels.first().map(Vec::len));
+    let actual = match held {
+        Some(_) => source.read_with_channels(buffer, channels)?,
+        None => source.read(buffer)?,
+    };
     let what = "samples at most from the source";
     let block = buffer.get_mut(..actual).ok_or(Error::Length {
         what,
@@ -46,5 +60,10 @@ pub fn read_block<'a>(
         actual,
     })?;
     limits::check_samples(block, position)?;
+    for channel in channels {
+        let new = channel.get(held.unwrap_or(0)..).unwrap_or_default();
+        check_length("samples in each channel of the source", actual, new.len())?;
+        limits::check_samples(new, position)?;
+    }
     Ok(block)
 }

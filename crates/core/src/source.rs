@@ -4,7 +4,8 @@ use crate::{Audio, Error, limits};
 /// Samples in one block of [`for_each_block`].
 const BLOCK: usize = 1 << 15;
 
-/// Mono audio that is read in blocks, so that a recording of any length fits in memory.
+/// Mono audio that is read in blocks, so that a recording of any length fits in memory. A source that
+/// mixes several channels down can give those as well.
 pub trait AudioSource: Send {
     /// Samples a second.
     fn sample_rate(&self) -> u32;
@@ -21,6 +22,25 @@ pub trait AudioSource: Send {
     /// The likely number of samples in all. It serves progress reports only.
     fn len_hint(&self) -> Option<u64> {
         None
+    }
+
+    /// The number of channels that [`read`](Self::read) mixes down. The default is 1.
+    fn mixed_channels(&self) -> usize {
+        1
+    }
+
+    /// As [`read`](Self::read), and appends the same samples of each channel to `channels`, which has a
+    /// list for each of the [`mixed_channels`](Self::mixed_channels). The default appends the mono ones.
+    fn read_with_channels(
+        &mut self,
+        buffer: &mut [f32],
+        channels: &mut [Vec<f32>],
+    ) -> Result<usize, Error> {
+        let count = self.read(buffer)?;
+        for channel in channels {
+            channel.extend(buffer.iter().take(count));
+        }
+        Ok(count)
     }
 }
 
@@ -41,6 +61,18 @@ macro_rules! forward_source {
 
             fn len_hint(&self) -> Option<u64> {
                 (**self).len_hint()
+            }
+
+            fn mixed_channels(&self) -> usize {
+                (**self).mixed_channels()
+            }
+
+            fn read_with_channels(
+                &mut self,
+                buffer: &mut [f32],
+                channels: &mut [Vec<f32>],
+            ) -> Result<usize, Error> {
+                (**self).read_with_channels(buffer, channels)
             }
         }
     };

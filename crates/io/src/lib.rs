@@ -34,7 +34,10 @@ mod plot;
 mod text;
 
 pub use atomic::AtomicFile;
-pub use audio::{AudioFile, VoiceFiles, Warning, WavStream, is_audio_file, read_audio, save_audio};
+pub use audio::{
+    AudioFile, VoiceFileOptions, VoiceFiles, Warning, WavStream, is_audio_file, read_audio,
+    save_audio,
+};
 pub use error::Error;
 pub use export::{
     JsonReport, MidiWriter, save_midi, write_midi, write_pitch_tier, write_rttm, write_text_grid,

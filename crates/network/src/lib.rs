@@ -20,14 +20,12 @@
 //! allocate, and a buffer that is too short for it is a bug in the caller, which panics as slice
 //! indexing does.
 
-mod channels;
 mod error;
 mod half;
 mod linear;
 mod planar;
 mod weights;
 
-pub use channels::{mix_channels, relu};
 pub use error::Error;
 pub use linear::{Finish, Linear};
 pub use planar::Planar;

@@ -34,7 +34,8 @@
 //! # Samples in memory
 //!
 //! Every entry point takes [`Interleaved`] or [`Planar`] channels of any [`Sample`] type at any rate,
-//! and mixes them down as it reads. [`SliceSource`] is for mono `f32` only.
+//! and mixes them down as it reads. [`Tracker`] and the separators also use the voices' places between two
+//! channels. [`SliceSource`] is for mono `f32` only.
 //!
 //! ```
 //! use polypitch::{Interleaved, Tracker, Transcription};

@@ -22,6 +22,7 @@ use crate::{CoreError, Error};
 pub struct Separator {
     kind: Option<Kind>,
     voices: Option<usize>,
+    residual: bool,
     monitor: Monitor,
 }
 
@@ -52,6 +53,14 @@ impl Separator {
     #[must_use]
     pub fn voices(mut self, voices: usize) -> Self {
         self.voices = Some(voices);
+        self
+    }
+
+    /// Adds one more result after the voices, with what belongs to none of them: noise, drums and the
+    /// room's echo. All together still sum to the input.
+    #[must_use]
+    pub fn residual(mut self, residual: bool) -> Self {
+        self.residual = residual;
         self
     }
 
@@ -91,6 +100,34 @@ impl Separator {
         Ok(masks.separate_into(source, &tracks, sink)?)
     }
 
+    /// Each voice with the input's channels and its place in them, as voices by channels. In each
+    /// channel they sum to the input.
+    ///
+    /// # Errors
+    ///
+    /// As for [`separate`](Self::separate).
+    pub fn separate_channels(&self, audio: impl IntoSource) -> Result<Vec<Vec<Audio>>, Error> {
+        let mut source = audio.into_source();
+        let (masks, tracks) = self.prepare(&mut source)?;
+        Ok(masks.separate_channels(source, &tracks)?)
+    }
+
+    /// The same in bounded memory: each call of `sink` gets the next samples of every voice, with the
+    /// channels interleaved.
+    ///
+    /// # Errors
+    ///
+    /// As for [`separate_into`](Self::separate_into).
+    pub fn separate_channels_into(
+        &self,
+        audio: impl IntoSource,
+        sink: impl FnMut(&[&[f32]]) -> Result<(), CoreError>,
+    ) -> Result<(), Error> {
+        let mut source = audio.into_source();
+        let (masks, tracks) = self.prepare(&mut source)?;
+        Ok(masks.separate_channels_into(source, &tracks, sink)?)
+    }
+
     /// Tracks the voices, and rewinds.
     fn prepare(&self, source: &mut impl AudioSource) -> Result<(PitchSeparator, Tracks), Error> {
         let kind = self.kind.map_or_else(|| detect_kind(&mut *source), Ok)?;
@@ -106,6 +143,7 @@ impl Separator {
         Ok((
             PitchSeparator::new()
                 .kind(kind)
+                .residual(self.residual)
                 .monitor(self.monitor.clone()),
             tracks,
         ))

@@ -2,10 +2,14 @@
 //! duration, so a bin has the same frequency at every rate and nothing is resampled.
 
 use ndarray::{Array2, ArrayView2};
-use polypitch_core::{AudioSource, FrameGrid, for_each_block, limits};
+use polypitch_core::checks::read_block_with_channels;
+use polypitch_core::{AudioSource, FrameGrid, Kind, limits};
 use polypitch_spectral::{Complex32, Framer, Stft, Window};
 
 use crate::Error;
+
+/// The most samples that are read at once.
+const READ: usize = 1 << 15;
 
 /// A Hann window and its hop, in seconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,6 +30,13 @@ impl Framing {
         hop: 0.032,
     };
 
+    pub(crate) fn of(kind: Kind) -> Self {
+        match kind {
+            Kind::Speech => Self::SPEECH,
+            _ => Self::MUSIC,
+        }
+    }
+
     pub(crate) fn grid(self) -> Result<FrameGrid, Error> {
         Ok(FrameGrid::new(self.hop)?)
     }
@@ -37,45 +48,60 @@ impl Framing {
     }
 }
 
-/// Hands the spectrum of each frame to `take`, with the recording's constant offset, which is left
-/// out of the spectra. Returns the number of samples.
-pub(crate) fn for_each_spectrum(
+/// The spectra of one frame: the mixdown's, and then those of the channels that were asked for.
+pub(crate) type Spectra = Vec<Vec<Complex32>>;
+
+/// Hands the spectra of each frame to `take`, with each signal's constant offset, which is left out of
+/// its spectrum. `channels` is 0, or all that the source mixes. Returns the number of samples.
+pub(crate) fn for_each_frame(
     source: &mut dyn AudioSource,
     framing: Framing,
-    mut take: impl FnMut(&[Complex32], f32) -> Result<(), Error>,
+    channels: usize,
+    mut take: impl FnMut(Spectra, &[f32]) -> Result<(), Error>,
 ) -> Result<u64, Error> {
     let rate = source.sample_rate();
     let stft = framing.stft(rate)?;
     let mut scratch = stft.scratch();
-    let mut framer = Framer::new(framing.grid()?, rate, stft.window_len())?;
-    let mut offset = None;
-    let mut feed = |samples: &mut Vec<f32>, is_last: bool| {
-        let first_second = &samples[..samples.len().min(rate as usize)];
-        let offset = *offset.get_or_insert_with(|| mean(first_second));
-        samples.iter_mut().for_each(|sample| *sample -= offset);
-        let mut outcome = Ok(());
-        let mut on_frame = |_, frame: &[f32]| {
-            if outcome.is_ok() {
-                outcome = take(stft.transform(frame, &mut scratch), offset);
+    let framers =
+        (0..=channels).map(|_| Ok(Framer::new(framing.grid()?, rate, stft.window_len())?));
+    let mut framers = framers.collect::<Result<Vec<_>, Error>>()?;
+    let (mut waiting, mut buffer) = (vec![Vec::new(); 1 + channels], vec![0.0; READ]);
+    let (mut offsets, mut len) = (None, 0);
+    loop {
+        let (mixdown, rest) = waiting.split_at_mut(1);
+        let block = read_block_with_channels(source, &mut buffer, rest, len)?;
+        mixdown[0].extend_from_slice(block);
+        len += block.len() as u64;
+        let is_last = block.is_empty();
+        if !is_last && waiting[0].len() < rate as usize {
+            continue;
+        }
+        let of_first_second =
+            |samples: &Vec<f32>| mean(&samples[..samples.len().min(rate as usize)]);
+        let offsets: &Vec<_> =
+            offsets.get_or_insert_with(|| waiting.iter().map(of_first_second).collect());
+        let mut frames = Vec::<Spectra>::new();
+        for ((samples, framer), offset) in waiting.iter_mut().zip(&mut framers).zip(offsets) {
+            samples.iter_mut().for_each(|sample| *sample -= offset);
+            let mut count = 0;
+            let mut on_frame = |_, frame: &[f32]| {
+                frames.resize(frames.len().max(count + 1), Vec::new());
+                frames[count].push(stft.transform(frame, &mut scratch).to_vec());
+                count += 1;
+            };
+            framer.push(samples, &mut on_frame);
+            if is_last {
+                framer.finish(&mut on_frame);
             }
-        };
-        framer.push(samples, &mut on_frame);
+            samples.clear();
+        }
+        frames
+            .into_iter()
+            .try_for_each(|spectra| take(spectra, offsets))?;
         if is_last {
-            framer.finish(&mut on_frame);
+            return Ok(len);
         }
-        samples.clear();
-        outcome
-    };
-    let mut waiting = Vec::new();
-    let len = for_each_block(source, |block| {
-        waiting.extend_from_slice(block);
-        if waiting.len() < rate as usize {
-            return Ok(());
-        }
-        feed(&mut waiting, false)
-    })?;
-    feed(&mut waiting, true)?;
-    Ok(len)
+    }
 }
 
 fn mean(samples: &[f32]) -> f32 {

@@ -1,4 +1,4 @@
-use ndarray::{Array2, Array3, ArrayView2};
+use ndarray::{Array2, ArrayView2};
 use polypitch_core::{Audio, Error as CoreError, IntoSource, Monitor, limits};
 #[cfg(feature = "nhmm")]
 use polypitch_interaction::nonnegative::Nfhmm;
@@ -6,10 +6,8 @@ use polypitch_interaction::nonnegative::Plca;
 use polypitch_spectral::Complex32;
 
 use crate::analysis::{Framing, rescale, typical_mass};
-use crate::masking::{self, Masker};
+use crate::masking::{self, Masker, Masks};
 use crate::model::MASS;
-#[cfg(feature = "nhmm")]
-use crate::refiner::{self, Estimate, Scene};
 use crate::{Error, SeparationMethod, SeparationModel};
 
 /// Separates sources that have a [`SeparationModel`] each. Voice `k` is model `k`.
@@ -21,6 +19,7 @@ pub struct ModelSeparator {
     exact: bool,
     #[cfg(feature = "nhmm")]
     refine: bool,
+    residual: bool,
     monitor: Monitor,
 }
 
@@ -34,6 +33,7 @@ impl ModelSeparator {
             exact: false,
             #[cfg(feature = "nhmm")]
             refine: true,
+            residual: false,
             monitor: Monitor::default(),
         }
     }
@@ -64,12 +64,20 @@ impl ModelSeparator {
         self
     }
 
-    /// Whether a small network corrects the N-FHMM's mask from each source's harmonics and its
-    /// course in time. The network learned on speech.
+    /// Whether the mask network corrects the N-FHMM's mask, among the sources that are single voices.
+    /// They are tracked as talkers. The sources' places in a stereo input are then used as well.
     #[cfg(feature = "nhmm")]
     #[must_use]
     pub fn refine(mut self, refine: bool) -> Self {
         self.refine = refine;
+        self
+    }
+
+    /// Adds one more result after the voices, with what belongs to none of them: noise, drums and the
+    /// room's echo. All together still sum to the input. Only the refined N-FHMM has one.
+    #[must_use]
+    pub fn residual(mut self, residual: bool) -> Self {
+        self.residual = residual;
         self
     }
 
@@ -107,6 +115,42 @@ impl ModelSeparator {
         masking::separate_into(self, &mut audio.into_source(), &self.monitor, &mut sink)
     }
 
+    /// Each voice with the input's channels and its place in them, as voices by channels. In each
+    /// channel they sum to the input.
+    ///
+    /// # Errors
+    ///
+    /// As for [`separate`](Self::separate).
+    pub fn separate_channels(&self, audio: impl IntoSource) -> Result<Vec<Vec<Audio>>, Error> {
+        self.check()?;
+        masking::separate_channels(self, &mut audio.into_source(), &self.monitor)
+    }
+
+    /// The same in bounded memory: each call of `sink` gets the next samples of every voice, with the
+    /// channels interleaved.
+    ///
+    /// # Errors
+    ///
+    /// As for [`separate_into`](Self::separate_into).
+    pub fn separate_channels_into(
+        &self,
+        audio: impl IntoSource,
+        mut sink: impl FnMut(&[&[f32]]) -> Result<(), CoreError>,
+    ) -> Result<(), Error> {
+        self.check()?;
+        masking::separate_channels_into(self, &mut audio.into_source(), &self.monitor, &mut sink)
+    }
+
+    /// Whether the N-FHMM is used, and the mask network after it.
+    fn is_refined(&self) -> bool {
+        #[cfg(feature = "nhmm")]
+        return self.refine
+            && self.method != Some(SeparationMethod::Plca)
+            && self.models.iter().all(|model| model.nhmm.is_some());
+        #[cfg(not(feature = "nhmm"))]
+        false
+    }
+
     fn check(&self) -> Result<(), Error> {
         limits::check_voices(self.models.len())?;
         if let Some(model) = self
@@ -115,6 +159,10 @@ impl ModelSeparator {
             .position(|m| m.bands != self.models[0].bands)
         {
             return Err(Error::MixedBands { model });
+        }
+        if self.residual && !self.is_refined() {
+            let method = "a source model without the mask network";
+            return Err(Error::NoResidual { method });
         }
         let wants_states = self
             .method
@@ -168,7 +216,15 @@ impl Masker for ModelSeparator {
         bands.bins_of(count - 1).end
     }
 
-    fn masks(&self, _: usize, spectra: ArrayView2<'_, Complex32>) -> Result<Array3<f32>, Error> {
+    fn has_residual(&self) -> bool {
+        self.residual
+    }
+
+    fn uses_places(&self) -> bool {
+        self.is_refined()
+    }
+
+    fn masks(&self, _: usize, spectra: ArrayView2<'_, Complex32>) -> Result<Masks, Error> {
         let (bands, mixture) = (self.models[0].bands, self.magnitudes(spectra));
         #[cfg(feature = "nhmm")]
         if let Some(chains) = self
@@ -185,12 +241,13 @@ impl Masker for ModelSeparator {
             };
             let masks = bands.spread(nfhmm.masks(&chains, mixture.view())?.view());
             if !self.refine {
-                return Ok(masks);
+                return Ok(masks.into());
             }
-            let scene = Scene::new(spectra, Framing::SPEECH);
-            return Ok(refiner::MODELS.refine(&scene, Estimate::from_masks(masks.view())));
+            return crate::blend::refined(spectra, masks, self.residual);
         }
         let dictionaries: Vec<_> = self.models.iter().map(|model| &model.dictionary).collect();
-        Ok(bands.spread(Plca::new().masks(&dictionaries, mixture.view())?.view()))
+        Ok(bands
+            .spread(Plca::new().masks(&dictionaries, mixture.view())?.view())
+            .into())
     }
 }

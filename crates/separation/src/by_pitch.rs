@@ -1,20 +1,22 @@
-use ndarray::{Array3, ArrayView2};
+use ndarray::ArrayView2;
 use polypitch_core::{Audio, Error as CoreError, IntoSource, Kind, Monitor, Pitch, Tracks};
 use polypitch_spectral::Complex32;
 
 use crate::Error;
 use crate::analysis::Framing;
 use crate::excitation::BinaryMask;
-use crate::masking::{self, Masker};
-use crate::refiner::{self, Estimate, Scene};
+use crate::masking::{self, Masker, Masks};
+use crate::refiner::{self, Scene, Timeline};
 
 /// Separates voices by their pitch tracks, with no model of them. Voice `k` is track `k`.
 ///
-/// The tracks may be on any grid. Past their end, no voice has a pitch.
+/// The tracks may be on any grid. Past their end, no voice has a pitch. With the soft masks, a voice is
+/// silent where it is far from any pitch of its own, and the voices' places in a stereo input help to part them.
 #[derive(Clone, Debug, Default)]
 pub struct PitchSeparator {
     kind: Option<Kind>,
     binary: bool,
+    residual: bool,
     monitor: Monitor,
 }
 
@@ -50,6 +52,14 @@ impl PitchSeparator {
         self
     }
 
+    /// Adds one more result after the voices, with what belongs to none of them: noise, drums and the
+    /// room's echo. All together still sum to the input. The binary mask has none.
+    #[must_use]
+    pub fn residual(mut self, residual: bool) -> Self {
+        self.residual = residual;
+        self
+    }
+
     /// Hears of the progress, and can cancel.
     #[must_use]
     pub fn monitor(mut self, monitor: Monitor) -> Self {
@@ -61,7 +71,7 @@ impl PitchSeparator {
     ///
     /// # Errors
     ///
-    /// If the audio cannot be read, or the monitor cancels.
+    /// If the audio cannot be read, the binary mask is asked for a residual, or the monitor cancels.
     pub fn separate(&self, audio: impl IntoSource, tracks: &Tracks) -> Result<Vec<Audio>, Error> {
         masking::separate(
             &*self.masker(tracks)?,
@@ -91,12 +101,58 @@ impl PitchSeparator {
         )
     }
 
+    /// Each voice with the input's channels and its place in them, as voices by channels. In each
+    /// channel they sum to the input.
+    ///
+    /// # Errors
+    ///
+    /// As for [`separate`](Self::separate).
+    pub fn separate_channels(
+        &self,
+        audio: impl IntoSource,
+        tracks: &Tracks,
+    ) -> Result<Vec<Vec<Audio>>, Error> {
+        masking::separate_channels(
+            &*self.masker(tracks)?,
+            &mut audio.into_source(),
+            &self.monitor,
+        )
+    }
+
+    /// The same in bounded memory: each call of `sink` gets the next samples of every voice, with the
+    /// channels interleaved.
+    ///
+    /// # Errors
+    ///
+    /// As for [`separate_into`](Self::separate_into).
+    pub fn separate_channels_into(
+        &self,
+        audio: impl IntoSource,
+        tracks: &Tracks,
+        mut sink: impl FnMut(&[&[f32]]) -> Result<(), CoreError>,
+    ) -> Result<(), Error> {
+        masking::separate_channels_into(
+            &*self.masker(tracks)?,
+            &mut audio.into_source(),
+            &self.monitor,
+            &mut sink,
+        )
+    }
+
     fn masker<'a>(&self, tracks: &'a Tracks) -> Result<Box<dyn Masker + 'a>, Error> {
+        if self.binary && self.residual {
+            let method = "the binary mask";
+            return Err(Error::NoResidual { method });
+        }
         if self.binary {
             return Ok(Box::new(BinaryMask::new(tracks)?));
         }
         let kind = self.kind.unwrap_or_else(|| kind_of(tracks));
-        Ok(Box::new(SoftMask { tracks, kind }))
+        Ok(Box::new(SoftMask {
+            timeline: Timeline::new(tracks),
+            kind,
+            residual: self.residual,
+        }))
     }
 }
 
@@ -133,47 +189,41 @@ pub(crate) fn pitch_at(
     tracks.get(tracks.grid().nearest(frame as f64 * framing.hop), voice)
 }
 
-/// Harmonic combs, improved by the [`refiner`].
-pub(crate) struct SoftMask<'a> {
-    pub(crate) tracks: &'a Tracks,
-    pub(crate) kind: Kind,
+/// How many of a recording's lowest bins the soft mask covers: 8 kHz for speech, and 5 kHz for music.
+pub(crate) fn soft_bins(kind: Kind, available: usize) -> usize {
+    refiner::whole_groups(available.min(if kind == Kind::Speech { 512 } else { 640 }))
 }
 
-impl SoftMask<'_> {
-    pub(crate) fn first_guess(&self, scene: &Scene, first: usize) -> Estimate {
-        Estimate::from_pitches(scene, self.voices(), |voice, frame| {
-            pitch_at(self.tracks, self.framing(), voice, first + frame)
-        })
-    }
+/// The masks of the [`refiner`].
+struct SoftMask<'a> {
+    timeline: Timeline<'a>,
+    kind: Kind,
+    residual: bool,
 }
 
 impl Masker for SoftMask<'_> {
     fn voices(&self) -> usize {
-        self.tracks.voice_count()
+        self.timeline.tracks.voice_count()
     }
 
     fn framing(&self) -> Framing {
-        match self.kind {
-            Kind::Speech => Framing::SPEECH,
-            _ => Framing::MUSIC,
-        }
+        Framing::of(self.kind)
     }
 
     fn bins(&self, available: usize) -> usize {
-        // 8 kHz for speech, and 6 kHz for music.
-        available.min(if self.kind == Kind::Speech { 512 } else { 768 })
+        soft_bins(self.kind, available)
     }
 
-    fn masks(
-        &self,
-        first: usize,
-        spectra: ArrayView2<'_, Complex32>,
-    ) -> Result<Array3<f32>, Error> {
-        let refiner = match self.kind {
-            Kind::Speech => &refiner::SPEECH,
-            _ => &refiner::MUSIC,
-        };
-        let scene = Scene::new(spectra, self.framing());
-        Ok(refiner.refine(&scene, self.first_guess(&scene, first)))
+    fn has_residual(&self) -> bool {
+        self.residual
+    }
+
+    fn uses_places(&self) -> bool {
+        true
+    }
+
+    fn masks(&self, first: usize, spectra: ArrayView2<'_, Complex32>) -> Result<Masks, Error> {
+        let courses = (self.timeline).courses(self.framing(), first, spectra.nrows());
+        refiner::masks(&Scene::new(spectra, self.kind)?, &courses, self.residual)
     }
 }

@@ -36,6 +36,16 @@ pub enum Error {
         /// The position of the first model that differs from the first, from 0.
         model: usize,
     },
+    /// A residual was asked of a method that gives everything to the voices.
+    #[error("{method} cannot tell what belongs to no voice, so it has no residual")]
+    #[non_exhaustive]
+    NoResidual {
+        /// The method, in words.
+        method: &'static str,
+    },
+    /// The voices could not be tracked for the mask network.
+    #[error(transparent)]
+    Streaming(polypitch_streaming::Error),
     /// The factorisation failed.
     #[error(transparent)]
     Interaction(polypitch_interaction::Error),
@@ -46,6 +56,15 @@ impl From<polypitch_interaction::Error> for Error {
         match error {
             polypitch_interaction::Error::Core(error) => Self::Core(error),
             other => Self::Interaction(other),
+        }
+    }
+}
+
+impl From<polypitch_streaming::Error> for Error {
+    fn from(error: polypitch_streaming::Error) -> Self {
+        match error {
+            polypitch_streaming::Error::Core(error) => Self::Core(error),
+            other => Self::Streaming(other),
         }
     }
 }

@@ -11,7 +11,7 @@ use rand_pcg::Pcg32;
 use crate::Error;
 use crate::analysis::Framing;
 use crate::by_pitch::pitch_at;
-use crate::masking::Masker;
+use crate::masking::{Masker, Masks};
 
 /// The paper's synthesis frame of `T_a` = 512 samples, at its rate and hop.
 const FRAMING: Framing = Framing {
@@ -100,11 +100,7 @@ impl Masker for BinaryMask<'_> {
         available.min(self.stft.bins())
     }
 
-    fn masks(
-        &self,
-        first: usize,
-        spectra: ArrayView2<'_, Complex32>,
-    ) -> Result<Array3<f32>, Error> {
+    fn masks(&self, first: usize, spectra: ArrayView2<'_, Complex32>) -> Result<Masks, Error> {
         let voices = self.voices();
         let mut masks = Array3::zeros((voices, spectra.nrows(), spectra.ncols()));
         let mut frames: Vec<_> = masks.axis_iter_mut(Axis(1)).collect();
@@ -124,6 +120,6 @@ impl Masker for BinaryMask<'_> {
                 shares[strongest.unwrap_or(0)] = 1.0;
             }
         });
-        Ok(masks)
+        Ok(masks.into())
     }
 }

@@ -26,6 +26,7 @@
 //! - The voices have the input's rate and length, and sum to it. Above the band that a mask covers,
 //!   each voice takes the share that it has of the band's top quarter.
 //! - Nothing depends on the recording's level or on a constant offset, which is shared equally.
+//! - `separate` gives mono voices, and `separate_channels` keeps the input's channels.
 //! - The audio is read once, in blocks. `separate_into` hands the voices on as they come.
 //!
 //! # Features
@@ -36,6 +37,8 @@
 
 mod analysis;
 mod bands;
+#[cfg(feature = "nhmm")]
+mod blend;
 mod by_models;
 mod by_pitch;
 mod error;
@@ -43,6 +46,8 @@ mod excitation;
 mod masking;
 mod model;
 mod refiner;
+mod sharing;
+mod stereo;
 mod training;
 
 pub use by_models::ModelSeparator;

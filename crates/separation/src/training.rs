@@ -4,7 +4,7 @@ use polypitch_interaction::nonnegative::Plca;
 #[cfg(feature = "nhmm")]
 use polypitch_interaction::nonnegative::{Nhmm, NhmmTrainer};
 
-use crate::analysis::{Framing, for_each_spectrum, rescale, typical_mass};
+use crate::analysis::{Framing, for_each_frame, rescale, typical_mass};
 use crate::bands::Bands;
 use crate::model::MASS;
 use crate::{Error, SeparationMethod, SeparationModel};
@@ -228,8 +228,8 @@ impl SeparationEnrolment {
         let bands = layout.within(Framing::SPEECH.stft(source.sample_rate())?.bins());
         let first = self.seen;
         let mut open = Array2::zeros((0, bands));
-        for_each_spectrum(source, Framing::SPEECH, |spectrum, _| {
-            let frame: Vec<_> = layout.gather(spectrum.into()).collect();
+        for_each_frame(source, Framing::SPEECH, 0, |spectra, _| {
+            let frame: Vec<_> = layout.gather(spectra[0][..].into()).collect();
             let appended = open.append(Axis(0), ArrayView1::from(&frame).insert_axis(Axis(0)));
             debug_assert!(appended.is_ok());
             if open.nrows() == PASSAGE {

@@ -34,7 +34,12 @@
 //! ```
 
 mod duan;
+#[doc(hidden)]
+pub mod place;
 mod polyphony;
+#[doc(hidden)]
+pub mod segments;
+mod stereo;
 mod voices;
 
 pub use duan::{Cues, Init, Streamer, Timbre};

@@ -1,6 +1,7 @@
 //! The library as a whole, through the facade.
 
 mod fuzz;
+mod instruments;
 mod monitor;
 #[path = "../../fuzz/targets.rs"]
 mod targets;

@@ -104,6 +104,39 @@ fn a_channel_is_used_alone() {
 }
 
 #[test]
+fn voices_keep_their_channels_and_leave_a_residual_where_that_applies() {
+    let folder = Folder::new();
+    let [low, high] = [LOW, HIGH].map(|talker| with_hiss(talker.say(SECONDS, 16_000), 16_000));
+    folder.write("stereo.wav", wav(&[&low, &high], 16_000));
+    let command = "separate stereo.wav --kind speech --voices 2 -o out";
+    let channels = |name: &str| {
+        polypitch::AudioFile::open(folder.path(name))
+            .unwrap()
+            .channel_count()
+    };
+    folder.ok(&format!("{command} --keep-channels --residual"));
+    assert_eq!(folder.list("out"), "residual.wav voice1.wav voice2.wav");
+    assert_eq!(["out/voice2.wav", "out/residual.wav"].map(channels), [2, 2]);
+    folder.fails(command, 0, "residual.wav is left from an earlier run");
+    assert_eq!(channels("out/voice2.wav"), 1);
+    folder.fails(
+        &format!("{command} --keep-channels --channel 1"),
+        2,
+        "--keep-channels does not apply",
+    );
+    folder.fails(
+        &format!("{command} --residual --preset paper"),
+        2,
+        "--residual does not apply",
+    );
+    folder.fails(
+        "separate out/residual.wav --residual -o out",
+        2,
+        "is an input",
+    );
+}
+
+#[test]
 fn pitches_can_come_from_a_file_on_another_grid() {
     let folder = Folder::new();
     let given = folder.ok("pitches duet.wav --kind speech --voices 2");

@@ -108,7 +108,7 @@ impl AudioFile {
         loop {
             match self.seen {
                 Some((length, _)) => return Ok(length),
-                None => self.fill(&mut buffer)?,
+                None => self.fill(&mut buffer, &mut [])?,
             };
         }
     }
@@ -123,16 +123,18 @@ impl AudioFile {
     /// Reads the rest of the file into memory.
     pub fn read_to_end(&mut self) -> Result<Audio, Error> {
         let (mut samples, mut buffer) = (Vec::new(), [0.0; 4096]);
-        while let count @ 1.. = self.fill(&mut buffer)? {
+        while let count @ 1.. = self.fill(&mut buffer, &mut [])? {
             samples.extend_from_slice(&buffer[..count]);
         }
         Ok(Audio::new(samples, self.sample_rate())?)
     }
 
-    fn fill(&mut self, buffer: &mut [f32]) -> Result<usize, Error> {
+    fn fill(&mut self, buffer: &mut [f32], channels: &mut [Vec<f32>]) -> Result<usize, Error> {
         let mut filled = 0;
         while filled < buffer.len() {
-            let count = in_file(&self.path, || self.mono.read(&mut buffer[filled..]))?;
+            let count = in_file(&self.path, || {
+                self.mono.read(&mut buffer[filled..], channels)
+            })?;
             if count == 0 {
                 self.seen = Some((self.mono.position(), self.mono.decoder.warnings()));
                 break;
@@ -149,7 +151,20 @@ impl AudioSource for AudioFile {
     }
 
     fn read(&mut self, buffer: &mut [f32]) -> Result<usize, polypitch_core::Error> {
-        self.fill(buffer).map_err(polypitch_core::Error::external)
+        self.read_with_channels(buffer, &mut [])
+    }
+
+    fn mixed_channels(&self) -> usize {
+        self.mono.mixed_channels()
+    }
+
+    fn read_with_channels(
+        &mut self,
+        buffer: &mut [f32],
+        channels: &mut [Vec<f32>],
+    ) -> Result<usize, polypitch_core::Error> {
+        self.fill(buffer, channels)
+            .map_err(polypitch_core::Error::external)
     }
 
     fn rewind(&mut self) -> Result<(), polypitch_core::Error> {

@@ -16,7 +16,7 @@ use std::fmt;
 
 pub use file::{AudioFile, is_audio_file, read_audio};
 pub use stream::WavStream;
-pub use voices::{VoiceFiles, save_audio};
+pub use voices::{VoiceFileOptions, VoiceFiles, save_audio};
 
 use crate::Error;
 

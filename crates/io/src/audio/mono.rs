@@ -21,6 +21,8 @@ pub(super) struct Mono<D> {
     polarities: Vec<Polarity>,
     ready: Vec<f32>,
     taken: usize,
+    /// The samples at the start of each plane that were mixed into `ready`.
+    mixed: usize,
     position: u64,
     ended: bool,
 }
@@ -36,6 +38,7 @@ impl<D: Decoder> Mono<D> {
             polarities: vec![Polarity::default(); layout.channels - 1],
             ready: Vec::new(),
             taken: 0,
+            mixed: 0,
             position: 0,
             ended: false,
         }
@@ -59,8 +62,22 @@ impl<D: Decoder> Mono<D> {
         self.position
     }
 
-    pub(super) fn read(&mut self, buffer: &mut [f32]) -> Result<usize, Error> {
+    pub(super) fn mixed_channels(&self) -> usize {
+        self.channel.map_or(self.layout.channels, |_| 1)
+    }
+
+    /// Fills the start of `buffer`, and appends the same samples of the mixed channels to as many `channels`
+    /// as there are.
+    pub(super) fn read(
+        &mut self,
+        buffer: &mut [f32],
+        channels: &mut [Vec<f32>],
+    ) -> Result<usize, Error> {
         while self.taken == self.ready.len() && !self.ended {
+            let mixed = std::mem::take(&mut self.mixed);
+            self.planes
+                .iter_mut()
+                .for_each(|plane| drop(plane.drain(..mixed)));
             self.ended = !self.decoder.decode(&mut self.planes)?;
             self.ready.clear();
             self.taken = 0;
@@ -74,6 +91,14 @@ impl<D: Decoder> Mono<D> {
         let count = buffer.len().min(self.ready.len() - self.taken);
         buffer[..count].copy_from_slice(&self.ready[self.taken..][..count]);
         polypitch_core::limits::check_samples(&buffer[..count], self.position)?;
+        for (channel, plane) in channels.iter_mut().zip(&self.planes) {
+            let from = if self.channel.is_some() {
+                &self.ready
+            } else {
+                plane
+            };
+            channel.extend_from_slice(&from[self.taken..][..count]);
+        }
         self.taken += count;
         self.position += count as u64;
         Ok(count)
@@ -90,13 +115,13 @@ impl<D: Decoder> Mono<D> {
         };
         let share = 1.0 / self.planes.len() as f32;
         self.ready
-            .extend(self.planes[0].drain(..count).map(|x| x * share));
-        for (plane, polarity) in self.planes[1..].iter_mut().zip(&mut self.polarities) {
+            .extend(self.planes[0][..count].iter().map(|x| x * share));
+        for (plane, polarity) in self.planes[1..].iter().zip(&mut self.polarities) {
             for (mix, channel) in self.ready.chunks_mut(step).zip(plane[..count].chunks(step)) {
                 polarity.add(mix, channel, share);
             }
-            plane.drain(..count);
         }
+        self.mixed = count;
     }
 }
 

@@ -42,7 +42,19 @@ impl<R: Read + Send> AudioSource for WavStream<R> {
     }
 
     fn read(&mut self, buffer: &mut [f32]) -> Result<usize, polypitch_core::Error> {
-        Ok(self.mono.read(buffer)?)
+        Ok(self.mono.read(buffer, &mut [])?)
+    }
+
+    fn mixed_channels(&self) -> usize {
+        self.mono.mixed_channels()
+    }
+
+    fn read_with_channels(
+        &mut self,
+        buffer: &mut [f32],
+        channels: &mut [Vec<f32>],
+    ) -> Result<usize, polypitch_core::Error> {
+        Ok(self.mono.read(buffer, channels)?)
     }
 
     fn len_hint(&self) -> Option<u64> {

@@ -1,7 +1,7 @@
 use std::io::Read;
 
-use polypitch_core::Audio;
-use polypitch_io::{AudioFile, WavStream};
+use polypitch_core::{Audio, AudioSource};
+use polypitch_io::{AudioFile, VoiceFiles, WavStream};
 
 use crate::{assert_fails, largest_difference, wav};
 
@@ -105,4 +105,41 @@ fn the_mix_does_not_depend_on_how_the_bytes_arrive() {
     let bytes = file(&[&left, &right]);
     let trickled = Audio::from_source(WavStream::new(Trickle(&bytes)).unwrap()).unwrap();
     assert_eq!(trickled.samples(), mix(&[&left, &right]));
+}
+
+#[test]
+fn the_channels_come_with_their_mixdown_and_are_written_back() {
+    let (left, right) = (tone(220.0, 1.0), tone(220.0, -0.5));
+    let bytes = file(&[&left, &right]);
+    let read = |source: &mut dyn AudioSource| {
+        let (mut mono, mut channels) =
+            (Vec::<f32>::new(), vec![Vec::new(); source.mixed_channels()]);
+        let mut buffer = [0.0; 777];
+        while let count @ 1.. = source
+            .read_with_channels(&mut buffer, &mut channels)
+            .unwrap()
+        {
+            mono.extend(&buffer[..count]);
+        }
+        (mono, channels)
+    };
+    let expected = (mix(&[&left, &right]), vec![left.clone(), right.clone()]);
+    assert!(read(&mut WavStream::new(&bytes[..]).unwrap()) == expected);
+    let mut picked = WavStream::new(&bytes[..]).unwrap().channel(1).unwrap();
+    assert!(read(&mut picked) == (right.clone(), vec![right.clone()]));
+
+    let folder = tempfile::tempdir().unwrap();
+    let options = VoiceFiles::options().channels(2).residual(true);
+    let mut files = options.create(folder.path(), 1, 8_000).unwrap();
+    let interleaved: Vec<_> = left
+        .iter()
+        .zip(&right)
+        .flat_map(|(&l, &r)| [l, r])
+        .collect();
+    assert!(files.write(&[[0.0; 3]; 2]).is_err());
+    files.write(&[&interleaved[..2], &interleaved]).unwrap();
+    assert_eq!(files.voice_count(), 1);
+    files.commit().unwrap();
+    let mut residual = AudioFile::open(VoiceFiles::residual_path(folder.path())).unwrap();
+    assert!(read(&mut residual) == expected && residual.warnings().is_empty());
 }

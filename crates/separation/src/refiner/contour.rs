@@ -1,27 +1,29 @@
 //! The pitch of one voice through a block, measured in bins.
 
-use std::f32::consts::TAU;
-
 use polypitch_core::Pitch;
-use polypitch_simd::{Matrix, MatrixMut, matmul, slice};
 
-use super::Scene;
-use super::plane::{Plane, QUIET};
+use super::plane::QUIET;
+use super::{Course, Scene};
 
 /// The pitch in one frame.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Point {
+pub(crate) struct Point {
     /// The distance between harmonics in bins, or 0 for no pitch.
     pub(super) spacing: f32,
     pub(super) confidence: f32,
 }
 
 impl Point {
-    pub(super) fn new(pitch: Option<Pitch>, bin_hz: f32) -> Self {
+    pub(crate) fn new(pitch: Option<Pitch>, bin_hz: f32) -> Self {
         pitch.map_or_else(Self::default, |pitch| Self {
             spacing: (pitch.hz() / bin_hz).clamp(1.0, 1e4),
             confidence: pitch.confidence(),
         })
+    }
+
+    pub(super) fn contour(course: &Course, bin_hz: f32) -> Vec<Self> {
+        let pitches = course.pitches.iter();
+        pitches.map(|&pitch| Self::new(pitch, bin_hz)).collect()
     }
 
     pub(super) fn is_voiced(self) -> bool {
@@ -37,7 +39,7 @@ impl Point {
     /// 1 on a harmonic, and falling away as the window's main lobe does. Higher harmonics are
     /// wider, since an error of pitch moves them further.
     #[inline(always)]
-    pub(super) fn comb(self, frequency: f32) -> f32 {
+    pub(crate) fn comb(self, frequency: f32) -> f32 {
         let distance = frequency - self.harmonic(frequency) * self.spacing;
         bell(distance / (1.6 + 0.006 * frequency))
     }
@@ -74,64 +76,4 @@ impl Point {
 pub(super) fn bell(x: f32) -> f32 {
     let root = 1.0 / (1.0 + x * x);
     root * root
-}
-
-/// Candidates for [`search`]: four octaves from 55 Hz.
-const CANDIDATES: usize = 192;
-const PER_OCTAVE: f32 = 48.0;
-const LOWEST_HZ: f32 = 55.0;
-/// The top of the band that [`search`] reads.
-const TOP_HZ: f32 = 2500.0;
-
-/// The pitch of each frame of one voice's magnitudes: the comb most like their square roots, with
-/// that likeness as its confidence.
-pub(super) fn search(magnitudes: &Plane, bin_hz: f32) -> Vec<Point> {
-    let (frames, bins) = (
-        magnitudes.frames(),
-        magnitudes.bins.min((TOP_HZ / bin_hz) as usize),
-    );
-    let spacing = |candidate: usize| LOWEST_HZ / bin_hz * (candidate as f32 / PER_OCTAVE).exp2();
-    let mut combs = Plane::zeros(CANDIDATES, bins);
-    for (candidate, comb) in combs.rows_mut().enumerate() {
-        for (bin, tooth) in comb.iter_mut().enumerate() {
-            let harmonic = bin as f32 / spacing(candidate);
-            if harmonic > 0.25 {
-                *tooth = (TAU * harmonic).cos() / harmonic.max(1.0).sqrt();
-            }
-        }
-        to_unit_length(comb, 0.0);
-    }
-    let mut roots = Plane::zeros(frames, bins);
-    for (roots, row) in roots.rows_mut().zip(magnitudes.rows()) {
-        roots
-            .iter_mut()
-            .zip(row)
-            .for_each(|(root, value)| *root = value.sqrt());
-        to_unit_length(roots, bins as f32 * QUIET);
-    }
-    let mut scores = Plane::zeros(frames, CANDIDATES);
-    matmul(
-        Matrix::new(&roots.values, frames, bins),
-        Matrix::new(&combs.values, CANDIDATES, bins).transposed(),
-        MatrixMut::new(&mut scores.values, frames, CANDIDATES),
-    );
-    let point = |frame: usize| {
-        let mut totals = scores.row(frame).to_vec();
-        for neighbour in [frame.saturating_sub(1), frame + 1] {
-            for (total, near) in totals[2..].iter_mut().zip(scores.row(neighbour).windows(5)) {
-                *total += 0.5 * near[0].max(near[2]).max(near[4]);
-            }
-        }
-        let best = slice::argmax(&totals);
-        Point {
-            spacing: spacing(best),
-            confidence: (2.0 * scores.row(frame)[best]).clamp(0.0, 1.0),
-        }
-    };
-    (0..frames).map(point).collect()
-}
-
-fn to_unit_length(values: &mut [f32], extra_power: f32) {
-    let scale = 1.0 / (slice::dot(values, values) + extra_power).sqrt();
-    values.iter_mut().for_each(|value| *value *= scale);
 }

@@ -2,29 +2,34 @@
 
 use std::slice::ChunksExactMut;
 
+use polypitch_core::Kind;
 use polypitch_simd::{dispatch, level, slice};
 
-use super::Scene;
+use super::combs::{BRIEF, LASTING, voicing_around};
 use super::contour::{Point, bell};
-use super::estimate::voicing_around;
+use super::likeness::Likeness;
 use super::plane::{Plane, QUIET, Surroundings};
+use super::{Course, Scene};
 
-/// The number of features. The first is the logarithm of the voice's mask, over [`MASK_SCALE`].
-pub(super) const FEATURES: usize = 52;
-pub(super) const MASK_SCALE: f32 = 2.0;
+/// The number of features. The first is half the logarithm of the voice's mask.
+pub(super) const FEATURES: usize = 55;
 /// The share below which a mask is as good as closed.
-const CLOSED: f32 = 0.01;
+pub(super) const CLOSED: f32 = 0.01;
 /// Harmonics with a place of their own in a voice's timbre.
 const HARMONICS: usize = 24;
 
-/// One voice of an [`Estimate`](super::Estimate), ready to be described.
+/// One voice and the first guess at its mask, ready to be described.
 pub(super) struct VoiceView<'a> {
     scene: &'a Scene,
-    mask: &'a Plane,
-    first_mask: &'a Plane,
+    course: &'a Course,
+    mask: Plane,
     around: Surroundings,
+    /// The pitches, tuned to the measured partials.
     contour: Vec<Point>,
     voicing: [Vec<f32>; 2],
+    /// The same over longer times, which tells whose turn it is.
+    turn: [Vec<f32>; 2],
+    likeness: Vec<Likeness>,
     /// The usual magnitude of each harmonic, over the voice's loudness.
     timbre: [f32; HARMONICS],
 }
@@ -32,12 +37,16 @@ pub(super) struct VoiceView<'a> {
 impl<'a> VoiceView<'a> {
     pub(super) fn new(
         scene: &'a Scene,
-        mask: &'a Plane,
-        first_mask: &'a Plane,
-        magnitudes: &Plane,
-        contour: Vec<Point>,
+        course: &'a Course,
+        mask: Plane,
+        likeness: Vec<Likeness>,
     ) -> Self {
-        let around = Surroundings::of(magnitudes);
+        let magnitudes = mask.times(&scene.magnitudes);
+        let around = Surroundings::of(&magnitudes);
+        let mut contour = Point::contour(course, scene.bin_hz);
+        for (frame, point) in contour.iter_mut().enumerate() {
+            *point = point.tuned(scene, frame, mask.row(frame));
+        }
         let timbre = std::array::from_fn(|index| {
             let (mut partials, mut loudness) = (0.0, QUIET);
             for (frame, point) in contour.iter().enumerate() {
@@ -53,19 +62,30 @@ impl<'a> VoiceView<'a> {
         });
         Self {
             scene,
+            course,
             mask,
-            first_mask,
             around,
-            voicing: voicing_around(&contour),
+            voicing: voicing_around(&contour, BRIEF),
+            turn: voicing_around(&contour, LASTING),
+            likeness,
             contour,
             timbre,
         }
     }
 
-    /// Writes the features of a frame, as features by bins.
-    pub(super) fn describe(&self, frame: usize, features: &mut [f32]) {
+    pub(super) fn mask(&self) -> &Plane {
+        &self.mask
+    }
+
+    /// The distance between harmonics in whole bins, or 0 for no pitch.
+    pub(super) fn spacing(&self, frame: usize) -> usize {
+        self.contour[frame].spacing.round() as usize
+    }
+
+    /// Writes the features of a frame, in planes of bins that start `stride` apart.
+    pub(super) fn describe(&self, frame: usize, features: &mut [f32], stride: usize) {
         let mut rows = Writer {
-            rows: features.chunks_exact_mut(self.scene.bins()),
+            rows: features[..FEATURES * stride].chunks_exact_mut(stride),
             levels: self.scene.levels.row(frame),
         };
         dispatch!(level(), _ => {
@@ -81,11 +101,9 @@ impl<'a> VoiceView<'a> {
     #[inline(always)]
     fn describe_mask(&self, frame: usize, rows: &mut Writer<'_>) {
         let (own, all) = (&self.around, &self.scene.around);
-        for mask in [self.mask, self.first_mask] {
-            let row = rows.map(mask.row(frame), |share| share + CLOSED);
-            slice::ln(row);
-            row.iter_mut().for_each(|log| *log /= MASK_SCALE);
-        }
+        let row = rows.map(self.mask.row(frame), |share| share + CLOSED);
+        slice::ln(row);
+        row.iter_mut().for_each(|log| *log /= 2.0);
         rows.map(self.mask.row(frame), |share| 2.0 * share - 1.0);
         for (own, all) in own.in_time.iter().zip(&all.in_time) {
             rows.share(own.row(frame), all.row(frame));
@@ -102,7 +120,11 @@ impl<'a> VoiceView<'a> {
     #[inline(always)]
     fn describe_mixture(&self, frame: usize, rows: &mut Writer<'_>) {
         let (scene, levels) = (self.scene, rows.levels);
-        rows.fill(1.0);
+        rows.fill(if scene.kind == Kind::Speech {
+            -1.0
+        } else {
+            1.0
+        });
         rows.map(levels, |level| 0.6 * level);
         rows.map(&scene.heights, |height| height - 3.7);
         rows.fill((scene.around.loudness[frame] + QUIET).ln() + 2.0);
@@ -126,6 +148,10 @@ impl<'a> VoiceView<'a> {
     fn describe_contour(&self, frame: usize, rows: &mut Writer<'_>) {
         for voicing in &self.voicing {
             rows.fill(2.0 * voicing[frame] - 1.0);
+        }
+        rows.fill(2.0 * (self.turn[0][frame] + self.turn[1][frame]) - 2.0);
+        for gap in self.course.gaps[frame] {
+            rows.fill(0.7 * (gap.min(100.0) + 1.0).ln() - 1.0);
         }
         for shift in [-3, -1, 1, 3] {
             let point = self.point(frame, shift);
@@ -152,6 +178,9 @@ impl<'a> VoiceView<'a> {
         };
         rows.fill(1.0);
         rows.fill(2.0 * point.confidence - 1.0);
+        for likeness in self.likeness[frame] {
+            rows.fill(likeness);
+        }
         rows.fill((spacing * scene.bin_hz / 180.0).ln());
         rows.by_bin(|bin| 2.0 / point.harmonic(bin));
         rows.by_bin(|bin| 2.0 * point.comb(bin));
@@ -214,7 +243,7 @@ struct Writer<'a> {
 impl<'a> Writer<'a> {
     #[inline(always)]
     fn next(&mut self) -> &'a mut [f32] {
-        self.rows.next().expect("`FEATURES` counts every feature")
+        &mut self.rows.next().expect("`FEATURES` counts every feature")[..self.levels.len()]
     }
 
     #[inline(always)]

@@ -1,11 +1,13 @@
 use std::f32::consts::{FRAC_PI_2, FRAC_PI_4, PI};
 
 use ndarray::ArrayView2;
-use polypitch_core::parallel;
+use polypitch_core::{Audio, Kind, parallel};
+use polypitch_salience::Embedder;
 use polypitch_simd::slice;
-use polypitch_spectral::Complex32;
+use polypitch_spectral::{Complex32, InverseStft};
 
 use super::plane::{Plane, QUIET, Surroundings};
+use crate::Error;
 use crate::analysis::{Framing, magnitudes, rescale, typical_mass};
 
 /// The typical sum of a frame's magnitudes.
@@ -14,7 +16,10 @@ const MASS: f64 = 100.0;
 /// What the network is told of the mixture. None of it depends on the level.
 #[derive(Clone, Debug)]
 pub(crate) struct Scene {
-    pub(super) bin_hz: f32,
+    pub(super) kind: Kind,
+    /// The band of the spectra, as the pitch and voice networks take it. It starts at the first frame.
+    pub(crate) audio: Audio,
+    pub(crate) bin_hz: f32,
     pub(super) magnitudes: Plane,
     /// Their logarithms.
     pub(super) levels: Plane,
@@ -27,9 +32,9 @@ pub(crate) struct Scene {
 }
 
 impl Scene {
-    /// Describes spectra of frames by bins, a quarter of a window apart. There is at least one frame.
-    pub(crate) fn new(spectra: ArrayView2<'_, Complex32>, framing: Framing) -> Self {
-        let bins = spectra.ncols();
+    /// Describes spectra of frames by bins, in the framing of `kind`. There is at least one frame.
+    pub(crate) fn new(spectra: ArrayView2<'_, Complex32>, kind: Kind) -> Result<Self, Error> {
+        let (framing, bins) = (Framing::of(kind), spectra.ncols());
         let mut sizes = magnitudes(spectra);
         let mass = typical_mass([sizes.view()]);
         rescale(&mut sizes, mass, MASS);
@@ -43,14 +48,26 @@ impl Scene {
         };
         let gain = (MASS / mass).min(1e36) as f32;
         let (drifts, (levels, around)) = parallel::join(|| drifts(spectra, gain), describe);
-        Self {
+        Ok(Self {
+            kind,
+            audio: resynthesis(spectra, framing, gain)?,
             bin_hz: (1.0 / framing.window) as f32,
             magnitudes,
             levels,
             drifts,
             around,
             heights: (0..bins).map(|bin| (bin as f32 + 1.0).ln()).collect(),
-        }
+        })
+    }
+
+    pub(super) fn framing(&self) -> Framing {
+        Framing::of(self.kind)
+    }
+
+    /// The magnitudes of a frame, at a level that does not depend on the recording's.
+    #[cfg(feature = "nhmm")]
+    pub(crate) fn magnitudes(&self, frame: usize) -> &[f32] {
+        self.magnitudes.row(frame)
     }
 
     pub(super) fn frames(&self) -> usize {
@@ -65,6 +82,19 @@ impl Scene {
     pub(super) fn frequency(&self, frame: usize, bin: usize) -> f32 {
         bin as f32 + 0.5 * (self.drifts.row(frame)[bin] + self.drifts.row(frame + 1)[bin])
     }
+}
+
+/// A window has one duration at every rate, so the inverse STFT at another rate resamples.
+fn resynthesis(
+    spectra: ArrayView2<'_, Complex32>,
+    framing: Framing,
+    gain: f32,
+) -> Result<Audio, Error> {
+    let (rate, grid) = (Embedder::SAMPLE_RATE, framing.grid()?);
+    let len = grid.centre(spectra.nrows() - 1, rate) as usize;
+    let inverse = InverseStft::new(&framing.stft(rate)?, grid, rate)?;
+    let samples = inverse.samples(spectra.mapv(|bin| bin * gain).view(), len)?;
+    Ok(Audio::new(samples, rate)?)
 }
 
 /// From one frame to the next, bin `k` turns by `k` quarter turns, and by one more for each bin of drift.

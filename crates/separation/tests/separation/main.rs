@@ -1,5 +1,6 @@
 //! Separation of synthetic voices, whose stems are known.
 
+mod channels;
 mod every_method;
 mod models;
 mod pitch;

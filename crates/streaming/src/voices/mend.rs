@@ -1,7 +1,8 @@
 //! Fills a voice's gaps from what its own course says must be there: a faint pitch, a brief
 //! drop-out, or a stretch where it shares another voice's pitch.
 
-use polypitch_core::{FramePitches, Pitch, Tracks};
+use polypitch_core::{FramePitches, Kind, Pitch, Tracks};
+use polypitch_salience::Frame;
 
 use super::tuning::Tuning;
 
@@ -9,12 +10,49 @@ use super::tuning::Tuning;
 const INFERRED: f32 = 0.3;
 /// How much of a gap must have a stand-in for the gap to be filled.
 const COVERED_TENTHS: usize = 8;
+/// The frames on each side that say whether a gap is a vocal one.
+const SURROUNDINGS: usize = 200;
+/// The semitones by which a dying note may move in a frame, and the frames for which it is held unheard.
+const RELEASE_STEP: f32 = 0.5;
+const RELEASE_FRAMES: usize = 3;
 
 type Row<'a> = &'a mut [Option<Pitch>];
 
-pub(super) fn mend(tracks: &mut Tracks, heard: &FramePitches, tuning: &Tuning) {
+/// Where the pitches are spoken or sung. A mouth stops its tone for each consonant, and an instrument
+/// rings on, so only the gaps of instruments are bridged.
+#[derive(Default)]
+pub(super) struct Vocals {
+    /// Up to each frame: the confidence of the vocal pitches, less that of the others.
+    sums: Vec<f64>,
+}
+
+impl Vocals {
+    pub(super) fn take(&mut self, frame: Frame<'_>) {
+        let lead = frame.pitches().iter().map(|&pitch| {
+            let traits = frame.traits(pitch);
+            pitch.confidence() * (2.0 * (traits.spoken + traits.sung) - 1.0)
+        });
+        let so_far = self.sums.last().unwrap_or(&0.0);
+        self.sums.push(so_far + f64::from(lead.sum::<f32>()));
+    }
+
+    fn prevail(&self, frame: usize) -> bool {
+        let sum = |frame: usize| self.sums.get(frame).or(self.sums.last());
+        sum(frame + SURROUNDINGS) > sum(frame.saturating_sub(SURROUNDINGS))
+    }
+}
+
+pub(super) fn mend(tracks: &mut Tracks, heard: &FramePitches, vocals: &Vocals, tuning: &Tuning) {
     let voices = tracks.voice_count();
     let mut rows: Vec<Row<'_>> = tracks.frames_mut().collect();
+    let of_vocals = Tuning {
+        bridge: 0,
+        unison_frames: tuning
+            .unison_frames
+            .min(Tuning::of(Kind::Speech).unison_frames),
+        unison_leap: tuning.unison_leap.min(Tuning::of(Kind::Speech).unison_leap),
+        ..*tuning
+    };
     for voice in 0..voices {
         let mut last: Option<(usize, Pitch)> = None;
         for frame in 0..rows.len() {
@@ -25,6 +63,11 @@ pub(super) fn mend(tracks: &mut Tracks, heard: &FramePitches, tuning: &Tuning) {
                 .replace((frame + 1, after))
                 .filter(|&(start, _)| start < frame)
             {
+                let tuning = if vocals.prevail(start) {
+                    &of_vocals
+                } else {
+                    tuning
+                };
                 Gap {
                     voice,
                     start,
@@ -34,6 +77,31 @@ pub(super) fn mend(tracks: &mut Tracks, heard: &FramePitches, tuning: &Tuning) {
                 .fill(&mut rows[start..frame], heard, tuning);
             }
         }
+    }
+    if tuning.bridge > 0 {
+        (0..voices).for_each(|voice| ring_on(&mut rows, voice, heard, vocals));
+    }
+}
+
+/// Follows each note of an instrument through its release: as long as a faint pitch goes on from it, and
+/// for a moment more.
+fn ring_on(rows: &mut [Row<'_>], voice: usize, heard: &FramePitches, vocals: &Vocals) {
+    let mut unheard = 0;
+    for frame in 1..rows.len() {
+        let last = rows[frame - 1][voice].filter(|_| rows[frame][voice].is_none());
+        let Some(last) = last.filter(|_| !vocals.prevail(frame)) else {
+            unheard = 0;
+            continue;
+        };
+        let goes_on = |pitch: &Pitch| {
+            (pitch.midi() - last.midi()).abs() < RELEASE_STEP
+                && !rows[frame].contains(&Some(*pitch))
+        };
+        let faint = heard.frame(frame).iter().copied().find(goes_on);
+        unheard += usize::from(faint.is_none());
+        let pitch = faint.or((unheard <= RELEASE_FRAMES).then_some(last));
+        rows[frame][voice] =
+            pitch.map(|pitch| pitch.with_confidence(pitch.confidence().min(INFERRED)));
     }
 }
 

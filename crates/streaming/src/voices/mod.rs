@@ -34,7 +34,8 @@ use search::Search;
 use survey::Survey;
 use tuning::Tuning;
 
-use crate::Error;
+use crate::stereo::{self, Ears};
+use crate::{Error, segments};
 
 /// Gives one pitch track for each voice in a recording, with no training.
 ///
@@ -207,13 +208,18 @@ impl Tracker {
     ) -> Result<(Tracks, Survey), Error> {
         let tuning = self.tuning(kind)?;
         let mut survey = Survey::new(kind, tuning);
+        let (ears, mut vocals) = (Ears::new(source, kind)?, mend::Vocals::default());
         self.finder(kind, tuning.faint * tuning.threshold)
-            .for_each_frame(source, |frame| {
+            .for_each_frame(ears.tap(source), |frame| {
+                ears.take(frame.pitches(), tuning.threshold);
+                vocals.take(frame);
                 observe(frame);
                 survey.take(frame);
             })?;
-        let mut tracks = self.assign(&mut survey)?;
-        mend::mend(&mut tracks, &survey.pitches, &tuning);
+        let most = self.voices.unwrap_or(limits::MAX_VOICES);
+        let tracks = self.assign(&mut survey)?;
+        let mut tracks = stereo::corrected(tracks, ears, (kind, most), &self.monitor)?;
+        mend::mend(&mut tracks, &survey.pitches, &vocals, &tuning);
         Ok((self.widened(tracks)?, survey))
     }
 
@@ -356,15 +362,11 @@ impl Tracker {
 
     /// Adds silent tracks up to the number asked for.
     fn widened(&self, tracks: Tracks) -> Result<Tracks, Error> {
-        let Some(voices) = self.voices.filter(|&voices| voices > tracks.voice_count()) else {
-            return Ok(tracks);
-        };
-        let mut wide = Tracks::new(tracks.grid(), voices)?;
-        let mut row = vec![None; voices];
-        for frame in tracks.frames() {
-            row[..frame.len()].copy_from_slice(frame);
-            wide.push(&row)?;
+        match self.voices {
+            Some(voices) if voices > tracks.voice_count() => {
+                Ok(segments::widened(&tracks, voices)?)
+            }
+            _ => Ok(tracks),
         }
-        Ok(wide)
     }
 }

@@ -14,6 +14,10 @@ const RARE: f32 = 0.15;
 /// A chordal instrument fills more voices than there are: above this share of notes with no voice, the
 /// voices are not to be trusted.
 const OVERFLOW: f32 = 0.3;
+/// A part with under this share of the notes is no instrument. Its notes are the chordal instrument's, if
+/// there is one. Or else they have no voice, and are kept only from the confidence `SURE`.
+const STRAY: f32 = 0.05;
+const SURE: f32 = 0.6;
 
 /// The notes in their parts. `tracks` are those of the same recording, on the 10 ms grid.
 pub(super) fn transcription(mut notes: Vec<HeardNote>, tracks: &Tracks) -> Transcription {
@@ -59,6 +63,13 @@ pub(super) fn transcription(mut notes: Vec<HeardNote>, tracks: &Tracks) -> Trans
             Some(voice) if !overflows => melodies[voice].push(heard),
             _ => others.push(heard),
         }
+    }
+    let is_stray = |part: &Vec<HeardNote>| (part.len() as f32) < STRAY * notes.len() as f32;
+    if !is_stray(&struck) {
+        let strays = melodies.iter_mut().chain([&mut others]);
+        (strays.filter(|part| is_stray(part))).for_each(|part| struck.append(part));
+    } else if is_stray(&others) {
+        others.retain(|heard| heard.note.pitch().confidence() >= SURE);
     }
     let mut parts: Vec<_> = (melodies.iter().enumerate())
         .map(|(voice, notes)| melodic_part(voice, notes, tracks, &mut others))

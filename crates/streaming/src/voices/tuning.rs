@@ -1,5 +1,5 @@
-//! The numbers that differ between speech and music. Pitch is in semitones, time in frames, and
-//! cost in nats.
+//! Settings of the voice search, one set for speech and one for music. Pitch is in semitones, time in
+//! frames, and cost in nats. Each is the best of a few values, tried with the corpus in view.
 
 use polypitch_core::Kind;
 
@@ -7,7 +7,7 @@ use polypitch_core::Kind;
 pub(super) struct Tuning {
     /// The confidence from which a pitch is more likely real than not.
     pub(super) threshold: f32,
-    /// The share of the threshold down to which a pitch may still mend a gap.
+    /// The share of the threshold down to which a pitch may still fill a gap.
     pub(super) faint: f32,
     /// The most by which a contour may leave its predicted course in one frame.
     pub(super) step: f32,
@@ -44,7 +44,7 @@ pub(super) struct Tuning {
 }
 
 impl Tuning {
-    /// Pitches that the caller vouches for are all linked, and dear to leave out.
+    /// Pitches from the caller skip the confidence threshold, and dropping one costs three times as much.
     pub(super) fn for_given_pitches(self) -> Self {
         Self {
             threshold: 0.0,
@@ -78,9 +78,9 @@ impl Tuning {
             },
             _ => Self {
                 threshold: 0.4,
-                faint: 0.4,
-                step: 0.45,
-                span: 0.7,
+                faint: 0.25,
+                step: 0.8,
+                span: 1.5,
                 longest: 35,
                 crowding: 0.0,
                 pitch_spread: 8.0,
@@ -89,7 +89,7 @@ impl Tuning {
                 leap: 2.5,
                 leap_growth: 0.02,
                 memory: 200.0,
-                glue: 1.5,
+                glue: 2.5,
                 bridge: 8,
                 unison_frames: 150,
                 unison_leap: 4.5,

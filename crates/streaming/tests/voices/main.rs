@@ -2,4 +2,5 @@
 
 mod live;
 mod signals;
+mod stereo;
 mod whole;

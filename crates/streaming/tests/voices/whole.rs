@@ -3,7 +3,7 @@ use polypitch_streaming::{Tracker, detect_kind};
 
 use crate::signals::{
     IN_TURNS, QUARTET, RATE, TALKERS, Voice, accuracy, assert_followed, bright, hollow, midi,
-    render,
+    render, syllables, vowel,
 };
 
 const SCALE: [f64; 8] = [57.0, 59.0, 61.0, 62.0, 64.0, 66.0, 68.0, 69.0];
@@ -205,4 +205,22 @@ fn bad_settings_are_named() {
             .to_string()
             .contains("threshold")
     );
+}
+
+#[test]
+fn talk_that_turns_to_song_and_back_is_followed_whichever_kind_it_is_taken_for() {
+    let voice = Voice {
+        pitch: |t| match t {
+            2.0..5.0 => {
+                let vibrato = 0.5 * (35.0 * t).sin();
+                Some(midi(SCALE[((t - 2.0) / 0.6) as usize] - 2.0 + vibrato))
+            }
+            _ => syllables(t, 170.0),
+        },
+        timbre: |h, hz| vowel(h, hz, 1.1),
+    };
+    let audio = render(&[voice], 7.0);
+    for tracker in [Tracker::new(), Tracker::speech(), Tracker::music()] {
+        assert_followed(&tracker.track(&audio).unwrap(), &[voice], 0.88);
+    }
 }
