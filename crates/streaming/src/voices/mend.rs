@@ -12,7 +12,7 @@ const INFERRED: f32 = 0.3;
 const COVERED_TENTHS: usize = 8;
 /// The frames on each side that say whether a gap is a vocal one.
 const SURROUNDINGS: usize = 200;
-/// The semitones by which a dying note may move in a frame, and the frames for which it is held unheard.
+/// The semitones by which a dying note may move in a frame, and the most frames for which it is held unheard.
 const RELEASE_STEP: f32 = 0.5;
 const RELEASE_FRAMES: usize = 3;
 
@@ -84,13 +84,13 @@ pub(super) fn mend(tracks: &mut Tracks, heard: &FramePitches, vocals: &Vocals, t
 }
 
 /// Follows each note of an instrument through its release: as long as a faint pitch goes on from it, and
-/// for a moment more.
+/// for a moment more if it dies slowly.
 fn ring_on(rows: &mut [Row<'_>], voice: usize, heard: &FramePitches, vocals: &Vocals) {
-    let mut unheard = 0;
+    let (mut fading, mut unheard) = (0, 0);
     for frame in 1..rows.len() {
         let last = rows[frame - 1][voice].filter(|_| rows[frame][voice].is_none());
         let Some(last) = last.filter(|_| !vocals.prevail(frame)) else {
-            unheard = 0;
+            (fading, unheard) = (0, 0);
             continue;
         };
         let goes_on = |pitch: &Pitch| {
@@ -98,8 +98,9 @@ fn ring_on(rows: &mut [Row<'_>], voice: usize, heard: &FramePitches, vocals: &Vo
                 && !rows[frame].contains(&Some(*pitch))
         };
         let faint = heard.frame(frame).iter().copied().find(goes_on);
+        fading += usize::from(faint.is_some());
         unheard += usize::from(faint.is_none());
-        let pitch = faint.or((unheard <= RELEASE_FRAMES).then_some(last));
+        let pitch = faint.or((unheard <= RELEASE_FRAMES && unheard < fading).then_some(last));
         rows[frame][voice] =
             pitch.map(|pitch| pitch.with_confidence(pitch.confidence().min(INFERRED)));
     }
