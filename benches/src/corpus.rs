@@ -4,7 +4,7 @@
 //! |---|---|
 //! | `enrol/<talker>/` | Solo recordings of each known talker |
 //! | `pool/` | One recording each of other talkers |
-//! | `known/`, `unknown/`, `three/`, `chorales/` | One folder for each [`Case`] |
+//! | `known/`, `unknown/`, `three/`, `dialogues/`, `chorales/` | One folder for each [`Case`] |
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -27,7 +27,7 @@ pub struct Case {
     pub name: String,
     /// For speech, who talks in each stem. A name starts with `f-` or `m-`.
     pub talkers: Vec<String>,
-    /// Each voice alone, from `s1.flac`, `s2.flac` …
+    /// Each voice alone, from `s1.flac`, `s2.flac` …; none if the case has only `mix.flac`.
     pub stems: Vec<Audio>,
     /// The sum of the stems.
     pub mix: Audio,
@@ -79,7 +79,7 @@ impl Corpus {
         self.recordings(Path::new("enrol").join(talker))
     }
 
-    /// The cases of `known`, `unknown`, `three` or `chorales`, sorted by name.
+    /// The cases of `known`, `unknown`, `three`, `dialogues` or `chorales`, sorted by name.
     pub fn cases(&self, set: &str) -> Result<Vec<Case>> {
         self.files(set)?.iter().map(Case::read).collect()
     }
@@ -95,14 +95,20 @@ impl Case {
             .to_string_lossy()
             .into_owned();
         let reference = read_tracks(folder.join("reference.csv"))?;
+        let has_stems = folder.join("s1.flac").exists();
         let stems = (1..=reference.voice_count())
+            .filter(|_| has_stems)
             .map(|stem| Ok(read_audio(folder.join(format!("s{stem}.flac")))?))
             .collect::<Result<Vec<_>>>()?;
         let talkers = name.split('.').next().unwrap_or_default().split('+');
         Ok(Self {
             talkers: talkers.map(String::from).collect(),
             name,
-            mix: mix(&stems)?,
+            mix: if has_stems {
+                mix(&stems)?
+            } else {
+                read_audio(folder.join("mix.flac"))?
+            },
             stems,
             reference,
         })

@@ -155,7 +155,7 @@ def recorded(rng: Rng, spectra: Spectra, clean: Array) -> Array:
         return np.asarray((rng.random(count) < share) * 10 ** (rng.uniform(low, high, count) / 10), np.float32)
 
     power = clean + np.roll(clean, 1, 0) * sometimes(0.1, -22, -6)[:, None, None]
-    decay = 10 ** (-6 * 0.02 / np.exp(rng.uniform(np.log(0.2), np.log(1.0), count)))
+    decay = np.power(10, -6 * 0.02 / np.exp(rng.uniform(np.log(0.2), np.log(1.0), count)))
     speckle = rng.standard_exponential(clean.shape, np.float32)
     speckle = 1 + (speckle - 1) * np.minimum(1, (400 / CENTRES) ** 0.35)
     reverberate(power, decay.astype(np.float32), sometimes(0.35, -14, 3), speckle)

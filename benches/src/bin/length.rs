@@ -22,7 +22,7 @@ use polypitch::{Audio, Tracks, read_audio};
 use polypitch_benches::{Case, Corpus, Result};
 
 /// The name of each method, its set of the corpus, its words, and how its models are trained.
-const METHODS: [(&str, &str, &str, Option<&str>); 11] = [
+const METHODS: [(&str, &str, &str, Option<&str>); 12] = [
     ("pitches", "chorales", "pitches", None),
     (
         "pitches, harmonic",
@@ -37,6 +37,7 @@ const METHODS: [(&str, &str, &str, Option<&str>); 11] = [
         "track --kind speech --voices 2",
         None,
     ),
+    ("track, conversation", "dialogues", "track", None),
     (
         "track, cluster",
         "chorales",
@@ -95,11 +96,11 @@ fn main() -> Result<()> {
     );
     println!("|---|---|---|---|---|---|---|---|");
     for (name, set, words, training) in METHODS.iter().filter(|method| method.0.contains(&filter)) {
-        // For speech, a woman and a man.
+        // For speech, a woman and a man, or four talkers in turns.
         let cases = corpus.cases(set)?;
         let case = cases
             .iter()
-            .find(|case| !case.is_same_sex())
+            .find(|case| !case.is_same_sex() && (*set != "dialogues" || case.talkers.len() == 4))
             .or(cases.first())
             .ok_or("no cases")?;
         let mut words: Vec<OsString> = words.split(' ').map(OsString::from).collect();

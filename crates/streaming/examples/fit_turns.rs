@@ -5,7 +5,6 @@
 //! | `add PATH` | Nothing. Analyses the next recording: 32-bit floats at 16 kHz |
 //! | `numbers NAME VALUE …` | Nothing. Sets the model of turns |
 //! | `pitches INDEX LIVE` | The frame, Hz and contour of each pitch |
-//! | `profiles INDEX` | A row for each contour |
 //! | `columns INDEX VOICES LIVE` | The column of each contour, or -1. With 0 voices they are counted |
 //!
 //! A reply is its length and then its values, all as 32-bit floats.
@@ -46,7 +45,6 @@ fn main() -> Result<(), Box<dyn Error>> {
             ("pitches", &[index, live], _) => {
                 recordings[index].pitches(live == 1).flatten().collect()
             }
-            ("profiles", &[index], Some(numbers)) => recordings[index].profiles(numbers),
             ("columns", &[index, voices, live], Some(numbers)) => {
                 let columns = match live {
                     0 => recordings[index].columns(numbers, (voices > 0).then_some(voices))?,

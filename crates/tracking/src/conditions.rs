@@ -89,6 +89,11 @@ impl Conditions {
         frame.power <= PAUSE * f64::from(self.level).powi(2)
     }
 
+    /// Whether the channel has removed the lowest bins.
+    pub(crate) fn is_narrow_band(&self) -> bool {
+        self.lost_bins > 0
+    }
+
     /// Covers the bins that the channel removed, so that they speak neither for nor against a talker.
     pub(crate) fn mask_lost_bins(&self, features: &mut [f32]) {
         features[..self.lost_bins].fill(MASK);

@@ -16,7 +16,10 @@ pub(crate) const RULED_OUT: f32 = -1e6;
 /// Half the difference, in nepers, over which a likelihood's slope is measured.
 const PROBE: f32 = 0.3;
 /// The weight of the log-odds of one of the network's pitches.
-const NETWORK_WEIGHT: f32 = 1.6;
+const NETWORK_WEIGHT: f32 = 2.4;
+/// The share of their weight that the models keep beside the network where the channel has lost the bass.
+/// They were enrolled on the full band, and the network has heard telephones.
+const NARROW_BAND_SHARE: f32 = 0.5;
 /// The network is never believed more than this.
 const MOST_CONFIDENCE: f32 = 0.98;
 
@@ -102,7 +105,7 @@ impl Scorer {
         }
         self.kernel.score(&observation, scores)?;
         check_length("axes in the likelihoods", talkers, scores.source_count())?;
-        self.weigh(scores)
+        self.weigh(scores, self.exponent(conditions))
     }
 
     /// Lists the states of the network's pitches, and returns whether there are any.
@@ -126,12 +129,17 @@ impl Scorer {
         list[0].len() > 1
     }
 
-    fn weigh(&self, scores: &mut Likelihoods) -> Result<f32, Error> {
+    /// The power to which likelihoods are raised in these conditions.
+    fn exponent(&self, conditions: &Conditions) -> f32 {
+        match self.weighting.network && conditions.is_narrow_band() {
+            true => NARROW_BAND_SHARE * self.weighting.exponent,
+            false => self.weighting.exponent,
+        }
+    }
+
+    fn weigh(&self, scores: &mut Likelihoods, exponent: f32) -> Result<f32, Error> {
         let Weighting {
-            biases,
-            exponent,
-            network,
-            ..
+            biases, network, ..
         } = &self.weighting;
         let last = biases.len() - 1;
         for talker in 0..=last {
@@ -209,7 +217,7 @@ impl Scorer {
             Ok::<_, Error>(self.score(frame, &probe, scores)? + slice::ln_sum_exp(scores.values()))
         };
         let rise = evidence(PROBE)? - evidence(-PROBE)?;
-        let slope = rise / (2.0 * PROBE * self.weighting.exponent);
+        let slope = rise / (2.0 * PROBE * self.exponent(conditions));
         Ok(if slope.is_finite() { slope } else { 0.0 })
     }
 }

@@ -3,6 +3,7 @@
 mod fuzz;
 mod instruments;
 mod monitor;
+mod recordings;
 #[path = "../../fuzz/targets.rs"]
 mod targets;
 mod traits;

@@ -125,7 +125,7 @@ impl Tracker {
     }
 
     /// The confidence, above 0 and at most 1, from which a pitch may start a note. Fainter ones can
-    /// still fill a gap. The default is 0.5 for speech and 0.4 for music.
+    /// still fill a gap. The default is 0.4.
     #[must_use]
     pub fn threshold(self, threshold: f32) -> Self {
         Self {

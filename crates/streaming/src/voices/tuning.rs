@@ -56,7 +56,7 @@ impl Tuning {
     pub(super) fn of(kind: Kind) -> Self {
         match kind {
             Kind::Speech => Self {
-                threshold: 0.5,
+                threshold: 0.4,
                 faint: 1.0,
                 step: 0.9,
                 span: 12.0,

@@ -55,26 +55,6 @@ impl Recording {
         })
     }
 
-    /// For each contour: its worth, pitch, precision and talker weight, then its timbre and its talker point.
-    pub fn profiles(&self, numbers: &Numbers) -> Vec<f32> {
-        let row = |Syllable {
-                       course, profile, ..
-                   }: Syllable| {
-            let scalars = [
-                course.worth(),
-                profile.pitch,
-                profile.precision,
-                profile.weight,
-            ];
-            [&scalars[..], &profile.timbre, &profile.talker].concat()
-        };
-        self.syllables(numbers)
-            .0
-            .into_iter()
-            .flat_map(row)
-            .collect()
-    }
-
     /// The column of each contour in the search of the whole recording.
     ///
     /// # Errors

@@ -16,6 +16,7 @@ mod profile;
 mod roster;
 mod timeline;
 mod whole;
+mod window;
 
 pub(super) use live::LiveTalkers;
 pub(super) use timeline::{Spectrum, Timeline};

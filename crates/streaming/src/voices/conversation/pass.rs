@@ -139,6 +139,19 @@ impl Pass {
         self.history.push(step);
     }
 
+    /// The talker of each syllable, in a search that starts from these talkers.
+    pub(super) fn run(
+        &mut self,
+        talkers: impl Iterator<Item = Talker>,
+        syllables: &[Syllable],
+    ) -> Vec<Option<u8>> {
+        self.start(talkers);
+        syllables.iter().for_each(|syllable| self.push(syllable));
+        let mut labels = Vec::new();
+        self.labels(&mut labels);
+        labels
+    }
+
     /// Replaces `labels` by the talker of each syllable since the start, in the best hypothesis.
     pub(super) fn labels(&self, labels: &mut Vec<Option<u8>>) {
         labels.clear();

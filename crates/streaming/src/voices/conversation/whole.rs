@@ -9,10 +9,9 @@ use super::model::{FITTED, TurnModel};
 use super::pass::{Pass, Rules, Syllable, Talker};
 use super::roster::{Heard, Roster};
 use super::timeline::Timeline;
+use super::window;
 use crate::voices::survey::Survey;
 
-/// The shortest and the longest window, in frames. A window ends at the longest pause between the two.
-const WINDOW: [usize; 2] = [300, 700];
 /// The most voices in one window, unless the caller allows more.
 const LOCAL_VOICES: usize = 4;
 /// Passes over the whole recording: the least, and the most while voices still merge.
@@ -55,19 +54,12 @@ pub(super) fn labels(
 ) -> Result<Vec<Option<u8>>, Error> {
     let (model, total) = (&rules.model, Some(syllables.len() as u64));
     let (mut pass, mut roster, mut labels) = (Pass::new(*rules, 0), Roster::new(), Vec::new());
-    let mut rest = syllables;
-    while !rest.is_empty() {
-        monitor.report(
-            "assigning voices",
-            (syllables.len() - rest.len()) as u64,
-            total,
-        )?;
-        let window;
-        (window, rest) = rest.split_at(window_len(rest));
-        pass.start(repeat_n(Talker::UNHEARD, voices.unwrap_or(LOCAL_VOICES)));
-        window.iter().for_each(|syllable| pass.push(syllable));
-        pass.labels(&mut labels);
-        roster.append(heard(window, &labels), model);
+    let mut done = 0;
+    for part in window::windows(syllables) {
+        monitor.report("assigning voices", done, total)?;
+        labels = window::labels(part, voices.unwrap_or(LOCAL_VOICES), rules, &mut pass);
+        roster.append(heard(part, &labels), model);
+        done += part.len() as u64;
     }
     count(&mut roster, voices, model);
     for round in 1..=PASSES[1] {
@@ -123,21 +115,4 @@ fn count(roster: &mut Roster, voices: Option<usize>, model: &TurnModel) {
     let least = model.least_run.min(FAIR_SHARE * runs.fold(0.0, f32::max));
     roster.retain(|entry| entry.best_run >= least);
     roster.reduce(voices.unwrap_or(MAX_VOICES), enough, model);
-}
-
-/// The number of syllables in the window that starts with the first.
-fn window_len(syllables: &[Syllable]) -> usize {
-    let origin = syllables[0].course.start;
-    let (mut end, mut best) = (origin, None);
-    for (index, Syllable { course, .. }) in syllables.iter().enumerate() {
-        let pause = course.start as isize - end as isize;
-        if course.start >= origin + WINDOW[0] && best.is_none_or(|(_, longest)| pause > longest) {
-            best = Some((index, pause));
-        }
-        if let Some((index, _)) = best.filter(|_| course.start >= origin + WINDOW[1]) {
-            return index;
-        }
-        end = end.max(course.trail.end);
-    }
-    syllables.len()
 }
