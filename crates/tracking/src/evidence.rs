@@ -17,6 +17,10 @@ pub(crate) const RULED_OUT: f32 = -1e6;
 const PROBE: f32 = 0.3;
 /// The weight of the log-odds of one of the network's pitches.
 const NETWORK_WEIGHT: f32 = 2.4;
+/// The support from which a second pitch is likely to sound: a confidence of about 0.3.
+const LIKELY_SUPPORT: f32 = -2.0;
+/// The gain of a talker who is silent, in nepers: 35 dB down.
+const SILENT_GAIN: f32 = -4.0;
 /// The share of their weight that the models keep beside the network where the channel has lost the bass.
 /// They were enrolled on the full band, and the network has heard telephones.
 const NARROW_BAND_SHARE: f32 = 0.5;
@@ -101,11 +105,60 @@ impl Scorer {
             observation = observation.with_noise(&means[..len], &variances[..len]);
         }
         if self.weighting.network {
+            if talkers > 2
+                && let Some(state) = self.lone_state()
+            {
+                self.score_solos(observation, state, conditions, scores)?;
+                return self.weigh(scores, self.exponent(conditions));
+            }
             observation = observation.with_shortlists(&self.shortlists);
         }
         self.kernel.score(&observation, scores)?;
         check_length("axes in the likelihoods", talkers, scores.source_count())?;
         self.weigh(scores, self.exponent(conditions))
+    }
+
+    /// The state of the network's strongest pitch, if no other is likely to sound.
+    fn lone_state(&self) -> Option<usize> {
+        let states = self.shortlists[0][1..].iter().copied();
+        let likely = states
+            .clone()
+            .filter(|&state| self.support[state] > LIKELY_SUPPORT);
+        let strongest = states.max_by(|&a, &b| self.support[a].total_cmp(&self.support[b]));
+        strongest.filter(|_| likely.count() <= 1)
+    }
+
+    /// Scores a lone pitch as each talker's, with the others silent. Among several talkers most are, and
+    /// their unvoiced sounds would else make up for whatever the wrong talker's model lacks.
+    fn score_solos(
+        &mut self,
+        observation: Observation<'_>,
+        state: usize,
+        conditions: &Conditions,
+        scores: &mut Likelihoods,
+    ) -> Result<(), Error> {
+        let talkers = self.shortlists.len();
+        let (mut solos, mut unvoiced) = ([0.0; MAX_VOICES], f32::MIN);
+        for (talker, solo) in solos[..talkers].iter_mut().enumerate() {
+            let mut gains = [SILENT_GAIN; MAX_VOICES];
+            gains[talker] = conditions.gains[talker];
+            for (other, list) in self.shortlists.iter_mut().enumerate() {
+                list.truncate(1);
+                list.extend((other == talker).then_some(state));
+            }
+            let observation = observation.with_gains(&gains[..talkers]);
+            (self.kernel).score(&observation.with_shortlists(&self.shortlists), scores)?;
+            check_length("likelihoods of one talker", 2, scores.values().len())?;
+            (unvoiced, *solo) = (unvoiced.max(scores.values()[0]), scores.values()[1]);
+        }
+        let values = scores.reset((0..talkers).map(|_| [UNVOICED, state]));
+        values.fill(f32::MIN);
+        values[0] = unvoiced;
+        // The last talker's state varies fastest.
+        for (place, &solo) in solos[..talkers].iter().rev().enumerate() {
+            values[1 << place] = solo;
+        }
+        Ok(())
     }
 
     /// Lists the states of the network's pitches, and returns whether there are any.
@@ -193,7 +246,8 @@ impl Scorer {
         };
         let gain = self.slope(frame, conditions, scores, |probe| &mut probe.gains[talker])?;
         conditions.move_gain(talker, gain);
-        if self.weighting.features.scale == Scale::Log {
+        // Among more talkers a segment is mostly one turn, and a colour would absorb whose it is.
+        if self.weighting.features.scale == Scale::Log && joint.len() <= 2 {
             let curve = conditions.colour.next_curve();
             let colour = self.slope(frame, conditions, scores, |probe| {
                 &mut probe.colour.amounts[curve]
