@@ -43,6 +43,8 @@ class BasicPitch:
 def f_measures(midi: Any, reference: np.ndarray) -> list[float]:
     """At 50 ms and 50 cents: by onsets alone, and with offsets within 20 % of a note's length."""
     found = np.array([(note.start, note.end, note.pitch) for part in midi.instruments for note in part.notes])
+    # mir_eval refuses a note of no length, which a clip's end can leave.
+    reference[:, 1] = np.maximum(reference[:, 1], reference[:, 0] + 1e-3)
     tables = [column for t in (reference, found) for column in (t[:, :2], mir_eval.util.midi_to_hz(t[:, 2]))]
     measure = mir_eval.transcription.precision_recall_f1_overlap
     return [100 * measure(*tables, offset_ratio=ratio)[2] for ratio in (None, 0.2)]
