@@ -20,8 +20,8 @@ const UPDATES: usize = 2;
 /// What is added to a mask where the places are sharp and distinct, so that they can overrule it.
 const OPENING: f32 = 0.08;
 /// Places are used if their mean contrast up to 2 kHz is above this. In simulated rooms, talkers in
-/// one place reach 0.15, and talkers in two places 0.3 to 0.6.
-const LEAST_CONTRAST: f32 = 0.22;
+/// one place reach 0.15, those who walk about 0.25, and those in two places 0.3 to 0.6.
+const LEAST_CONTRAST: f32 = 0.3;
 const TELLING_BANDS: usize = 16;
 /// The weight of bins that draws a voice's place to that of all voices.
 const TO_ALL: f32 = 3.0;
