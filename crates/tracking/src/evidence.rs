@@ -23,7 +23,7 @@ const LIKELY_SUPPORT: f32 = -2.0;
 const SILENT_GAIN: f32 = -4.0;
 /// The share of their weight that the models keep beside the network where the channel has lost the bass.
 /// They were enrolled on the full band, and the network has heard telephones.
-const NARROW_BAND_SHARE: f32 = 0.5;
+const NARROW_BAND_SHARE: f32 = 0.75;
 /// The network is never believed more than this.
 const MOST_CONFIDENCE: f32 = 0.98;
 
