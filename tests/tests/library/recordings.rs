@@ -1,5 +1,8 @@
 //! The default tracker on recordings: the README's sample, and the speech of the corpus.
 
+// `--nocapture` shows the figures.
+#![allow(clippy::print_stdout)]
+
 use std::f64::consts::PI;
 use std::path::{Path, PathBuf};
 

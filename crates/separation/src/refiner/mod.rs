@@ -24,6 +24,7 @@ use polypitch_simd::slice;
 
 use crate::Error;
 use crate::masking::Masks;
+#[cfg(feature = "nhmm")]
 pub(crate) use contour::Point;
 use features::{CLOSED, VoiceView};
 use network::{BUILT_IN, Inputs, OUTPUTS};
