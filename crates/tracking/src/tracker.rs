@@ -193,7 +193,7 @@ impl TalkerTracker {
         // The exponent of the likelihoods, the exponent of the pitch prior, and a bonus for voicing.
         let (exponent, prior_exponent, voicing) = match (self.paper, self.network, features.scale) {
             (true, ..) => (1.0, f32::from(is_pair), 0.0),
-            (false, true, Scale::Log) => (0.1, 0.0, 0.5),
+            (false, true, Scale::Log) => (0.1, 0.0, 0.7),
             (false, true, _) => (0.09, 0.0, 0.5),
             (false, false, Scale::Log) => (0.25, 0.0, -0.2),
             (false, false, _) => (0.16, 0.0, -0.5),
