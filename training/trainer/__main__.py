@@ -7,10 +7,11 @@ from pathlib import Path
 
 import torch
 
-from . import fit_turns, talkers, train_mask, train_pitch, train_talker, train_voice
+from . import fit_turns, talkers, train_mask, train_pitch, train_talker, train_tracer, train_voice
 
 NETWORKS: dict[str, Callable[[Path, Path, float], None]] = {
     "pitch": train_pitch.train,
+    "tracer": train_tracer.train,
     "talker": train_talker.train,
     "speech-voice": partial(train_voice.train, "speech"),
     "music-voice": partial(train_voice.train, "music"),

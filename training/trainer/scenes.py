@@ -50,9 +50,9 @@ class Scenes:
             rng, talker, length, np.exp(rng.normal(0, 0.09)) if draw < 0.95 else 2 ** rng.uniform(-0.7, 1)
         )
 
-    def speech(self, rng: Rng, length: int) -> Scene:
+    def speech(self, rng: Rng, length: int, conditions: Conditions = TALK) -> Scene:
         count = rng.choice(5, p=[0.04, 0.16, 0.62, 0.17, 0.01])
-        return self.recorded(rng, [self.talker(rng, length) for _ in range(count)], length, TALK)
+        return self.recorded(rng, [self.talker(rng, length) for _ in range(count)], length, conditions)
 
     def song(self, rng: Rng, length: int) -> Scene:
         if rng.random() < 0.5:

@@ -49,7 +49,7 @@ pub enum Error {
     },
     /// A weight and a bias do not make a layer.
     #[error(
-        "a layer needs a weight [outputs, inputs] and a bias [outputs], not {weight:?} and {bias:?}"
+        "a layer needs a weight [outputs, 1 to 1,024 inputs] and a bias [outputs], not {weight:?} and {bias:?}"
     )]
     Layer {
         /// The weight's shape.

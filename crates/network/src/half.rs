@@ -12,17 +12,13 @@ const INFINITY: u16 = 0x7c00;
 
 /// The value of a half.
 pub(crate) fn widen(half: u16) -> f32 {
-    let magnitude = match half & !SIGN {
-        subnormal @ ..0x400 => f32::from(subnormal) * STEP,
-        normal @ ..INFINITY => f32::from_bits(u32::from(normal) << EXTRA_BITS) * REBIAS,
-        INFINITY => f32::INFINITY,
-        _ => f32::NAN,
-    };
-    if half & SIGN == 0 {
-        magnitude
-    } else {
-        -magnitude
-    }
+    // All three are made and one is chosen, so that a loop over this vectorises.
+    let (own, sign) = (half & !SIGN, u32::from(half & SIGN) << 16);
+    let shifted = u32::from(own) << EXTRA_BITS;
+    let subnormal = (f32::from(own) * STEP).to_bits();
+    let (normal, endless) = (shifted + (112 << 23), shifted | f32::INFINITY.to_bits());
+    let finite = if own < 0x400 { subnormal } else { normal };
+    f32::from_bits(sign | if own < INFINITY { finite } else { endless })
 }
 
 /// The nearest half, with ties to even. What is too large, and NaN, becomes infinite.

@@ -12,7 +12,7 @@
 //! let layer = Weights::parse(&file)?.linear("sum")?;
 //! let mut output = [0.0; 4];
 //! layer.apply(2, &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0], &mut output, Finish::Relu);
-//! assert_eq!(output, [6.5, 1.0, 15.5, 0.0]);
+//! assert_eq!(output.map(|y| (y * 100.0).round() / 100.0), [6.5, 1.0, 15.5, 0.0]);
 //! # Ok::<(), polypitch_network::Error>(())
 //! ```
 //!
@@ -21,12 +21,14 @@
 //! indexing does.
 
 mod error;
+mod finish;
 mod half;
 mod linear;
 mod planar;
 mod weights;
 
 pub use error::Error;
-pub use linear::{Finish, Linear};
+pub use finish::Finish;
+pub use linear::Linear;
 pub use planar::Planar;
 pub use weights::{Tensor, Weights};

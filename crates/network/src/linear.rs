@@ -1,76 +1,69 @@
-//! A fully connected layer over rows of inputs.
+//! A fully connected layer over rows of inputs, in 16-bit fixed point.
 //!
-//! A tile of a few rows by a few vectors of outputs stays in registers while the inputs stream past.
-//! Every output is its bias plus the products in the order of the inputs, whatever tile it falls in.
-
-use std::ops::Range;
+//! One instruction multiplies twice as many 16-bit integers as floats, and the weights take half the
+//! cache. Each output's weights have a scale of their own, and so has each row of inputs. The sums are
+//! whole numbers that cannot overflow, so they are the same in any order and on any processor.
+//!
+//! A tile of a few rows by a few vectors of outputs stays in registers while the inputs stream past,
+//! two at a time.
 
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::{load, load_padded, store};
 use polypitch_simd::{Aligned, dispatch, level};
 
-use crate::{Error, Tensor};
+use crate::{Error, Finish, Tensor};
 
-/// The values in a cache line, and in the widest vector.
+/// The 32-bit values in a cache line, and in the widest vector.
 const LINE: usize = 16;
 /// Six rows of two vectors take twelve of sixteen registers, which leaves enough for the operands.
 const TILE_ROWS: usize = 6;
+/// What the largest input of a row becomes. It leaves the weights of a wide layer as many bits.
+const LARGEST_INPUT: f32 = 4_096.0;
+/// The most that the magnitudes of an output's weights add up to, so that no sum passes 2³¹.
+const WEIGHT_BUDGET: f32 = 520_000.0;
+/// Adding 1.5 × 2²³ rounds a float to a whole number, which its lowest bits then hold.
+const ROUND: f32 = 12_582_912.0;
 
-/// What is done with a layer's weighted sum `y = W x + b`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Finish {
-    /// `output = y`.
-    Linear,
-    /// `output = max(y, 0)`.
-    Relu,
-    /// `output += y`.
-    Add,
-    /// `output += max(y, 0)`.
-    AddRelu,
-}
-
-impl Finish {
-    #[inline(always)]
-    pub(crate) fn rectifies(self) -> bool {
-        matches!(self, Self::Relu | Self::AddRelu)
-    }
-
-    #[inline(always)]
-    pub(crate) fn adds(self) -> bool {
-        matches!(self, Self::Add | Self::AddRelu)
-    }
-}
-
-/// A fully connected layer, `y = W x + b`, with its weights laid out for speed.
+/// A fully connected layer, `y = W x + b`. An output is within about 10⁻⁴ of the largest that its
+/// weights could make of the row's largest input.
 #[derive(Clone, Debug)]
 pub struct Linear {
     inputs: usize,
     outputs: usize,
-    /// The biases and then the weights of each input, `stride` apart and padded with zeros.
-    packed: Aligned<f32>,
+    /// For each two inputs, `stride` apart: the two weights of each output, as the halves of a number.
+    pairs: Aligned<i32>,
     /// An odd number of cache lines, so that the lines of a strip of outputs use all of the cache.
     stride: usize,
+    /// Of each output, padded to the stride: what a weight of 1 stands for, and the bias.
+    scales: Aligned<f32>,
+    biases: Aligned<f32>,
 }
 
-/// The buffers of one call.
-struct Job<'a> {
-    input: &'a [f32],
-    input_stride: usize,
+/// The inputs of a tile in fixed point, two in each number, and what 1 stands for in each row.
+struct Rows {
+    pairs: [[i32; Linear::MOST_INPUTS / 2]; TILE_ROWS],
+    scales: [f32; TILE_ROWS],
+}
+
+/// Where a tile's results go.
+struct Target<'a> {
     output: &'a mut [f32],
-    output_stride: usize,
+    stride: usize,
     finish: Finish,
 }
 
 impl Linear {
+    /// The most inputs that a layer may have.
+    pub const MOST_INPUTS: usize = 1_024;
+
     /// The layer of a weight `[outputs, inputs]` and a bias `[outputs]`.
     ///
     /// # Errors
     ///
-    /// If the shapes are other than those.
+    /// If the shapes are other than those, or there are no inputs or [too many](Self::MOST_INPUTS).
     pub fn new(weight: &Tensor, bias: &Tensor) -> Result<Self, Error> {
         let (outputs, inputs) = match (weight.shape(), bias.shape()) {
-            (&[outputs, inputs], &[biases]) if outputs == biases => (outputs, inputs),
+            (&[outputs, inputs @ 1..=Self::MOST_INPUTS], &[biases]) if outputs == biases => (outputs, inputs),
             (weight, bias) => {
                 return Err(Error::Layer {
                     weight: weight.to_vec(),
@@ -79,17 +72,34 @@ impl Linear {
             }
         };
         let stride = (outputs.div_ceil(LINE) | 1) * LINE;
-        let mut packed = Aligned::zeros((inputs + 1) * stride);
-        packed[..outputs].copy_from_slice(bias.values());
-        for (at, &value) in weight.values().iter().enumerate() {
-            packed[(1 + at % inputs) * stride + at / inputs] = value;
-        }
-        Ok(Self {
+        let mut layer = Self {
             inputs,
             outputs,
-            packed,
+            pairs: Aligned::zeros(inputs.div_ceil(2) * stride),
             stride,
-        })
+            scales: Aligned::zeros(stride),
+            biases: Aligned::zeros(stride),
+        };
+        layer.biases[..outputs].copy_from_slice(bias.values());
+        dispatch!(level(), simd => layer.pack(simd, weight.values()));
+        Ok(layer)
+    }
+
+    #[inline(always)]
+    fn pack<S: Simd>(&mut self, simd: S, weights: &[f32]) {
+        let mut own = [0; Self::MOST_INPUTS / 2];
+        for (output, weights) in weights.chunks_exact(self.inputs).enumerate() {
+            // Whole numbers add up alike in any order, which keeps the scale the same on every processor.
+            let largest = largest(simd, weights);
+            let factor = f32::from(i16::MAX) / largest;
+            let total: i32 = weights.iter().map(|weight| ((weight.abs() * factor + ROUND).to_bits() & 0xffff) as i32).sum();
+            let factor = factor * (WEIGHT_BUDGET / total as f32).min(1.0);
+            self.scales[output] = factor.recip();
+            quantise(simd, weights, factor, &mut own);
+            for (pair, &own) in self.pairs[output..].iter_mut().step_by(self.stride).zip(&own) {
+                *pair = own;
+            }
+        }
     }
 
     /// The values in a row of the input.
@@ -133,55 +143,53 @@ impl Linear {
             "rows of {} overlap at a stride of {output_stride}",
             self.outputs
         );
-        let mut job = Job {
-            input,
-            input_stride,
-            output,
-            output_stride,
-            finish,
+        let mut fixed = Rows {
+            pairs: [[0; Self::MOST_INPUTS / 2]; TILE_ROWS],
+            scales: [0.0; TILE_ROWS],
         };
-        dispatch!(level(), simd => self.run(simd, &mut job, rows));
+        dispatch!(level(), simd => for top in (0..rows).step_by(TILE_ROWS) {
+            let count = TILE_ROWS.min(rows - top);
+            for row in 0..count {
+                let input = &input[(top + row) * input_stride..][..self.inputs];
+                fixed.scales[row] = largest(simd, input) / LARGEST_INPUT;
+                quantise(simd, input, fixed.scales[row].recip(), &mut fixed.pairs[row]);
+            }
+            let mut target = Target {
+                output: &mut output[top * output_stride..],
+                stride: output_stride,
+                finish,
+            };
+            self.run(simd, &fixed, count, &mut target);
+        });
     }
 
     /// Fewer rows take wider tiles, to keep enough independent sums in flight.
     #[inline(always)]
-    fn run<S: Simd>(&self, simd: S, job: &mut Job<'_>, rows: usize) {
-        let whole = rows - rows % TILE_ROWS;
-        if S::f32s::LEN == LINE || cfg!(target_arch = "aarch64") {
-            // These have 32 registers.
-            self.strips::<S, TILE_ROWS, 4>(simd, job, 0..whole);
-        } else {
-            self.strips::<S, TILE_ROWS, 2>(simd, job, 0..whole);
-        }
-        match rows - whole {
-            1 => self.strips::<S, 1, 8>(simd, job, whole..rows),
-            2 => self.strips::<S, 2, 4>(simd, job, whole..rows),
-            3 => self.strips::<S, 3, 3>(simd, job, whole..rows),
-            4 => self.strips::<S, 4, 2>(simd, job, whole..rows),
-            5 => self.strips::<S, 5, 2>(simd, job, whole..rows),
-            _ => {}
+    fn run<S: Simd>(&self, simd: S, rows: &Rows, count: usize, target: &mut Target<'_>) {
+        let has_32_registers = const { S::f32s::LEN == LINE || cfg!(target_arch = "aarch64") };
+        match count {
+            1 => self.strips::<S, 1, 4>(simd, rows, target),
+            2 => self.strips::<S, 2, 4>(simd, rows, target),
+            3 => self.strips::<S, 3, 3>(simd, rows, target),
+            4 => self.strips::<S, 4, 2>(simd, rows, target),
+            5 => self.strips::<S, 5, 2>(simd, rows, target),
+            _ if has_32_registers => self.strips::<S, TILE_ROWS, 3>(simd, rows, target),
+            _ => self.strips::<S, TILE_ROWS, 2>(simd, rows, target),
         }
     }
 
-    /// Computes `rows`, `ROWS` at a time, in strips of up to `WIDEST` vectors of outputs.
+    /// Computes `ROWS` rows in tiles of up to `WIDEST` vectors of outputs.
     #[inline(always)]
-    fn strips<S: Simd, const ROWS: usize, const WIDEST: usize>(
-        &self,
-        simd: S,
-        job: &mut Job<'_>,
-        rows: Range<usize>,
-    ) {
+    fn strips<S: Simd, const ROWS: usize, const WIDEST: usize>(&self, simd: S, rows: &Rows, target: &mut Target<'_>) {
         let mut first = 0;
-        while first < self.outputs && !rows.is_empty() {
-            let (left, rows) = ((self.outputs - first).div_ceil(S::f32s::LEN), rows.clone());
-            first += if left >= WIDEST {
-                self.strip::<S, ROWS, WIDEST>(simd, job, rows, first)
-            } else if const { WIDEST > 4 } && left >= 4 {
-                self.strip::<S, ROWS, 4>(simd, job, rows, first)
+        while first < self.outputs {
+            let left = (self.outputs - first).div_ceil(S::f32s::LEN);
+            first += if left >= WIDEST && (WIDEST, left) != (3, 4) {
+                self.tile::<S, ROWS, WIDEST>(simd, rows, first, target)
             } else if left >= 2 {
-                self.strip::<S, ROWS, 2>(simd, job, rows, first)
+                self.tile::<S, ROWS, 2>(simd, rows, first, target)
             } else {
-                self.strip::<S, ROWS, 1>(simd, job, rows, first)
+                self.tile::<S, ROWS, 1>(simd, rows, first, target)
             };
         }
     }
@@ -190,35 +198,33 @@ impl Linear {
     ///
     /// It is a function of its own so that the inner loop has all the registers.
     #[inline(never)]
-    fn strip<S: Simd, const ROWS: usize, const VECTORS: usize>(
+    fn tile<S: Simd, const ROWS: usize, const VECTORS: usize>(
         &self,
         simd: S,
-        job: &mut Job<'_>,
-        rows: Range<usize>,
+        rows: &Rows,
         first: usize,
+        target: &mut Target<'_>,
     ) -> usize {
         simd.vectorize(
             #[inline(always)]
             move || {
-                let lanes = S::f32s::LEN;
-                let zero = S::f32s::splat(simd, 0.0);
+                let (lanes, zero) = (S::f32s::LEN, S::f32s::splat(simd, 0.0));
+                let sums = self.sums::<S, ROWS, VECTORS>(simd, rows, first);
                 let width = (self.outputs - first).min(VECTORS * lanes);
-                for top in rows.step_by(ROWS) {
-                    let input = &job.input[top * job.input_stride..];
-                    let sums = self.tile::<S, ROWS, VECTORS>(simd, input, job.input_stride, first);
-                    for (row, sums) in sums.into_iter().enumerate() {
-                        let output =
-                            &mut job.output[(top + row) * job.output_stride + first..][..width];
-                        for (vector, mut sum) in sums.into_iter().enumerate() {
-                            let output = &mut output[vector * lanes..];
-                            if job.finish.rectifies() {
-                                sum = sum.max(zero);
-                            }
-                            if job.finish.adds() {
-                                sum += load_padded(simd, output, 0.0);
-                            }
-                            store(simd, sum, output);
+                let scales = &self.scales[first..][..VECTORS * lanes];
+                let biases = &self.biases[first..][..VECTORS * lanes];
+                for (row, sums) in sums.into_iter().enumerate() {
+                    let output = &mut target.output[row * target.stride + first..][..width];
+                    for (at, sum) in (0..).step_by(lanes).zip(sums) {
+                        let scale = load(simd, &scales[at..]) * rows.scales[row];
+                        let mut sum = sum.to_float::<S::f32s>() * scale + load(simd, &biases[at..]);
+                        if target.finish.rectifies() {
+                            sum = sum.max(zero);
                         }
+                        if target.finish.adds() {
+                            sum += load_padded(simd, &output[at..], 0.0);
+                        }
+                        store(simd, sum, &mut output[at..]);
                     }
                 }
                 VECTORS * lanes
@@ -226,30 +232,25 @@ impl Linear {
         )
     }
 
-    /// The weighted sums of the first `ROWS` rows of `input`.
     #[inline(always)]
-    fn tile<S: Simd, const ROWS: usize, const VECTORS: usize>(
+    fn sums<S: Simd, const ROWS: usize, const VECTORS: usize>(
         &self,
         simd: S,
-        input: &[f32],
-        input_stride: usize,
+        rows: &Rows,
         first: usize,
-    ) -> [[S::f32s; VECTORS]; ROWS] {
-        let (biases, mut weights) = self.packed.split_at(self.stride);
-        let mut sums = [load_vectors::<S, VECTORS>(simd, &biases[first..]); ROWS];
-        // Rows of one length share one bounds check.
-        let mut rows: [&[f32]; ROWS] = [&[]; ROWS];
-        for (index, row) in rows.iter_mut().enumerate() {
-            *row = &input[index * input_stride..][..self.inputs];
-        }
-        for at in 0..self.inputs {
-            let own;
-            (own, weights) = weights.split_at(self.stride);
-            let own = load_vectors::<S, VECTORS>(simd, &own[first..]);
-            for (sums, row) in sums.iter_mut().zip(rows) {
-                let value = S::f32s::splat(simd, row[at]);
-                for (sum, weight) in sums.iter_mut().zip(own) {
-                    *sum = value.mul_add(weight, *sum);
+    ) -> [[S::i32s; VECTORS]; ROWS] {
+        let lanes = S::f32s::LEN;
+        let mut sums = [[S::i32s::splat(simd, 0); VECTORS]; ROWS];
+        for (at, weights) in (0..Self::MOST_INPUTS / 2).zip(self.pairs.chunks_exact(self.stride)) {
+            let mut own = [S::i16s::splat(simd, 0); VECTORS];
+            let weights = weights[first..][..VECTORS * lanes].chunks_exact(lanes);
+            for (own, weights) in own.iter_mut().zip(weights) {
+                *own = S::i32s::from_slice(simd, weights).bitcast();
+            }
+            for (sums, row) in sums.iter_mut().zip(&rows.pairs) {
+                let pair: S::i16s = S::i32s::splat(simd, row[at]).bitcast();
+                for (sum, weights) in sums.iter_mut().zip(own) {
+                    *sum += pair.pairwise_dot_product(weights);
                 }
             }
         }
@@ -257,25 +258,42 @@ impl Linear {
     }
 }
 
+/// The largest magnitude, or a tiny one if all are smaller, so that it can be divided by.
 #[inline(always)]
-fn load_vectors<S: Simd, const VECTORS: usize>(simd: S, values: &[f32]) -> [S::f32s; VECTORS] {
-    let values = &values[..VECTORS * S::f32s::LEN];
-    let mut vectors = [S::f32s::splat(simd, 0.0); VECTORS];
-    for (vector, values) in vectors.iter_mut().zip(values.chunks_exact(S::f32s::LEN)) {
-        *vector = load(simd, values);
+fn largest<S: Simd>(simd: S, values: &[f32]) -> f32 {
+    let lanes = S::f32s::LEN;
+    let mut tops = [S::f32s::splat(simd, 1e-20); 2];
+    let mut chunks = values.chunks_exact(2 * lanes);
+    for two in &mut chunks {
+        tops = [tops[0].max(load(simd, two).abs()), tops[1].max(load(simd, &two[lanes..]).abs())];
     }
-    vectors
+    for rest in chunks.remainder().chunks(lanes) {
+        tops[0] = tops[0].max(load_padded(simd, rest, 0.0).abs());
+    }
+    tops[0].max(tops[1]).reduce_max()
+}
+
+/// Rounds each value times `factor` to 16 bits, and fills up the last vector of `pairs` with zeros.
+#[inline(always)]
+fn quantise<S: Simd>(simd: S, values: &[f32], factor: f32, pairs: &mut [i32]) {
+    let lanes = S::f32s::LEN;
+    for (two, pairs) in values.chunks(2 * lanes).zip(pairs.chunks_exact_mut(lanes)) {
+        let low = load_padded(simd, two, 0.0);
+        let high = load_padded(simd, two.get(lanes..).unwrap_or(&[]), 0.0);
+        let (low, high): (S::i16s, S::i16s) = ((low * factor + ROUND).bitcast(), (high * factor + ROUND).bitcast());
+        low.unzip_low(high).bitcast::<S::i32s>().store_slice(pairs);
+    }
 }
 
 #[cfg(test)]
-mod tests {
+pub(crate) mod tests {
     use polypitch_simd::{levels, with_level};
 
     use super::*;
 
-    const FINISHES: [Finish; 4] = [Finish::Linear, Finish::Relu, Finish::Add, Finish::AddRelu];
+    pub(crate) const FINISHES: [Finish; 4] = [Finish::Linear, Finish::Relu, Finish::Add, Finish::AddRelu];
 
-    fn noise(count: usize, seed: f64) -> Vec<f32> {
+    pub(crate) fn noise(count: usize, seed: f64) -> Vec<f32> {
         (1..=count)
             .map(|n| (seed * (n as f64).powi(2)).sin() as f32)
             .collect()
@@ -289,7 +307,7 @@ mod tests {
     }
 
     /// The plain reference, for one row.
-    fn plain(weight: &Tensor, bias: &Tensor, input: &[f32], output: &mut [f32], finish: Finish) {
+    pub(crate) fn plain(weight: &Tensor, bias: &Tensor, input: &[f32], output: &mut [f32], finish: Finish) {
         let units = weight.values().chunks(weight.shape()[1]).zip(bias.values());
         for ((weights, &bias), output) in units.zip(output) {
             let sum = bias + weights.iter().zip(input).map(|(w, x)| w * x).sum::<f32>();
@@ -330,10 +348,9 @@ mod tests {
                                 finish,
                             );
                         });
-                        let agree = output
-                            .iter()
-                            .zip(&expected)
-                            .all(|(a, b)| (a - b).abs() < 1e-4);
+                        // Roundings of half a step each add up as the root of their number.
+                        let most = 4e-4 * (inputs as f32).sqrt();
+                        let agree = output.iter().zip(&expected).all(|(a, b)| (a - b).abs() < most);
                         assert!(
                             agree,
                             "{level:?} {finish:?}, {rows} rows of {inputs} to {outputs}"
@@ -345,9 +362,26 @@ mod tests {
     }
 
     #[test]
-    fn a_row_has_the_same_bits_in_any_batch() {
+    fn the_largest_sum_does_not_overflow_and_silence_gives_the_bias() {
+        let inputs = Linear::MOST_INPUTS;
+        let weight = Tensor::new(&[1, inputs], vec![-0.3; inputs]).unwrap();
+        let layer = Linear::new(&weight, &Tensor::new(&[1], vec![2.0]).unwrap()).unwrap();
+        for value in [0.0, 1e-30, 5.0, -1e20] {
+            let mut output = [0.0];
+            layer.apply(1, &vec![value; inputs], &mut output, Finish::Linear);
+            let expected = 2.0 - 0.3 * value * inputs as f32;
+            assert!((output[0] / expected - 1.0).abs() < 1e-3, "{output:?} for {value}");
+        }
+        let (weight, bias) = tensors(inputs + 1, 1);
+        assert!(matches!(Linear::new(&weight, &bias), Err(Error::Layer { .. })));
+    }
+
+    #[test]
+    fn a_row_has_the_same_bits_in_any_batch_and_at_any_level() {
         let (weight, bias) = tensors(176, 100);
         let (layer, input) = (Linear::new(&weight, &bias).unwrap(), noise(13 * 176, 0.1));
+        let mut whole = vec![0.0; 13 * 100];
+        layer.apply(13, &input, &mut whole, Finish::Linear);
         for level in levels() {
             let in_batches_of = |rows: usize| {
                 let mut output = vec![0.0; 13 * 100];
@@ -358,9 +392,8 @@ mod tests {
                 }
                 output
             };
-            let singly = in_batches_of(1);
             assert!(
-                (2..=13).all(|rows| in_batches_of(rows) == singly),
+                (1..=13).all(|rows| in_batches_of(rows) == whole),
                 "{level:?}"
             );
         }

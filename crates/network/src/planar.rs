@@ -110,39 +110,51 @@ impl Planar {
         let lanes = S::f32s::LEN;
         let mut at = 0;
         while at + 3 * lanes <= positions {
-            self.column::<S, 3>(simd, job, at);
+            self.column::<S, 3, 1>(simd, job, at);
             at += 3 * lanes;
         }
-        for at in (at..positions).step_by(lanes) {
-            self.column::<S, 1>(simd, job, at);
+        // One vector takes two tiles at once, to keep enough independent sums in flight.
+        match (positions - at) / lanes {
+            2 => self.column::<S, 2, 1>(simd, job, at),
+            1 if self.outputs.div_ceil(TILE_OUTPUTS).is_multiple_of(2) => self.column::<S, 1, 2>(simd, job, at),
+            1 => self.column::<S, 1, 1>(simd, job, at),
+            _ => {}
         }
     }
 
-    /// All the outputs at `VECTORS` vectors of positions from `at`.
+    /// All the outputs at `VECTORS` vectors of positions from `at`, `TILES` tiles at a time.
     #[inline(always)]
-    fn column<S: Simd, const VECTORS: usize>(&self, simd: S, job: &mut Job<'_>, at: usize) {
+    fn column<S: Simd, const VECTORS: usize, const TILES: usize>(&self, simd: S, job: &mut Job<'_>, at: usize) {
         let (lanes, zero) = (S::f32s::LEN, S::f32s::splat(simd, 0.0));
         let input = &job.input[at..];
-        for (index, tile) in self.tiles.chunks_exact(self.inputs + 1).enumerate() {
-            let mut sums = [[zero; VECTORS]; TILE_OUTPUTS];
-            for (sums, bias) in sums.iter_mut().zip(tile[0]) {
-                *sums = [S::f32s::splat(simd, bias); VECTORS];
+        let starts = job.starts;
+        for (index, tiles) in self.tiles.chunks_exact(TILES * (self.inputs + 1)).enumerate() {
+            let mut sums = [[[zero; VECTORS]; TILE_OUTPUTS]; TILES];
+            let mut weights = [&[][..]; TILES];
+            for (tile, (sums, weights)) in sums.iter_mut().zip(&mut weights).enumerate() {
+                let tile = &tiles[tile * (self.inputs + 1)..];
+                *weights = &tile[1..][..starts.len()];
+                for (sums, bias) in sums.iter_mut().zip(tile[0]) {
+                    *sums = [S::f32s::splat(simd, bias); VECTORS];
+                }
             }
-            for (weights, &start) in tile[1..].iter().zip(job.starts) {
+            for (own, &start) in starts.iter().enumerate() {
                 let plane = &input[start..][..VECTORS * lanes];
                 let mut values = [zero; VECTORS];
                 for (value, plane) in values.iter_mut().zip(plane.chunks_exact(lanes)) {
                     *value = load(simd, plane);
                 }
-                for (sums, &weight) in sums.iter_mut().zip(weights) {
-                    let weight = S::f32s::splat(simd, weight);
-                    for (sum, value) in sums.iter_mut().zip(values) {
-                        *sum = weight.mul_add(value, *sum);
+                for (sums, weights) in sums.iter_mut().zip(weights) {
+                    for (sums, weight) in sums.iter_mut().zip(weights[own]) {
+                        let weight = S::f32s::splat(simd, weight);
+                        for (sum, value) in sums.iter_mut().zip(values) {
+                            *sum = weight.mul_add(value, *sum);
+                        }
                     }
                 }
             }
-            for (own, sums) in sums.into_iter().enumerate() {
-                let plane = index * TILE_OUTPUTS + own;
+            for (own, &sums) in sums.as_flattened().iter().enumerate() {
+                let plane = index * TILES * TILE_OUTPUTS + own;
                 if plane >= self.outputs {
                     break;
                 }
@@ -166,24 +178,16 @@ mod tests {
     use polypitch_simd::{levels, with_level};
 
     use super::*;
-    use crate::Linear;
-
-    fn noise(count: usize, seed: f64) -> Vec<f32> {
-        (1..=count)
-            .map(|n| (seed * (n as f64).powi(2)).sin() as f32)
-            .collect()
-    }
+    use crate::linear::tests::{FINISHES, noise, plain};
 
     #[test]
-    fn every_level_equals_the_layer_over_rows() {
+    fn every_level_equals_the_plain_sum() {
         let (starts, input) = ([7, 0, 90, 8, 33], noise(200, 0.1));
-        for (outputs, positions) in [(1, 16), (4, 80), (7, 64)] {
+        for (outputs, positions) in [(1, 16), (4, 80), (7, 64), (16, 16), (9, 32)] {
             let weight = Tensor::new(&[outputs, 5], noise(outputs * 5, 0.7)).unwrap();
             let bias = Tensor::new(&[outputs], noise(outputs, 1.3)).unwrap();
             let planar = Planar::new(&weight, &bias).unwrap();
-            let linear = Linear::new(&weight, &bias).unwrap();
-            let finishes = [Finish::Linear, Finish::Relu, Finish::Add, Finish::AddRelu];
-            for (level, finish) in levels().into_iter().flat_map(|l| finishes.map(|f| (l, f))) {
+            for (level, finish) in levels().into_iter().flat_map(|l| FINISHES.map(|f| (l, f))) {
                 let stride = positions + 3;
                 let dirty = noise(outputs * stride, 0.3);
                 let mut output = dirty.clone();
@@ -194,7 +198,7 @@ mod tests {
                     let mut expected: Vec<_> =
                         dirty[at..].iter().step_by(stride).copied().collect();
                     if at < positions {
-                        linear.apply(1, &starts.map(|s| input[s + at]), &mut expected, finish);
+                        plain(&weight, &bias, &starts.map(|s| input[s + at]), &mut expected, finish);
                     }
                     let mut pairs = output[at..].iter().step_by(stride).zip(expected);
                     assert!(

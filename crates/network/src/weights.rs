@@ -129,8 +129,10 @@ impl Weights {
         if u8::try_from(name.len()).is_err() || self.contains(&name) {
             return Err(Error::Name { name });
         }
-        if let Some(&value) =
-            (tensor.values.iter()).find(|value| value.is_nan() || value.abs() >= OVERFLOW)
+        let fits = |value: &f32| value.abs() < OVERFLOW;
+        // The first pass has no early end, so it vectorises.
+        if !tensor.values.iter().fold(true, |all, value| all & fits(value))
+            && let Some(&value) = tensor.values.iter().find(|value| !fits(value))
         {
             return Err(Error::Value { name, value });
         }

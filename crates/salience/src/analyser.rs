@@ -5,7 +5,7 @@ use polypitch_core::{Kind, Pitch};
 use crate::Frame;
 use crate::layout::{BINS, Layout};
 use crate::peaks::Selection;
-use crate::pitch::{Loudness, Maps, Network};
+use crate::pitch::{Loudness, Network};
 use crate::voices::Voices;
 
 /// A [`PitchFinder`](crate::PitchFinder)'s settings, checked.
@@ -23,7 +23,6 @@ pub(crate) struct Analyser {
     layout: &'static Layout,
     selection: Selection,
     network: Network,
-    maps: Maps,
     voices: Option<Voices>,
     pitches: Vec<Pitch>,
     next_frame: usize,
@@ -36,7 +35,6 @@ impl Analyser {
             layout: Layout::of(settings.kind),
             selection: settings.selection,
             network: Network::new(settings.hinted.then_some(settings.kind)),
-            maps: Maps::new(),
             voices: settings.embeddings.then(|| Voices::new(settings.kind)),
             pitches: Vec::with_capacity(BINS),
             next_frame: 2 * first_step,
@@ -58,10 +56,9 @@ impl Analyser {
         on_frame: &mut dyn FnMut(Frame<'_>),
     ) {
         self.network
-            .advance(samples, levels, &mut |context, outputs| {
-                self.maps.draw(outputs);
+            .advance(samples, levels, &mut |context, _, maps| {
                 for half in 0..2 {
-                    let salience = self.maps.salience(half);
+                    let salience = maps.salience(half);
                     self.selection.pick(salience, &mut self.pitches);
                     let samples = self.layout.voice_samples(context, half);
                     let embeddings = self.voices.as_mut().map_or(&[][..], |voices| {
@@ -70,9 +67,9 @@ impl Analyser {
                     on_frame(Frame {
                         index: self.next_frame,
                         salience,
-                        onsets: self.maps.onsets(half),
+                        onsets: maps.onsets(half),
                         pitches: &self.pitches,
-                        traits: self.maps.traits(),
+                        traits: maps.traits(),
                         embeddings,
                     });
                     self.next_frame += 1;

@@ -33,17 +33,22 @@ impl Sincs {
         let half = (taps / 2) as f64;
         let mut rows = Aligned::zeros(phases * taps);
         let mut total = 0.0;
+        // A distance is a tap's part plus a phase's, so its sine and cosine follow from theirs.
+        let turns = |part: f64| (part, (PI * cutoff * part).sin_cos(), (PI * part / half).sin_cos());
+        let of_taps: Vec<_> = (0..taps).map(|tap| turns(tap as f64 - half)).collect();
         for (phase, row) in rows.chunks_exact_mut(taps).enumerate() {
-            for (tap, weight) in row.iter_mut().enumerate() {
-                let distance = tap as f64 - half + (phases - 1 - phase) as f64 / phases as f64;
-                let (angle, cosine) = (PI * cutoff * distance, (PI * distance / half).cos());
+            let (fraction, fast, slow) = turns((phases - 1 - phase) as f64 / phases as f64);
+            for (weight, (whole, own_fast, own_slow)) in row.iter_mut().zip(&of_taps) {
+                let angle = PI * cutoff * (whole + fraction);
+                let sine = own_fast.0 * fast.1 + own_fast.1 * fast.0;
+                let cosine = own_slow.1 * slow.1 - own_slow.0 * slow.0;
                 // 0.42 + 0.5 cos x + 0.08 cos 2x.
                 let window = 0.34 + cosine * (0.5 + 0.16 * cosine);
                 let value = window
                     * if angle == 0.0 {
                         1.0
                     } else {
-                        angle.sin() / angle
+                        sine / angle
                     };
                 total += value;
                 *weight = value as f32;
@@ -68,13 +73,13 @@ impl Sincs {
                 *sum = load(simd, &weights[at..]).mul_add(load(simd, &samples[at..]), *sum);
             }
         }
-        for (weights, samples) in weights
-            .remainder()
-            .chunks(lanes)
-            .zip(samples.remainder().chunks(lanes))
-        {
-            sums[0] =
-                load_padded(simd, weights, 0.0).mul_add(load_padded(simd, samples, 0.0), sums[0]);
+        let (weights, samples) = (weights.remainder(), samples.remainder());
+        for (index, sum) in sums.iter_mut().enumerate() {
+            let at = index * lanes;
+            if at < weights.len() {
+                let (weights, samples) = (&weights[at..], &samples[at..weights.len()]);
+                *sum = load_padded(simd, weights, 0.0).mul_add(load_padded(simd, samples, 0.0), *sum);
+            }
         }
         ((sums[0] + sums[1]) + (sums[2] + sums[3])).reduce_sum()
     }

@@ -6,9 +6,9 @@
 
 use std::sync::OnceLock;
 
-use polypitch_simd::{dispatch, level};
+use polypitch_simd::{Aligned, dispatch, level};
 
-use super::Loudness;
+use super::{BATCH, Loudness};
 use super::model::Model;
 use super::pooling::{Pooling, Table};
 use crate::features::{compress, compress_all};
@@ -18,7 +18,7 @@ use crate::real_fft::{RealFft, Scratch};
 /// The points of an axis, and those of them below bin 0: from a quarter of the lowest pitch to 16
 /// times the highest.
 pub(super) const POINTS: usize = 992;
-const BELOW: usize = 148;
+pub(super) const BELOW: usize = 148;
 /// A point is the highest value of its spectrum within so many bins.
 const POOL: f64 = 0.35;
 
@@ -32,33 +32,22 @@ const WINDOWS: [(usize, usize); 4] = [
 ];
 pub(super) const LONG: usize = 0;
 pub(super) const MEDIUM: usize = 1;
-const CEPSTRUM: usize = WINDOWS.len();
+pub(super) const CEPSTRUM: usize = WINDOWS.len();
 const VIEWS: usize = CEPSTRUM + 1;
+
+/// The points whose means outline the spectrum, which shows a telephone's band: up to 100, 280, 560,
+/// 1,570 and 3,400 Hz, and from 4,100 Hz. All are multiples of four.
+const BANDS: [(usize, usize); 6] = [(148, 292), (292, 400), (400, 472), (472, 580), (580, 660), (680, 744)];
 
 /// The highest value of an input. The lowest is that of silence.
 const LOUDEST: f32 = 4.0;
 /// The levels that are remembered, which is more than any tap looks back.
-const LEVELS: usize = 32;
+const LEVELS: usize = 64;
 /// The level of the steps before the first.
 const NO_LEVEL: f32 = -1_000.0;
 
-/// One input of a pitch: a view, so many steps back and so many points higher.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Tap {
-    pub(super) view: usize,
-    pub(super) back: usize,
-    pub(super) shift: isize,
-}
-
-impl Tap {
-    /// Where it lies in an axis, for a pitch `half` points above bin 0.
-    pub(super) fn offset(self, half: usize) -> usize {
-        place((BELOW + half).saturating_add_signed(self.shift))
-    }
-}
-
 /// Where a point is stored.
-fn place(point: usize) -> usize {
+pub(super) fn place(point: usize) -> usize {
     point % 2 * (POINTS / 2) + point / 2
 }
 
@@ -110,12 +99,14 @@ impl Plan {
 pub(super) struct Axes {
     plan: &'static Plan,
     /// For each view, a ring of axes.
-    views: [Vec<[f32; POINTS]>; VIEWS],
+    views: [Aligned<f32>; VIEWS],
     /// A ring of a quarter of the logarithm of each step's energy, which is the scale of the axes.
     levels: [f32; LEVELS],
     /// The number of the newest step, counted so that every ring is full before the first.
     step: usize,
-    loudness: Option<Loudness>,
+    /// A ring of each step's level against the running peaks, on the scale of the axes.
+    relative: [[f32; 2]; LEVELS],
+    energy: f32,
     scratch: [Scratch; 4],
     table: Table,
     roots: Vec<f32>,
@@ -125,16 +116,18 @@ impl Axes {
     pub(super) fn new(model: &Model) -> Self {
         let plan = Plan::shared();
         let ring = |view: usize| {
-            let taps = model.taps.iter().chain(&model.scout.taps);
-            let backs = taps.filter(|tap| tap.view == view).map(|tap| tap.back);
-            vec![[0.0; POINTS]; backs.max().unwrap_or(0) + 1]
+            // The tracer comes to a step when all of its batch has been taken.
+            let readers = [(&model.scout.taps, 0), (&model.taps, 0), (&model.tracer.taps, BATCH - 1)];
+            let backs = readers.map(|(taps, wait)| wait + taps.furthest_back(|own| own == view));
+            Aligned::zeros((backs.into_iter().fold(0, usize::max) + 1) * POINTS)
         };
         Self {
             plan,
             views: std::array::from_fn(ring),
             levels: [NO_LEVEL; LEVELS],
             step: LEVELS,
-            loudness: None,
+            relative: [[0.0; 2]; LEVELS],
+            energy: 0.0,
             scratch: std::array::from_fn(|view| plan.spectra[view].fft.scratch()),
             table: Table::new(),
             roots: vec![0.0; WINDOWS[MEDIUM].0 + 1],
@@ -149,7 +142,8 @@ impl Axes {
     pub(super) fn advance(&mut self, context: &[f32], loudness: Loudness) {
         self.step += 1;
         self.levels[self.step % LEVELS] = loudness.energy.ln() / 4.0;
-        self.loudness = Some(loudness);
+        self.relative[self.step % LEVELS] = loudness.relative.map(compress);
+        self.energy = loudness.energy;
         let scale = loudness.energy.recip();
         for (view, spectrum) in self.plan.spectra.iter().enumerate() {
             let power = self.table.curve(spectrum.fft.window().len() + 1);
@@ -162,7 +156,7 @@ impl Axes {
             if view == MEDIUM {
                 dispatch!(level(), _simd => fourth_roots(power, scale, &mut self.roots));
             }
-            let ring = &mut self.views[view];
+            let ring = self.views[view].as_chunks_mut::<POINTS>().0;
             let newest = self.step % ring.len();
             spectrum.pooling.apply(&mut self.table, &mut ring[newest]);
             compress_all(&mut ring[newest], scale);
@@ -171,7 +165,7 @@ impl Axes {
         let fft = &self.plan.spectra[MEDIUM].fft;
         fft.cosine(&self.roots, &mut self.scratch[MEDIUM], cepstrum);
         let scale = 6.0 / (cepstrum[0] + 2e-4 * fft.window().len() as f32);
-        let ring = &mut self.views[CEPSTRUM];
+        let ring = self.views[CEPSTRUM].as_chunks_mut::<POINTS>().0;
         let newest = self.step % ring.len();
         self.plan.lags.apply(&mut self.table, &mut ring[newest]);
         ring[newest].iter_mut().for_each(|value| *value *= scale);
@@ -179,20 +173,40 @@ impl Axes {
 
     /// A view of the step that lies `back` before the newest.
     pub(super) fn axis(&self, view: usize, back: usize) -> &[f32; POINTS] {
-        let ring = &self.views[view];
+        let ring = self.views[view].as_chunks().0;
         &ring[(self.step - back) % ring.len()]
     }
 
-    /// What must be added to an earlier step's spectrum to put it on the scale of the newest.
-    pub(super) fn gain_since(&self, back: usize) -> f32 {
-        self.levels[(self.step - back) % LEVELS] - self.levels[self.step % LEVELS]
+    /// What must be added to the spectra of the step `from` before the newest, to put them on the
+    /// scale of the step `to` before it.
+    pub(super) fn gain(&self, from: usize, to: usize) -> f32 {
+        self.levels[(self.step - from) % LEVELS] - self.levels[(self.step - to) % LEVELS]
     }
 
-    /// The newest step's level against each running peak, on the scale of the axes.
-    pub(super) fn relative_levels(&self) -> [f32; 2] {
-        self.loudness
-            .map_or([0.0; 2], |loudness| loudness.relative)
-            .map(compress)
+    /// That gain as an input of the networks.
+    pub(super) fn change(&self, from: usize, to: usize) -> f32 {
+        (2.0 * self.gain(from, to)).clamp(-3.0, 3.0)
+    }
+
+    /// A step's level against each running peak, on the scale of the axes.
+    pub(super) fn relative_levels(&self, back: usize) -> [f32; 2] {
+        self.relative[(self.step - back) % LEVELS]
+    }
+
+    /// The mean of each of [`BANDS`] in a step.
+    #[inline(always)]
+    pub(super) fn outline(&self, back: usize) -> [f32; BANDS.len()] {
+        let (even, odd) = self.axis(MEDIUM, back).split_at(POINTS / 2);
+        let mut means = [0.0; BANDS.len()];
+        for (mean, (low, high)) in means.iter_mut().zip(BANDS) {
+            let mut sums = [0.0; 2];
+            let pairs = |half| <[f32]>::as_chunks::<2>(half).0;
+            for (even, odd) in pairs(&even[low / 2..high / 2]).iter().zip(pairs(&odd[low / 2..high / 2])) {
+                sums = [sums[0] + (even[0] + odd[0]), sums[1] + (even[1] + odd[1])];
+            }
+            *mean = (sums[0] + sums[1]) / (high - low) as f32;
+        }
+        means
     }
 
     /// The power of the first six harmonics of a pitch `point` half bins above bin 0, where a
@@ -202,8 +216,7 @@ impl Axes {
         const HARMONICS: [usize; 6] = [0, 72, 114, 144, 167, 186];
         let axis = self.axis(MEDIUM, 0);
         let share = |shift: &usize| (4.0 * (axis[place(BELOW + point + shift)] - 2.0)).exp();
-        let energy = self.loudness.map_or(0.0, |loudness| loudness.energy);
-        energy * HARMONICS.iter().map(share).sum::<f32>()
+        self.energy * HARMONICS.iter().map(share).sum::<f32>()
     }
 }
 

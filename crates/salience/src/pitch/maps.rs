@@ -15,23 +15,23 @@ const PADDED: usize = BINS + PATCH - 1;
 /// The salience and the onsets of the two frames of a step. Both are 0 away from the candidates.
 #[derive(Clone, Debug)]
 pub(crate) struct Maps {
-    /// The salience of each frame, then the onsets of each.
-    rows: [[f32; PADDED]; 4],
+    /// The salience of each frame, the onsets of each, and how spoken and how sung a pitch is.
+    rows: [[f32; PADDED]; 6],
     traits: [(usize, Traits); MOST_CANDIDATES],
     count: usize,
 }
 
 impl Maps {
-    pub(crate) fn new() -> Self {
+    pub(super) fn new() -> Self {
         Self {
-            rows: [[0.0; PADDED]; 4],
+            rows: [[0.0; PADDED]; 6],
             traits: Default::default(),
             count: 0,
         }
     }
 
-    pub(crate) fn draw(&mut self, outputs: Outputs<'_>) {
-        self.rows = [[0.0; PADDED]; 4];
+    pub(super) fn draw(&mut self, outputs: Outputs<'_>) {
+        self.rows = [[0.0; PADDED]; 6];
         self.count = outputs.candidates.len();
         let mut says = [0.0; PADDED];
         for candidate in outputs.candidates {
@@ -55,6 +55,11 @@ impl Maps {
             let top = sources.iter().copied().fold(f32::MIN, f32::max);
             let odds: [f32; 4] = std::array::from_fn(|k| (sources[k] - top).exp());
             let [spoken, sung, _, struck] = odds.map(|own| own / odds.iter().sum::<f32>());
+            for (row, value) in self.rows[4..].iter_mut().zip([spoken, sung]) {
+                for (sum, share) in row[candidate.bin..].iter_mut().zip(shares) {
+                    *sum += share * value;
+                }
+            }
             let power = candidate.power;
             *traits = (
                 candidate.point,
@@ -73,6 +78,15 @@ impl Maps {
         &self.rows[half][PATCH / 2..][..BINS]
     }
 
+    pub(super) fn salience_mut(&mut self, half: usize) -> &mut [f32] {
+        &mut self.rows[half][PATCH / 2..][..BINS]
+    }
+
+    /// The probability that a pitch at each bin is spoken, and that it is sung.
+    pub(super) fn voices(&self) -> [&[f32]; 2] {
+        [4, 5].map(|row| &self.rows[row][PATCH / 2..][..BINS])
+    }
+
     /// Of the first or the second frame.
     pub(crate) fn onsets(&self, half: usize) -> &[f32] {
         &self.rows[2 + half][PATCH / 2..][..BINS]
@@ -85,7 +99,7 @@ impl Maps {
 }
 
 #[inline(always)]
-fn sigmoid<S: Simd>(simd: S, logits: &mut [f32]) {
+pub(super) fn sigmoid<S: Simd>(simd: S, logits: &mut [f32]) {
     vector::map(
         simd,
         logits,

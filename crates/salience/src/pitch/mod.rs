@@ -4,13 +4,15 @@
 //! |---|---|
 //! | [`meter`] | The level of each step, and its running peaks |
 //! | [`axes`], [`pooling`] | Four spectra and a cepstrum on one log-frequency axis |
+//! | [`taps`] | What a pitch reads from them |
 //! | [`scout`] | The first stage, which scores every bin. Its peaks are the candidates |
 //! | [`describe`] | A candidate's inputs to the second stage |
 //! | [`blocks`] | The second stage, in which candidates hear each other |
 //! | [`maps`] | From the candidates' outputs back to a value for each bin |
+//! | [`tracer`] | The third stage, which scores the bins around each voice afresh |
 //!
-//! The trainer's `features.py` and `network.py` compute the same. The layers' sizes and all the
-//! wiring come from the weight file.
+//! The trainer's `features.py`, `network.py` and `tracer.py` compute the same. The layers' sizes and
+//! all the wiring come from the weight files.
 
 mod axes;
 mod blocks;
@@ -20,22 +22,25 @@ mod meter;
 mod model;
 mod pooling;
 mod scout;
+mod taps;
 #[cfg(test)]
 mod tests;
+mod tracer;
 
 use polypitch_core::Kind;
 
-use crate::layout::STEP;
+use crate::layout::{STEP, STEPS_AHEAD};
 use axes::Axes;
 use blocks::Blocks;
 pub(crate) use maps::Maps;
 pub(crate) use meter::{Loudness, Meter};
 use model::Model;
 use scout::Scout;
+use tracer::Tracer;
 
 /// The most steps that go through the second stage together. Its weights do not fit the cache, so
 /// they are read once for many candidates.
-const BATCH: usize = 24;
+const BATCH: usize = 12;
 /// The most candidates in a step.
 const MOST_CANDIDATES: usize = 16;
 /// The bins around a candidate for which it gives salience and onsets.
@@ -58,6 +63,8 @@ pub(crate) struct Network {
     axes: Axes,
     scout: Scout,
     blocks: Blocks,
+    maps: Maps,
+    tracer: Tracer,
 }
 
 impl Network {
@@ -69,23 +76,26 @@ impl Network {
             axes: Axes::new(model),
             scout: Scout::new(model),
             blocks: Blocks::new(model),
+            maps: Maps::new(),
+            tracer: Tracer::new(&model.tracer),
         }
     }
 
     pub(crate) fn reset(&mut self) {
         self.axes.reset();
         self.blocks.reset();
+        self.tracer.reset();
     }
 
     /// Takes a step for each of `levels`. Their contexts overlap in `samples`, [`STEP`] apart.
     ///
-    /// Each step completes the one that lies [`STEPS_AHEAD`](crate::layout::STEPS_AHEAD) before it.
-    /// `on_step` gets the context of the later and the outputs of the earlier.
+    /// Each step completes the one that lies [`STEPS_AHEAD`] before it.
+    /// `on_step` gets the context of the later and the outputs and the maps of the earlier.
     pub(crate) fn advance(
         &mut self,
         samples: &[f32],
         levels: &[Loudness],
-        on_step: &mut dyn FnMut(&[f32], Outputs<'_>),
+        on_step: &mut dyn FnMut(&[f32], Outputs<'_>, &Maps),
     ) {
         for (batch, levels) in levels.chunks(BATCH).enumerate() {
             let context = |step: usize| &samples[(batch * BATCH + step) * STEP..];
@@ -99,7 +109,10 @@ impl Network {
             let completed = self.blocks.run();
             let first = levels.len() - completed.len();
             for (step, outputs) in (first..).zip(completed) {
-                on_step(context(step), outputs);
+                self.maps.draw(outputs);
+                let back = levels.len() - 1 - step + STEPS_AHEAD;
+                self.tracer.trace(&self.axes, &self.scout, back, &mut self.maps);
+                on_step(context(step), outputs, &self.maps);
             }
         }
     }

@@ -1,27 +1,27 @@
-//! The pitch network's layers and wiring, from its weight file.
+//! The pitch network's layers and wiring, from its two weight files.
 
 use std::sync::OnceLock;
 
 use polypitch_network::{Error, Linear, Planar, Weights};
 
-use super::axes::Tap;
+use super::taps::Taps;
+use crate::layout::STEPS_AHEAD;
 
 #[derive(Debug)]
 pub(super) struct Model {
     pub(super) scout: ScoutModel,
     /// What a candidate reads for the second stage.
-    pub(super) taps: Vec<Tap>,
-    /// Runs of `taps` that read one view of one step.
-    pub(super) tap_groups: Vec<TapGroup>,
+    pub(super) taps: Taps,
     pub(super) input: Linear,
     pub(super) narrow: Linear,
     pub(super) blocks: Vec<Block>,
     pub(super) output: Linear,
+    pub(super) tracer: TracerModel,
 }
 
 #[derive(Debug)]
 pub(super) struct ScoutModel {
-    pub(super) taps: Vec<Tap>,
+    pub(super) taps: Taps,
     /// The other bins that a bin hears, as distances.
     pub(super) shifts: Vec<isize>,
     /// The logit above which a peak is a candidate.
@@ -33,11 +33,19 @@ pub(super) struct ScoutModel {
 }
 
 #[derive(Debug)]
-pub(super) struct TapGroup {
-    pub(super) first: Tap,
-    /// For a candidate on a bin and for one between two: where each value lies in the axis, counted
-    /// from the candidate's bin.
-    pub(super) offsets: [Vec<u16>; 2],
+pub(super) struct TracerModel {
+    pub(super) taps: Taps,
+    pub(super) input: Planar,
+    pub(super) blocks: Vec<TracerBlock>,
+    pub(super) output: Planar,
+}
+
+#[derive(Debug)]
+pub(super) struct TracerBlock {
+    /// The steps back and the bins higher at which it reads the squeezed planes.
+    pub(super) shifts: Vec<[isize; 2]>,
+    pub(super) squeeze: Planar,
+    pub(super) mix: Planar,
 }
 
 #[derive(Debug)]
@@ -71,30 +79,15 @@ impl Block {
 impl Model {
     pub(super) fn built_in() -> &'static Self {
         static MODEL: OnceLock<Model> = OnceLock::new();
-        MODEL.get_or_init(|| {
-            Self::parse(include_bytes!("../../weights/pitch.bin"))
-                .expect("the built-in weights are whole")
-        })
+        MODEL.get_or_init(|| Self::read().expect("the built-in weights are whole"))
     }
 
-    fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        let weights = Weights::parse(bytes)?;
-        let whole_numbers = |name: &str| -> Result<Vec<isize>, Error> {
-            let values = weights.tensor(name)?.values();
-            Ok(values.iter().map(|&value| value as isize).collect())
-        };
-        let read_taps = |name: &str| -> Result<Vec<Tap>, Error> {
-            let tap = |&[view, back, shift]: &[isize; 3]| Tap {
-                view: view as usize,
-                back: back as usize,
-                shift,
-            };
-            Ok(whole_numbers(name)?.as_chunks().0.iter().map(tap).collect())
-        };
+    fn read() -> Result<Self, Error> {
+        let weights = Weights::parse(include_bytes!("../../weights/pitch.bin"))?;
         let block = |name: String| {
             let gains = weights.tensor(&format!("{name}.gains"))?;
             Ok(Block {
-                later: whole_numbers(&format!("{name}.later"))?,
+                later: wiring::<1>(&weights, &format!("{name}.later"))?.into_flattened(),
                 gains: gains.values().to_vec(),
                 reach: gains.shape()[1] / 2,
                 message: weights.linear(&format!("{name}.message"))?,
@@ -105,30 +98,48 @@ impl Model {
         let block_names = (0..)
             .map(|k| format!("blocks.{k}"))
             .take_while(|name| weights.contains(&format!("{name}.gains")));
-        let taps = read_taps("taps")?;
-        let group = |taps: &[Tap]| TapGroup {
-            first: taps[0],
-            offsets: [0, 1].map(|half| taps.iter().map(|tap| tap.offset(half) as u16).collect()),
-        };
         Ok(Self {
             scout: ScoutModel {
-                taps: read_taps("scout.taps")?,
-                shifts: whole_numbers("scout.shifts")?,
+                taps: Taps::new(&wiring(&weights, "scout.taps")?, 0),
+                shifts: wiring::<1>(&weights, "scout.shifts")?.into_flattened(),
                 least: weights.tensor("scout.least")?.values()[0],
                 input: weights.planar("scout.input")?,
                 squeeze: weights.planar("scout.squeeze")?,
                 mix: weights.planar("scout.mix")?,
                 output: weights.planar("scout.output")?,
             },
-            tap_groups: taps
-                .chunk_by(|a, b| (a.view, a.back) == (b.view, b.back))
-                .map(group)
-                .collect(),
-            taps,
+            taps: Taps::new(&wiring(&weights, "taps")?, 0),
             input: weights.linear("input")?,
             narrow: weights.linear("narrow")?,
             blocks: block_names.map(block).collect::<Result<_, Error>>()?,
             output: weights.linear("output")?,
+            tracer: TracerModel::read()?,
         })
     }
+}
+
+impl TracerModel {
+    fn read() -> Result<Self, Error> {
+        let weights = Weights::parse(include_bytes!("../../weights/tracer.bin"))?;
+        let block = |k: usize| {
+            Ok(TracerBlock {
+                shifts: wiring(&weights, &format!("shifts.{k}"))?,
+                squeeze: weights.planar(&format!("squeezes.{k}"))?,
+                mix: weights.planar(&format!("mixes.{k}"))?,
+            })
+        };
+        let blocks = (0..).take_while(|k| weights.contains(&format!("shifts.{k}")));
+        Ok(Self {
+            taps: Taps::new(&wiring(&weights, "taps")?, STEPS_AHEAD),
+            input: weights.planar("input")?,
+            blocks: blocks.map(block).collect::<Result<_, Error>>()?,
+            output: weights.planar("output")?,
+        })
+    }
+}
+
+/// A tensor of whole numbers, in rows of `N`.
+fn wiring<const N: usize>(weights: &Weights, name: &str) -> Result<Vec<[isize; N]>, Error> {
+    let rows = weights.tensor(name)?.values().as_chunks::<N>().0;
+    Ok(rows.iter().map(|row| row.map(|value| value as isize)).collect())
 }

@@ -4,11 +4,11 @@
 use polypitch_network::Finish;
 use polypitch_simd::{Aligned, dispatch, level};
 
-use super::axes::{Axes, limited};
+use super::axes::{Axes, POINTS, limited};
 use super::model::{Model, ScoutModel};
-use super::{Candidate, MOST_CANDIDATES};
+use super::{BATCH, Candidate, MOST_CANDIDATES};
 use crate::features::compress;
-use crate::layout::BINS;
+use crate::layout::{BINS, STEPS_AHEAD};
 
 /// The zeros between squeezed planes, which a shift reads past either end of the bins.
 const MARGIN: usize = 64;
@@ -16,12 +16,16 @@ const MARGIN: usize = 64;
 #[derive(Clone, Debug)]
 pub(super) struct Scout {
     model: &'static ScoutModel,
-    /// A plane for each tap, one of the bins' heights, and one of the level.
+    /// The axis of each group of taps, then a plane of the bins' heights and one of the level.
     inputs: Aligned<f32>,
+    /// Where each input's plane starts in that.
+    starts: Vec<usize>,
     /// The hidden planes, and then the squeezed ones between margins.
     hidden: Aligned<f32>,
     mixed: Aligned<f32>,
-    logits: [f32; BINS],
+    /// A ring of the last steps' logits, and the place of the newest.
+    logits: Vec<[f32; BINS]>,
+    newest: usize,
     /// The starts of planes that lie end to end, and those of the inputs of `mix`.
     planes: Vec<usize>,
     context: Vec<usize>,
@@ -32,12 +36,15 @@ impl Scout {
     pub(super) fn new(model: &'static Model) -> Self {
         let model = &model.scout;
         let (width, squeezed) = (model.input.outputs(), model.squeeze.outputs());
-        let mut inputs = Aligned::zeros(model.input.inputs() * BINS);
-        let heights = &mut inputs[model.taps.len() * BINS..][..BINS];
+        let axes = model.taps.groups.len() * POINTS;
+        let mut inputs = Aligned::zeros(axes + 2 * BINS);
+        let taps = (model.taps.groups.iter().enumerate())
+            .flat_map(|(k, group)| group.offsets[0].iter().map(move |&offset| k * POINTS + usize::from(offset)));
+        let heights = &mut inputs[axes..][..BINS];
         for (bin, height) in heights.iter_mut().enumerate() {
             *height = 4.0 * bin as f32 / BINS as f32 - 2.0;
         }
-        let planes: Vec<_> = (0..model.input.inputs().max(width))
+        let planes: Vec<_> = (0..width.max(model.mix.outputs()))
             .map(|plane| plane * BINS)
             .collect();
         let shifted = model.shifts.iter().flat_map(|&shift| {
@@ -47,9 +54,11 @@ impl Scout {
         Self {
             model,
             inputs,
+            starts: taps.chain([axes, axes + BINS]).collect(),
             hidden: Aligned::zeros(width * BINS + MARGIN + squeezed * (BINS + MARGIN)),
             mixed: Aligned::zeros(model.mix.outputs() * BINS),
-            logits: [0.0; BINS],
+            logits: vec![[0.0; BINS]; BATCH + STEPS_AHEAD],
+            newest: 0,
             context: planes[..width].iter().copied().chain(shifted).collect(),
             planes,
             found: [Candidate::default(); BINS / 2],
@@ -68,38 +77,46 @@ impl Scout {
         } = self.model;
         let (hidden, squeezed) = self.hidden.split_at_mut(input.outputs() * BINS);
         let planes = |count: usize| &self.planes[..count];
-        let from = (&self.inputs[..], planes(input.inputs()));
+        let from = (&self.inputs[..], &self.starts[..]);
         input.apply(BINS, from, (hidden, BINS), Finish::Relu);
         let to = (&mut squeezed[MARGIN..], BINS + MARGIN);
         squeeze.apply(BINS, (hidden, planes(squeeze.inputs())), to, Finish::Linear);
         let from = (&self.hidden[..], &self.context[..]);
         mix.apply(BINS, from, (&mut self.mixed, BINS), Finish::Relu);
         let from = (&self.mixed[..], planes(output.inputs()));
-        output.apply(BINS, from, (&mut self.logits, BINS), Finish::Linear);
+        self.newest = (self.newest + 1) % self.logits.len();
+        output.apply(BINS, from, (&mut self.logits[self.newest], BINS), Finish::Linear);
         let count = self.find_peaks(axes);
-        (&self.logits, &self.found[..count])
+        (self.logits(0), &self.found[..count])
+    }
+
+    /// The logits of the step that lies `back` before the newest.
+    pub(super) fn logits(&self, back: usize) -> &[f32; BINS] {
+        &self.logits[(self.newest + self.logits.len() - back) % self.logits.len()]
     }
 
     #[inline(always)]
     fn read(&mut self, axes: &Axes) {
         let silent = compress(0.0);
-        let planes = self.inputs.as_chunks_mut::<BINS>().0;
-        for (plane, tap) in planes.iter_mut().zip(&self.model.taps) {
-            let axis = &axes.axis(tap.view, tap.back)[tap.offset(0)..][..BINS];
-            let gain = axes.gain_since(tap.back);
-            for (input, value) in plane.iter_mut().zip(axis) {
+        let (copies, planes) = self.inputs.as_chunks_mut::<POINTS>();
+        for (copy, group) in copies.iter_mut().zip(&self.model.taps.groups) {
+            let gain = axes.gain(group.back, 0);
+            for (input, value) in copy.iter_mut().zip(axes.axis(group.view, group.back)) {
                 *input = limited(value + gain, silent);
             }
         }
-        planes[self.model.taps.len() + 1].fill(axes.relative_levels()[0]);
+        planes[BINS..].fill(axes.relative_levels(0)[0]);
     }
 
     /// Keeps the highest peaks, and returns their number.
     fn find_peaks(&mut self, axes: &Axes) -> usize {
-        let (logits, mut count) = (&self.logits, 0);
+        let (logits, mut count) = (&self.logits[self.newest], 0);
         for bin in 1..BINS - 1 {
+            if logits[bin] <= self.model.least {
+                continue;
+            }
             let (rise, fall) = (logits[bin] - logits[bin - 1], logits[bin] - logits[bin + 1]);
-            if logits[bin] > self.model.least && rise > 0.0 && fall >= 0.0 {
+            if rise > 0.0 && fall >= 0.0 {
                 // The summit of a parabola is nearer the half bin where one side falls thrice as far.
                 let point =
                     2 * bin + usize::from(rise > 3.0 * fall) - usize::from(fall > 3.0 * rise);
@@ -115,4 +132,10 @@ impl Scout {
         }
         count
     }
+}
+
+/// A logit on the scale at which the later stages hear it.
+#[inline(always)]
+pub(super) fn as_input(logit: f32) -> f32 {
+    logit.max(-12.0) / 4.0 + 1.0
 }

@@ -1,5 +1,5 @@
 //! The network here equals the trainer's, which is its plain reference: dense arrays over a whole
-//! recording, in PyTorch. `train_pitch.py` writes the expected values with the weights.
+//! recording, in PyTorch. `train_pitch.py` and `train_tracer.py` write the expected values with the weights.
 
 use polypitch_network::Weights;
 use polypitch_simd::{levels, with_level};
@@ -8,8 +8,15 @@ use super::*;
 use crate::layout::{AFTER, BEFORE, STEPS_AHEAD, STEPS_BACK};
 use crate::parity::signal;
 
-/// Each completed step's candidates, as their bins and logits. The steps are taken `size` at a time.
-fn outputs(signal: &[f32], size: usize) -> Vec<Vec<(usize, Vec<f32>)>> {
+#[derive(PartialEq)]
+struct Step {
+    /// Their bins and logits.
+    candidates: Vec<(usize, Vec<f32>)>,
+    salience: [Vec<f32>; 2],
+}
+
+/// Each completed step. The steps are taken `size` at a time.
+fn outputs(signal: &[f32], size: usize) -> Vec<Step> {
     let padded = [&[0.0; BEFORE][..], signal, &[0.0; AFTER]].concat();
     let (mut meter, mut network) = (Meter::new(), Network::new(Some(Kind::Speech)));
     let levels: Vec<_> = (0..signal.len() / STEP)
@@ -17,10 +24,10 @@ fn outputs(signal: &[f32], size: usize) -> Vec<Vec<(usize, Vec<f32>)>> {
         .collect();
     let mut steps = Vec::new();
     for (index, levels) in levels.chunks(size).enumerate() {
-        network.advance(&padded[index * size * STEP..], levels, &mut |_, step| {
+        network.advance(&padded[index * size * STEP..], levels, &mut |_, step, maps| {
             let bins = step.candidates.iter().map(|candidate| candidate.bin);
             let rows = step.logits.chunks(Outputs::WIDTH).map(<[f32]>::to_vec);
-            steps.push(bins.zip(rows).collect());
+            steps.push(Step { candidates: bins.zip(rows).collect(), salience: [0, 1].map(|half| maps.salience(half).to_vec()) });
         });
     }
     steps
@@ -37,7 +44,7 @@ fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
         let rows: Vec<_> = rows.filter(|row| (row[0] as usize) < steps.len()).collect();
         let found = steps.iter().enumerate();
         let found: Vec<_> = found
-            .flat_map(|(step, found)| found.iter().map(move |(bin, logits)| (step, *bin, logits)))
+            .flat_map(|(step, found)| found.candidates.iter().map(move |(bin, logits)| (step, *bin, logits)))
             .collect();
         assert!(rows.len() > steps.len() && rows.len() == found.len());
         for (row, (step, bin, logits)) in rows.into_iter().zip(found) {
@@ -49,6 +56,23 @@ fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
                     "{level:?}, step {step}, bin {bin}: {actual}, not {expected}"
                 );
             }
+        }
+    }
+}
+
+#[test]
+fn the_traced_salience_is_the_trainers_at_every_simd_level() {
+    let expected = Weights::parse(include_bytes!("../../weights/expected/tracer.bin")).unwrap();
+    let cells = expected.tensor("cells").unwrap().values().as_chunks().0;
+    assert!(cells.iter().filter(|cell| cell[2] > 0.3).count() > 20);
+    for level in levels() {
+        let steps = with_level(level, || outputs(&signal(), 5));
+        for &[step, bin, early, late] in cells {
+            let actual = steps[step as usize].salience.each_ref().map(|row| row[bin as usize]);
+            assert!(
+                (actual[0] - early).abs() < 0.005 && (actual[1] - late).abs() < 0.005,
+                "{level:?}, step {step}, bin {bin}: {actual:?}, not {early} and {late}"
+            );
         }
     }
 }
@@ -67,12 +91,18 @@ fn batches_of_any_size_give_the_same_bits() {
 fn the_weights_are_wired_as_the_code_assumes() {
     let model = Model::built_in();
     let looks = |direction| -> usize { model.blocks.iter().map(|b| b.looks(direction)).sum() };
-    let taps = model.taps.iter().chain(&model.scout.taps);
+    let spectra = [&model.taps, &model.scout.taps].map(|taps| taps.furthest_back(|_| true));
+    let blocks = &model.tracer.blocks;
+    let backs = blocks.iter().filter_map(|block| block.shifts.iter().map(|shift| shift[0] as usize).max());
+    let traced = 1 + backs.sum::<usize>();
     assert_eq!(looks(1), STEPS_AHEAD);
     assert_eq!(
-        looks(-1) + taps.map(|tap| tap.back).max().unwrap(),
+        spectra[0].max(spectra[1]) + looks(-1) + traced,
         STEPS_BACK
     );
+    for &[back, higher] in blocks.iter().flat_map(|block| &block.shifts) {
+        assert!((0..tracer::MEMORY as isize).contains(&back) && higher.unsigned_abs() <= tracer::MARGIN);
+    }
     assert_eq!(model.output.outputs(), Outputs::WIDTH);
     assert!((model.blocks.iter()).all(|block| block.message.outputs().is_multiple_of(32)));
 }

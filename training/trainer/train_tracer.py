@@ -1,0 +1,102 @@
+"""Trains the tracer to correct the bumps that the pitch network draws for voices."""
+
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from . import features, train_pitch, weights
+from .features import BINS, PATCH, STEP
+from .network import PitchNetwork
+from .optimise import PRODUCTS, Schedule, fast_products, optimise
+from .scenes import TALK, Scenes
+from .signals import Array, Rng
+from .tracer import WINDOW, Tracer, cells
+from .train_pitch import ECHO, STEPS, WEIGHTS
+
+CELLS, EXCERPT, REMEMBERED = 8_192, 1_536, 2_000
+"""An update makes one scene, and learns from so many cells, in excerpts of up to so many from the last so many scenes.
+
+Matrix products are compiled for each size, so the number is always the same.
+"""
+CALLS = replace(TALK, telephones=0.14)
+
+
+class Lesson(NamedTuple):
+    """A row for each cell."""
+
+    inputs: torch.Tensor
+    steps: Array
+    bins: Array
+    salience: Array
+    weights: Array
+
+
+def study(pitch: PitchNetwork, rng: Rng, scenes: Scenes) -> Lesson:
+    """Mostly of speech and song, but an instrument that passes for a voice is traced as well."""
+    draw, length = rng.random(), STEPS * STEP
+    if draw < 0.7:
+        scene = scenes.speech(rng, length, CALLS)
+    else:
+        scene = scenes.song(rng, length) if draw < 0.8 else scenes.any(rng, length)
+    axes, levels = features.analyse(scene.samples, STEPS, train_pitch.running_peaks(rng, scene))
+    (inputs, steps, bins), _ = cells(pitch, axes, levels, train_pitch.hint(rng, scene))
+    salience, owners = np.zeros((2, 2 * STEPS, BINS + 2 * PATCH), np.float32)
+    for part in scene.parts:
+        train_pitch.draw(salience, owners, part.pitch.astype(float), 0, np.ones(2 * STEPS), 0)
+    wanted = salience.reshape(STEPS, 2, -1)[steps, :, bins + PATCH]
+    counts = (steps >= ECHO * scene.reverberant).astype(np.float32)
+    return Lesson(torch.from_numpy(inputs).to(PRODUCTS), steps, bins, wanted, counts[:, None])
+
+
+def loss(net: Tracer, rng: Rng, lessons: deque[Lesson]) -> torch.Tensor:
+    chosen: list[Lesson] = []
+    while room := CELLS - sum(len(lesson.steps) for lesson in chosen):
+        whole, length = lessons[rng.integers(len(lessons))], min(room, EXCERPT)
+        first = WINDOW * rng.integers(max(len(whole.steps) - length, 0) // WINDOW + 1)
+        excerpt = Lesson(*(column[first : first + length] for column in whole))
+        chosen.append(excerpt._replace(steps=excerpt.steps + (STEPS + 4) * len(chosen)))
+    inputs, *others = zip(*chosen, strict=True)
+    steps, bins, salience, counts = map(np.concatenate, others)
+    with fast_products():
+        logits = net(torch.cat(inputs), steps, bins)
+    return WINDOW * binary_cross_entropy_with_logits(logits, torch.from_numpy(salience), torch.from_numpy(counts))
+
+
+def load(path: Path) -> Tracer:
+    net = Tracer()
+    stored = weights.read(path)
+    net.load_state_dict({name: stored[name] for name in net.state_dict()})
+    return net
+
+
+def export(pitch: PitchNetwork, net: Tracer, folder: Path) -> None:
+    """Writes the weights, and what they give for the test signal: each cell's step and bin, then its saliences."""
+    weights.write(net.tensors(), folder / "tracer.bin")
+    axes, levels = features.analyse(train_pitch.test_signal(), 24, (0, 0))
+    (inputs, steps, bins), _ = cells(pitch, axes, levels, np.array([1, 0], np.float32))
+    salience = load(folder / "tracer.bin")(torch.from_numpy(inputs), steps, bins).detach().sigmoid()
+    table = torch.cat([torch.tensor(np.c_[steps, bins]), salience], 1)
+    weights.write({"cells": table}, folder / "expected/tracer.bin")
+
+
+def train(sources: Path, cache: Path, minutes: float, peak: float = 4e-3, folder: Path = WEIGHTS) -> None:
+    """Goes on from the weights in `folder`, if there are any, and replaces them."""
+    torch.manual_seed(0)
+    pitch = train_pitch.load(folder / "pitch.bin")
+    net = load(folder / "tracer.bin") if (folder / "tracer.bin").exists() else Tracer()
+    scenes = Scenes(sources, cache)
+    lessons: deque[Lesson] = deque(maxlen=REMEMBERED)
+
+    def losses(rng: Rng) -> dict[str, torch.Tensor]:
+        while not len((fresh := study(pitch, rng, scenes)).steps):
+            pass
+        lessons.append(fresh)
+        return {"salience": loss(net, rng, lessons)}
+
+    schedule = Schedule(minutes, peak, decay=0.015)
+    optimise(net, losses, schedule, cache / "tracer.pt", lambda averaged: export(pitch, averaged, folder))
