@@ -1,6 +1,7 @@
 //! What the benchmarks and evaluation commands share.
 
 mod corpus;
+pub mod plain;
 pub mod quartet;
 pub mod synthetic;
 

@@ -103,9 +103,10 @@ class Lessons:
             self.casts.append((casts.speech if self.kind == "speech" else casts.music)(rng, self.scenes, self.window))
         cast = self.casts[rng.integers(len(self.casts))]
         rows, voice, stretch = mixed_inputs(rng, self.kind, cast, self.noises)
+        # Matrix products are compiled for each size, so there are few sizes.
         with fast_products():
-            points, weight = net(rows)
-        return identity_loss(points, weight, voice, stretch, cast.pitch.shape[1])
+            points, weight = net(torch.nn.functional.pad(rows, (0, 0, 0, -len(rows) % 128)))
+        return identity_loss(points[: len(rows)], weight[: len(rows)], voice, stretch, cast.pitch.shape[1])
 
 
 def load(kind: str, folder: Path) -> Embedding:

@@ -163,17 +163,24 @@ impl Options {
         self.all("format")
     }
 
-    /// `--tempo` and `--no-bends`, which are read only if a MIDI file is written.
-    pub(crate) fn midi(&self) -> MidiWriter {
+    /// Whether the name of an output or `--format` asks for a format.
+    fn writes(&self, format: Format) -> bool {
         let named = self
             .outputs()
             .into_iter()
             .filter_map(|path| Format::of(&path));
+        named.chain(self.formats()).any(|own| own == format)
+    }
+
+    /// Whether the confidences of pitches reach a result. Of `track`'s formats only JSON holds them.
+    pub(crate) fn needs_confidences(&self) -> bool {
+        self.subcommand != Subcommand::Track || self.writes(Format::Json)
+    }
+
+    /// `--tempo` and `--no-bends`, which are read only if a MIDI file is written.
+    pub(crate) fn midi(&self) -> MidiWriter {
         let mut writer = MidiWriter::new();
-        if named
-            .chain(self.formats())
-            .any(|format| format == Format::Mid)
-        {
+        if self.writes(Format::Mid) {
             writer = writer.bends(!self.get("no-bends").unwrap_or(false));
             if let Some(tempo) = self.get("tempo") {
                 writer = writer.tempo(tempo);

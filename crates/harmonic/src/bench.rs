@@ -5,6 +5,7 @@ use polypitch_spectral::Stft;
 use crate::Error;
 use crate::kernel::Kernel;
 use crate::mixture::Mixture;
+use crate::plain;
 use crate::settings::Settings;
 use crate::spectrum::Spectrum;
 
@@ -39,6 +40,12 @@ impl ExpectationStep {
         self.kernel
             .expect(&mut self.mixture, &self.spectrum, &self.spectrum.masses)
             .log_likelihood
+    }
+
+    /// The same by the plain reference, with every Gaussian on every bin.
+    pub fn run_plainly(&self) -> f32 {
+        std::hint::black_box(plain::integrals(&self.mixture, &self.spectrum));
+        plain::log_likelihood(&self.mixture, &self.spectrum) as f32
     }
 
     /// The number of Gaussian values that a run computes.

@@ -30,17 +30,20 @@ impl Em<'_> {
     /// Iterates to convergence, and returns the log-likelihood of the mixture as it is left.
     pub(crate) fn fit(&mut self, mixture: &mut Mixture, free: Free) -> f32 {
         let mut before = f32::NEG_INFINITY;
+        let (spectrum, masses) = (self.spectrum, &self.spectrum.masses);
+        let mut expectation = self.kernel.expect(mixture, spectrum, masses);
         for _ in 0..self.settings.iterations {
-            let expectation = self
-                .kernel
-                .expect(mixture, self.spectrum, &self.spectrum.masses);
             if expectation.log_likelihood - before < TOLERANCE {
-                return expectation.log_likelihood;
+                break;
             }
             before = expectation.log_likelihood;
             self.maximise(mixture, expectation.background_mass, free);
+            expectation = match free {
+                Free::MeansAndVoiceWeights => self.kernel.expect(mixture, spectrum, masses),
+                Free::PartialWeights => self.kernel.reweigh(mixture, spectrum, masses),
+            };
         }
-        self.log_likelihood(mixture)
+        expectation.log_likelihood
     }
 
     pub(crate) fn log_likelihood(&mut self, mixture: &mut Mixture) -> f32 {

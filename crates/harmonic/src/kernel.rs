@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use polypitch_simd::vector::{exp, ln_positive, load, store};
-use polypitch_simd::{dispatch, level, prelude::*};
+use polypitch_simd::vector::{ln_positive, load, store};
+use polypitch_simd::{Aligned, dispatch, level, prelude::*};
 
 use crate::mixture::{Mixture, Partial};
 use crate::spectrum::Spectrum;
@@ -23,10 +23,30 @@ pub(crate) struct Expectation {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Kernel {
     /// `P(x)` of each bin, and then `f(x) dx / P(x)`.
-    bins: Vec<f32>,
-    /// `w g(x)` of each partial on its bins, one after another.
-    gaussians: Vec<f32>,
+    bins: Buffer,
+    /// `exp(−z² / 2)` of each partial on its bins, one after another.
+    bells: Buffer,
     spans: Vec<Range<usize>>,
+}
+
+#[derive(Clone, Debug)]
+struct Buffer(Aligned<f32>);
+
+impl Default for Buffer {
+    fn default() -> Self {
+        Self(Aligned::zeros(0))
+    }
+}
+
+impl Buffer {
+    /// The first `len` values. Growing loses them.
+    #[inline(always)]
+    fn first(&mut self, len: usize) -> &mut [f32] {
+        if self.0.len() < len {
+            self.0 = Aligned::zeros(2 * len);
+        }
+        &mut self.0[..len]
+    }
 }
 
 impl Kernel {
@@ -37,12 +57,18 @@ impl Kernel {
         spectrum: &Spectrum,
         masses: &[f32],
     ) -> Expectation {
-        dispatch!(level(), simd => {
-            self.add_densities(simd, mixture, spectrum);
-            let expectation = self.divide_masses(simd, mixture, spectrum, masses);
-            self.collect(simd, mixture, spectrum);
-            expectation
-        })
+        dispatch!(level(), simd => self.step::<_, true>(simd, mixture, spectrum, masses))
+    }
+
+    /// The same for a mixture of which only the weights have changed since the last step. It keeps the
+    /// Gaussians, and leaves the pulls as they were.
+    pub(crate) fn reweigh(
+        &mut self,
+        mixture: &mut Mixture,
+        spectrum: &Spectrum,
+        masses: &[f32],
+    ) -> Expectation {
+        dispatch!(level(), simd => self.step::<_, false>(simd, mixture, spectrum, masses))
     }
 
     /// The number of Gaussian values that the last step computed.
@@ -51,41 +77,82 @@ impl Kernel {
         self.spans.iter().map(Range::len).sum()
     }
 
+    #[inline(always)]
+    fn step<S: Simd, const MOVED: bool>(
+        &mut self,
+        simd: S,
+        mixture: &mut Mixture,
+        spectrum: &Spectrum,
+        masses: &[f32],
+    ) -> Expectation {
+        if MOVED {
+            self.place(mixture, spectrum, S::f32s::LEN);
+        }
+        self.add_densities::<S, MOVED>(simd, mixture, spectrum);
+        let expectation = self.divide_masses(simd, mixture, spectrum, masses);
+        self.collect::<S, MOVED>(simd, mixture, spectrum);
+        expectation
+    }
+
+    /// Finds the whole vectors of bins that hold each partial's reach.
+    #[inline(always)]
+    fn place(&mut self, mixture: &Mixture, spectrum: &Spectrum, lanes: usize) {
+        /// Adding 2²³ leaves the nearest whole number in a float's lowest bits.
+        const ROUND: f32 = 8_388_608.0;
+        let vectors = spectrum.positions.len() / lanes;
+        self.spans.clear();
+        for voice in &mixture.voices {
+            let pitch_in_vectors = voice.mean.exp() / spectrum.bin_width / lanes as f32;
+            let vector_of = |multiple: f32| {
+                (multiple * pitch_in_vectors + 0.5 + ROUND)
+                    .to_bits()
+                    .wrapping_sub(ROUND.to_bits()) as usize
+            };
+            self.spans.extend(voice.partials.iter().map(|partial| {
+                let [after_first, end] = partial.reach.map(vector_of);
+                after_first.saturating_sub(1).min(vectors) * lanes..end.min(vectors) * lanes
+            }));
+        }
+        self.bells.first(self.spans.iter().map(Range::len).sum());
+    }
+
     /// The denominator of eq. 6.
     #[inline(always)]
-    fn add_densities<S: Simd>(&mut self, simd: S, mixture: &Mixture, spectrum: &Spectrum) {
-        let lanes = S::f32s::LEN;
-        self.bins.clear();
-        self.bins.extend(
-            spectrum
-                .background
-                .iter()
-                .map(|density| mixture.background * density),
-        );
-        self.spans.clear();
-        let mut used = 0;
+    fn add_densities<S: Simd, const MOVED: bool>(
+        &mut self,
+        simd: S,
+        mixture: &Mixture,
+        spectrum: &Spectrum,
+    ) {
+        let (lanes, positions) = (S::f32s::LEN, &spectrum.positions[..]);
+        let (bins, mut bells) = (self.bins.first(positions.len()), &mut self.bells.0[..]);
+        for (bin, density) in bins.iter_mut().zip(&spectrum.background) {
+            *bin = mixture.background * density;
+        }
+        let mut spans = self.spans.iter();
         for voice in &mixture.voices {
-            let pitch_in_bins = voice.mean.exp() / spectrum.bin_width;
-            for partial in &voice.partials {
-                let span = span(partial, pitch_in_bins, lanes, self.bins.len());
-                if self.gaussians.len() < used + span.len() {
-                    self.gaussians.resize(used + span.len(), 0.0);
+            for (partial, span) in voice.partials.iter().zip(&mut spans) {
+                let (centre, height) = (voice.mean + partial.offset, height(partial));
+                let (positions, densities) = (&positions[span.clone()], &mut bins[span.clone()]);
+                let own;
+                (own, bells) = bells.split_at_mut(positions.len());
+                let mut at = 0;
+                while at + lanes <= positions.len() {
+                    let bell = match MOVED {
+                        true => bell(
+                            simd,
+                            (load(simd, &positions[at..]) - centre)
+                                * (partial.sharpness * HALVINGS),
+                        ),
+                        false => load(simd, &own[at..]),
+                    };
+                    if MOVED {
+                        bell.store_slice(&mut own[at..][..lanes]);
+                    }
+                    let density = bell.mul_add(height, load(simd, &densities[at..]));
+                    density.store_slice(&mut densities[at..][..lanes]);
+                    at += lanes;
                 }
-                let height = GAUSSIAN_PEAK * partial.sharpness * partial.weight;
-                let positions = spectrum.positions[span.clone()].chunks_exact(lanes);
-                let densities = self.bins[span.clone()].chunks_exact_mut(lanes);
-                for ((x, density), kept) in positions
-                    .zip(densities)
-                    .zip(self.gaussians[used..].chunks_exact_mut(lanes))
-                {
-                    let z = (load(simd, x) - (voice.mean + partial.offset)) * partial.sharpness;
-                    // The cap keeps the far lanes of a vector out of the slow subnormal range.
-                    let gaussian = exp(simd, (z * z * -0.5).max(-25.0)) * height;
-                    store(simd, gaussian, kept);
-                    store(simd, load(simd, density) + gaussian, density);
-                }
-                used += span.len();
-                self.spans.push(span);
             }
         }
     }
@@ -104,7 +171,7 @@ impl Kernel {
         let observed = masses
             .chunks_exact(lanes)
             .zip(spectrum.background.chunks_exact(lanes));
-        for (bins, (masses, shape)) in self.bins.chunks_exact_mut(lanes).zip(observed) {
+        for (bins, (masses, shape)) in self.bins.0.chunks_exact_mut(lanes).zip(observed) {
             let (density, masses) = (load(simd, bins), load(simd, masses));
             let ratio = masses / density;
             log_likelihood = masses.mul_add(ln_positive(simd, density), log_likelihood);
@@ -119,34 +186,65 @@ impl Kernel {
 
     /// The integrals of eqs. 12 to 14.
     #[inline(always)]
-    fn collect<S: Simd>(&self, simd: S, mixture: &mut Mixture, spectrum: &Spectrum) {
-        let lanes = S::f32s::LEN;
-        let (mut spans, mut used) = (self.spans.iter(), 0);
+    fn collect<S: Simd, const MOVED: bool>(
+        &self,
+        simd: S,
+        mixture: &mut Mixture,
+        spectrum: &Spectrum,
+    ) {
+        let (lanes, positions) = (S::f32s::LEN, &spectrum.positions[..]);
+        let (bins, mut bells, mut spans) = (
+            &self.bins.0[..positions.len()],
+            &self.bells.0[..],
+            self.spans.iter(),
+        );
         for voice in &mut mixture.voices {
             for (partial, span) in voice.partials.iter_mut().zip(&mut spans) {
                 let (mut mass, mut pull) = (S::f32s::splat(simd, 0.0), S::f32s::splat(simd, 0.0));
-                let positions = spectrum.positions[span.clone()].chunks_exact(lanes);
-                let ratios = self.bins[span.clone()].chunks_exact(lanes);
-                for ((x, ratio), gaussian) in positions
-                    .zip(ratios)
-                    .zip(self.gaussians[used..].chunks_exact(lanes))
-                {
-                    let share = load(simd, gaussian) * load(simd, ratio);
+                let (positions, ratios) = (&positions[span.clone()], &bins[span.clone()]);
+                let (own, centre);
+                ((own, bells), centre) =
+                    (bells.split_at(positions.len()), voice.mean + partial.offset);
+                let mut at = 0;
+                while at + lanes <= positions.len() {
+                    let share = load(simd, &own[at..]) * load(simd, &ratios[at..]);
                     mass += share;
-                    pull = share.mul_add(load(simd, x) - (voice.mean + partial.offset), pull);
+                    pull = share.mul_add(load(simd, &positions[at..]) - centre, pull);
+                    at += lanes;
                 }
-                (partial.mass, partial.pull) =
-                    (mass.reduce_sum(), pull.reduce_sum() * partial.sharpness);
-                used += span.len();
+                partial.mass = height(partial) * mass.reduce_sum();
+                if MOVED {
+                    partial.pull = height(partial) * partial.sharpness * pull.reduce_sum();
+                }
             }
         }
     }
 }
 
-/// The whole vectors of bins that hold a partial's reach.
+/// `w g(x)` at the partial's mean.
 #[inline(always)]
-fn span(partial: &Partial, pitch_in_bins: f32, lanes: usize, bins: usize) -> Range<usize> {
-    let vector_of = |multiple: f32| (multiple * pitch_in_bins) as u32 as usize / lanes;
-    (vector_of(partial.reach[0]) * lanes).min(bins)
-        ..((vector_of(partial.reach[1]) + 1) * lanes).min(bins)
+fn height(partial: &Partial) -> f32 {
+    GAUSSIAN_PEAK * partial.sharpness * partial.weight
+}
+
+/// `√(log₂ e / 2)`: with `u` this many times `z`, `exp(−z² / 2)` is `2^(−u²)`.
+const HALVINGS: f32 = 0.849_321_8;
+
+/// `2^(−u²)`, within 4 × 10⁻⁶ of itself. The narrow range spares it most of a general exponential.
+#[inline(always)]
+fn bell<S: Simd>(simd: S, u: S::f32s) -> S::f32s {
+    /// Adding 1.5 × 2²³ leaves the nearest whole number in a float's lowest bits.
+    const ROUND: f32 = 12_582_912.0;
+    /// Keeps the far lanes of a vector out of the slow subnormal range.
+    const MOST_HALVINGS: f32 = 36.0;
+    /// `2^(−r)` for `r` within a half of 0, from the highest power down, with the least largest error.
+    const POLYNOMIAL: [f32; 5] = [0.009570104, -0.055917874, 0.24024744, -0.6931218, 0.9999993];
+    let halvings = (u * u).min(MOST_HALVINGS);
+    let rounded = halvings + ROUND;
+    let rest = halvings - (rounded - ROUND);
+    let mut value = S::f32s::splat(simd, POLYNOMIAL[0]);
+    for coefficient in &POLYNOMIAL[1..] {
+        value = value.mul_add(rest, *coefficient);
+    }
+    S::f32s::from_bits(value.to_bits() - (rounded.to_bits() << 23))
 }

@@ -33,6 +33,8 @@ mod error;
 mod estimator;
 mod kernel;
 mod mixture;
+#[cfg(any(test, feature = "bench"))]
+mod plain;
 mod scan;
 mod settings;
 mod spectrum;

@@ -3,8 +3,8 @@
 use crate::settings::{Settings, Variant};
 use crate::spectrum::Spectrum;
 
-/// A Gaussian is evaluated this many σ to either side, where it has fallen to 3 × 10⁻⁷.
-const REACH: f32 = 5.5;
+/// A Gaussian is evaluated this many σ to either side, where it has fallen to 4 × 10⁻⁶.
+const REACH: f32 = 5.0;
 /// In the extended variant, partial `n` starts with `1 / (1 + DECAY × n)` of what the broad shape gives it.
 const DECAY: f32 = 0.15;
 /// The least weight of the background, and its only one in the published variant. It stands in for the

@@ -9,7 +9,8 @@ use proptest::test_runner::RngSeed;
 
 use crate::em::{Em, Free};
 use crate::kernel::Kernel;
-use crate::mixture::{Mixture, Partial, Voice};
+use crate::mixture::Mixture;
+use crate::plain::{integrals, log_likelihood};
 use crate::settings::Settings;
 use crate::spectrum::Spectrum;
 
@@ -34,69 +35,39 @@ prop_compose! {
     }
 }
 
-/// `(x − μ − log n) / σ`, and `w g(x)` of eq. 7.
-fn gaussian(voice: &Voice, partial: &Partial, x: f32) -> (f64, f64) {
-    let z = (f64::from(x) - f64::from(voice.mean) - f64::from(partial.offset))
-        * f64::from(partial.sharpness);
-    (
-        z,
-        f64::from(partial.weight * partial.sharpness) * (-0.5 * z * z).exp() / TAU.sqrt(),
-    )
-}
-
-/// `P(x)` with every Gaussian on every bin.
-fn densities(mixture: &Mixture, spectrum: &Spectrum) -> Vec<f64> {
-    let density = |(&x, &background): (&f32, &f32)| {
-        let voiced = mixture.voices.iter().flat_map(|voice| {
-            voice
-                .partials
-                .iter()
-                .map(move |partial| gaussian(voice, partial, x).1)
-        });
-        f64::from(mixture.background * background) + voiced.sum::<f64>()
-    };
-    spectrum
-        .positions
-        .iter()
-        .zip(&spectrum.background)
-        .map(density)
-        .collect()
-}
-
-fn log_likelihood(mixture: &Mixture, spectrum: &Spectrum) -> f64 {
-    densities(mixture, spectrum)
-        .iter()
-        .zip(&spectrum.masses)
-        .map(|(density, &mass)| f64::from(mass) * density.ln())
-        .sum()
-}
-
 proptest! {
     #![proptest_config(ProptestConfig { cases: 16, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn the_kernel_equals_the_plain_expectation_step((_, spectrum, mut mixture) in problems()) {
-        let densities = densities(&mixture, &spectrum);
+        let integrals = integrals(&mixture, &spectrum);
         let mut kernel = Kernel::default();
         for level in levels() {
             let expectation = with_level(level, || kernel.expect(&mut mixture, &spectrum, &spectrum.masses));
             prop_assert!((f64::from(expectation.log_likelihood) - log_likelihood(&mixture, &spectrum)).abs() < 1e-4);
             let mut total = expectation.background_mass;
-            for voice in &mixture.voices {
-                for partial in &voice.partials {
-                    let (mut mass, mut pull) = (0.0, 0.0);
-                    for (bin, density) in densities.iter().enumerate() {
-                        let (z, value) = gaussian(voice, partial, spectrum.positions[bin]);
-                        let share = f64::from(spectrum.masses[bin]) * value / density;
-                        (mass, pull) = (mass + share, pull + share * z);
-                    }
-                    prop_assert!((f64::from(partial.mass) - mass).abs() < 1e-4, "{} {mass}", partial.mass);
-                    prop_assert!((f64::from(partial.pull) - pull).abs() < 5e-4, "{} {pull}", partial.pull);
-                    total += partial.mass;
-                }
+            for (partial, (mass, pull)) in mixture.voices.iter().flat_map(|voice| &voice.partials).zip(&integrals) {
+                prop_assert!((f64::from(partial.mass) - mass).abs() < 1e-4, "{} {mass}", partial.mass);
+                prop_assert!((f64::from(partial.pull) - pull).abs() < 5e-4, "{} {pull}", partial.pull);
+                total += partial.mass;
             }
             prop_assert!((total - 1.0).abs() < 1e-4);
         }
+    }
+
+    #[test]
+    fn kept_gaussians_give_the_masses_of_fresh_ones((_, spectrum, mut mixture) in problems()) {
+        let mut kernel = Kernel::default();
+        kernel.expect(&mut mixture, &spectrum, &spectrum.masses);
+        mixture.voices[0].partials[0].weight *= 3.0;
+        let mut fresh = mixture.clone();
+        let kept = kernel.reweigh(&mut mixture, &spectrum, &spectrum.masses);
+        let expected = kernel.expect(&mut fresh, &spectrum, &spectrum.masses);
+        prop_assert_eq!(kept.log_likelihood, expected.log_likelihood);
+        let masses = |mixture: &Mixture| -> Vec<f32> {
+            mixture.voices.iter().flat_map(|voice| &voice.partials).map(|partial| partial.mass).collect()
+        };
+        prop_assert_eq!(masses(&mixture), masses(&fresh));
     }
 
     #[test]

@@ -2,6 +2,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView, ArrayView1, ArrayView2, CowArray, Dimension};
+use polypitch_simd::Aligned;
 
 use crate::error::{require, require_count, require_logs, require_some};
 use crate::float::wide;
@@ -29,7 +30,7 @@ struct Tables<F> {
     log_prior: Vec<F>,
     log_transitions: Array2<F>,
     /// Padded rows: the transitions out of each state, then those into each state.
-    rows: [Vec<F>; 2],
+    rows: [Aligned<F>; 2],
 }
 
 /// Which way in time scores are carried.
@@ -56,7 +57,8 @@ impl<F: Float> Chain<F> {
         require_count("columns of transitions", states, log_transitions.ncols())?;
         let rows = [log_transitions, log_transitions.t()].map(|table| {
             let stride = states.next_multiple_of(PAD);
-            let mut padded = vec![F::IMPOSSIBLE; states * stride];
+            let mut padded = Aligned::zeros(states * stride);
+            padded.fill(F::IMPOSSIBLE);
             table
                 .indexed_iter()
                 .for_each(|((row, column), &value)| padded[row * stride + column] = value);

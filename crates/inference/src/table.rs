@@ -35,6 +35,10 @@ pub(crate) fn to_probabilities<F: Float>(scores: &mut [F]) -> F {
 /// Grows `table` by one axis, last: each entry becomes itself plus each of `terms`.
 pub(crate) fn extend_axis<F: Float>(table: &mut Vec<F>, terms: &[F]) {
     let rows = table.len();
+    if let [base] = table[..] {
+        table.clear();
+        return table.extend(terms.iter().map(|&term| base + term));
+    }
     table.resize(rows * terms.len(), F::zero());
     for row in (0..rows).rev() {
         let base = table[row];

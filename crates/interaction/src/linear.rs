@@ -59,8 +59,12 @@ impl Interaction for Linear {
     }
 }
 
-/// Variances are kept within this factor of 1, so that the product of two stays inside `f32`.
+/// Variances are kept within this factor of 1.
 const VARIANCE_RANGE: f32 = 1e17;
+/// The bins that share one division, and the factor within which their variances must lie for their
+/// product to stay inside `f32`. Risky ones go one at a time.
+const RUN: usize = 4;
+const SAFE_RANGE: f32 = 1e7;
 
 /// A component's terms are its means, then its variances. Its offset is `ln α`.
 struct Moments;
@@ -120,46 +124,111 @@ impl Algebra for Moments {
         -0.5 * (distance + determinant.rough_ln()).reduce_sum()
     }
 
-    /// Takes two bins at a time over a common denominator, which is also their part of the
-    /// determinant.
+    /// Takes the features from the rows' means, and scales all so that no variance is large.
+    #[inline(always)]
+    fn rescale<S: Simd>(_: S, features: &[f32], rows: &mut [f32], columns: &mut [f32]) -> f32 {
+        let stride = features.len();
+        for row in rows.chunks_exact_mut(2 * stride) {
+            row.iter_mut()
+                .zip(features)
+                .for_each(|(mean, observed)| *mean -= observed);
+        }
+        let any_large = |terms: &[f32]| {
+            let variances = terms.chunks_exact(stride).skip(1).step_by(2).flatten();
+            variances.fold(false, |any, &variance| any | (variance > SAFE_RANGE))
+        };
+        if !any_large(rows) && !any_large(columns) {
+            return 0.0;
+        }
+        let factor = SAFE_RANGE / VARIANCE_RANGE;
+        for terms in [rows, columns] {
+            for (plane, factor) in terms
+                .chunks_exact_mut(stride)
+                .zip([factor.sqrt(), factor].into_iter().cycle())
+            {
+                plane.iter_mut().for_each(|term| *term *= factor);
+            }
+        }
+        0.5 * stride as f32 * factor.ln()
+    }
+
+    /// A sum of variances is at least each of its parts, so one side alone can rule out underflow.
+    #[inline(always)]
+    fn least_trusted<S: Simd>(_: S, terms: &[f32]) -> f32 {
+        let variances = terms[terms.len() / 2..].iter();
+        f32::from(variances.fold(false, |any, &variance| {
+            any | (variance < SAFE_RANGE.recip())
+        }))
+    }
+
     #[inline(always)]
     fn tile<S: Simd, const ROWS: usize, const VECTORS: usize, const RISKY: bool>(
         simd: S,
-        features: &[f32],
         rows: [&[f32]; ROWS],
         factors: [Factor; ROWS],
         panel: &[f32],
     ) -> Tile<S, ROWS, VECTORS> {
-        let (lanes, stride) = (S::f32s::LEN, features.len());
-        let (means, variances) = panel.split_at(panel.len() / 2);
         let mut values = [[Wide::zero(simd); ROWS]; VECTORS];
-        for (index, (row, factor)) in rows.into_iter().zip(factors).enumerate() {
-            let mut distances = [S::f32s::splat(simd, stride as f32 * TAU.ln()); 2];
-            let mut determinants = [Product::new(simd); 2];
-            let (pairs, _) = row.as_chunks::<2>();
-            let row = (features.as_chunks::<2>().0.iter().zip(pairs)).zip(&pairs[stride / 2..]);
-            let columns = (means.chunks_exact(4 * lanes)).zip(variances.chunks_exact(4 * lanes));
-            for (((observed, mean), variance), (means, variances)) in row.zip(columns) {
-                for half in 0..2 {
-                    let (first, second) = (half * lanes, (2 + half) * lanes);
-                    let error_1 = load(simd, &means[first..]) + (mean[0] - observed[0]);
-                    let error_2 = load(simd, &means[second..]) + (mean[1] - observed[1]);
-                    let variance_1 = load(simd, &variances[first..]) + variance[0];
-                    let variance_2 = load(simd, &variances[second..]) + variance[1];
-                    let both = variance_1 * variance_2;
-                    let errors =
-                        (error_1 * error_1).mul_add(variance_2, error_2 * error_2 * variance_1);
-                    distances[half] += errors / both;
-                    determinants[half].multiply(both);
-                }
-            }
-            for half in 0..2 {
-                values[half][index] =
-                    Wide::exp(simd, (distances[half] + determinants[half].ln(simd)) * -0.5)
-                        .times(factor);
+        let mut sums = [[(S::f32s::splat(simd, 0.0), Product::new(simd)); 2]; ROWS];
+        for (sums, row) in sums.iter_mut().zip(rows) {
+            *sums = match RISKY {
+                true => sums_over_bins::<S, 1>(simd, row, panel),
+                false => sums_over_bins::<S, RUN>(simd, row, panel),
+            };
+        }
+        // Each of these is one long chain, so they go side by side.
+        for (index, (sums, factor)) in sums.into_iter().zip(factors).enumerate() {
+            for (values, (distance, determinant)) in values.iter_mut().zip(sums) {
+                values[index] =
+                    Wide::exp(simd, (distance + determinant.ln(simd)) * -0.5).times(factor);
             }
         }
         let least = [[S::f32s::splat(simd, f32::MAX); ROWS]; VECTORS];
         Tile { values, least }
     }
+}
+
+/// The distance and the determinant of one row with each vector of a panel. It takes `BINS` bins at a time over a common
+/// denominator, which is also their part of the determinant.
+#[inline(always)]
+fn sums_over_bins<S: Simd, const BINS: usize>(
+    simd: S,
+    row: &[f32],
+    panel: &[f32],
+) -> [(S::f32s, Product<S>); 2] {
+    let (lanes, stride) = (S::f32s::LEN, row.len() / 2);
+    let mut distances = [S::f32s::splat(simd, stride as f32 * TAU.ln()); 2];
+    let mut determinants = [Product::new(simd); 2];
+    let (means, variances) = row.split_at(stride);
+    let row = means
+        .as_chunks::<BINS>()
+        .0
+        .iter()
+        .zip(variances.as_chunks::<BINS>().0);
+    let (means, variances) = panel.split_at(panel.len() / 2);
+    let columns =
+        (means.chunks_exact(2 * BINS * lanes)).zip(variances.chunks_exact(2 * BINS * lanes));
+    for ((own_means, own_variances), (means, variances)) in row.zip(columns) {
+        for half in 0..2 {
+            let [mut above, mut below] = [S::f32s::splat(simd, 0.0); 2];
+            for bin in 0..BINS {
+                let at = (2 * bin + half) * lanes;
+                let error = load(simd, &means[at..]) + own_means[bin];
+                let variance = load(simd, &variances[at..]) + own_variances[bin];
+                (above, below) = match bin {
+                    0 => (error * error, variance),
+                    _ => (
+                        above.mul_add(variance, error * error * below),
+                        below * variance,
+                    ),
+                };
+            }
+            distances[half] += above / below;
+            determinants[half].multiply(below);
+        }
+    }
+    [
+        (distances[0], determinants[0]),
+        (distances[1], determinants[1]),
+    ]
 }

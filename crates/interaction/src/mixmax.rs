@@ -164,7 +164,7 @@ impl Algebra for Ratios {
     }
 
     #[inline(always)]
-    fn rescale<S: Simd>(simd: S, rows: &mut [f32], columns: &mut [f32], stride: usize) -> f32 {
+    fn rescale<S: Simd>(simd: S, features: &[f32], rows: &mut [f32], columns: &mut [f32]) -> f32 {
         let largest = polypitch_simd::slice::max(rows) + polypitch_simd::slice::max(columns);
         let halvings = largest.log2().ceil().clamp(0.0, 100.0);
         let (factor, least) = ((-halvings).exp2(), f32::MIN_POSITIVE * halvings.exp2());
@@ -176,7 +176,7 @@ impl Algebra for Ratios {
                 |r| r.max(least) * factor,
             );
         }
-        stride as f32 * halvings * LN_2
+        features.len() as f32 * halvings * LN_2
     }
 
     /// A sum of ratios is at least each of its parts, so one side alone can rule out underflow.
@@ -203,7 +203,6 @@ impl Algebra for Ratios {
     #[inline(always)]
     fn tile<S: Simd, const ROWS: usize, const VECTORS: usize, const RISKY: bool>(
         simd: S,
-        _: &[f32],
         rows: [&[f32]; ROWS],
         factors: [Factor; ROWS],
         panels: &[f32],

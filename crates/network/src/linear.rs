@@ -63,7 +63,9 @@ impl Linear {
     /// If the shapes are other than those, or there are no inputs or [too many](Self::MOST_INPUTS).
     pub fn new(weight: &Tensor, bias: &Tensor) -> Result<Self, Error> {
         let (outputs, inputs) = match (weight.shape(), bias.shape()) {
-            (&[outputs, inputs @ 1..=Self::MOST_INPUTS], &[biases]) if outputs == biases => (outputs, inputs),
+            (&[outputs, inputs @ 1..=Self::MOST_INPUTS], &[biases]) if outputs == biases => {
+                (outputs, inputs)
+            }
             (weight, bias) => {
                 return Err(Error::Layer {
                     weight: weight.to_vec(),
@@ -92,22 +94,31 @@ impl Linear {
             // Whole numbers add up alike in any order, which keeps the scale the same on every processor.
             let largest = largest(simd, weights);
             let factor = f32::from(i16::MAX) / largest;
-            let total: i32 = weights.iter().map(|weight| ((weight.abs() * factor + ROUND).to_bits() & 0xffff) as i32).sum();
+            let total: i32 = weights
+                .iter()
+                .map(|weight| ((weight.abs() * factor + ROUND).to_bits() & 0xffff) as i32)
+                .sum();
             let factor = factor * (WEIGHT_BUDGET / total as f32).min(1.0);
             self.scales[output] = factor.recip();
             quantise(simd, weights, factor, &mut own);
-            for (pair, &own) in self.pairs[output..].iter_mut().step_by(self.stride).zip(&own) {
+            for (pair, &own) in self.pairs[output..]
+                .iter_mut()
+                .step_by(self.stride)
+                .zip(&own)
+            {
                 *pair = own;
             }
         }
     }
 
     /// The values in a row of the input.
+    #[inline]
     pub fn inputs(&self) -> usize {
         self.inputs
     }
 
     /// The values in a row of the output.
+    #[inline]
     pub fn outputs(&self) -> usize {
         self.outputs
     }
@@ -180,7 +191,12 @@ impl Linear {
 
     /// Computes `ROWS` rows in tiles of up to `WIDEST` vectors of outputs.
     #[inline(always)]
-    fn strips<S: Simd, const ROWS: usize, const WIDEST: usize>(&self, simd: S, rows: &Rows, target: &mut Target<'_>) {
+    fn strips<S: Simd, const ROWS: usize, const WIDEST: usize>(
+        &self,
+        simd: S,
+        rows: &Rows,
+        target: &mut Target<'_>,
+    ) {
         let mut first = 0;
         while first < self.outputs {
             let left = (self.outputs - first).div_ceil(S::f32s::LEN);
@@ -265,7 +281,10 @@ fn largest<S: Simd>(simd: S, values: &[f32]) -> f32 {
     let mut tops = [S::f32s::splat(simd, 1e-20); 2];
     let mut chunks = values.chunks_exact(2 * lanes);
     for two in &mut chunks {
-        tops = [tops[0].max(load(simd, two).abs()), tops[1].max(load(simd, &two[lanes..]).abs())];
+        tops = [
+            tops[0].max(load(simd, two).abs()),
+            tops[1].max(load(simd, &two[lanes..]).abs()),
+        ];
     }
     for rest in chunks.remainder().chunks(lanes) {
         tops[0] = tops[0].max(load_padded(simd, rest, 0.0).abs());
@@ -280,7 +299,10 @@ fn quantise<S: Simd>(simd: S, values: &[f32], factor: f32, pairs: &mut [i32]) {
     for (two, pairs) in values.chunks(2 * lanes).zip(pairs.chunks_exact_mut(lanes)) {
         let low = load_padded(simd, two, 0.0);
         let high = load_padded(simd, two.get(lanes..).unwrap_or(&[]), 0.0);
-        let (low, high): (S::i16s, S::i16s) = ((low * factor + ROUND).bitcast(), (high * factor + ROUND).bitcast());
+        let (low, high): (S::i16s, S::i16s) = (
+            (low * factor + ROUND).bitcast(),
+            (high * factor + ROUND).bitcast(),
+        );
         low.unzip_low(high).bitcast::<S::i32s>().store_slice(pairs);
     }
 }
@@ -291,7 +313,8 @@ pub(crate) mod tests {
 
     use super::*;
 
-    pub(crate) const FINISHES: [Finish; 4] = [Finish::Linear, Finish::Relu, Finish::Add, Finish::AddRelu];
+    pub(crate) const FINISHES: [Finish; 4] =
+        [Finish::Linear, Finish::Relu, Finish::Add, Finish::AddRelu];
 
     pub(crate) fn noise(count: usize, seed: f64) -> Vec<f32> {
         (1..=count)
@@ -307,7 +330,13 @@ pub(crate) mod tests {
     }
 
     /// The plain reference, for one row.
-    pub(crate) fn plain(weight: &Tensor, bias: &Tensor, input: &[f32], output: &mut [f32], finish: Finish) {
+    pub(crate) fn plain(
+        weight: &Tensor,
+        bias: &Tensor,
+        input: &[f32],
+        output: &mut [f32],
+        finish: Finish,
+    ) {
         let units = weight.values().chunks(weight.shape()[1]).zip(bias.values());
         for ((weights, &bias), output) in units.zip(output) {
             let sum = bias + weights.iter().zip(input).map(|(w, x)| w * x).sum::<f32>();
@@ -350,7 +379,10 @@ pub(crate) mod tests {
                         });
                         // Roundings of half a step each add up as the root of their number.
                         let most = 4e-4 * (inputs as f32).sqrt();
-                        let agree = output.iter().zip(&expected).all(|(a, b)| (a - b).abs() < most);
+                        let agree = output
+                            .iter()
+                            .zip(&expected)
+                            .all(|(a, b)| (a - b).abs() < most);
                         assert!(
                             agree,
                             "{level:?} {finish:?}, {rows} rows of {inputs} to {outputs}"
@@ -370,10 +402,16 @@ pub(crate) mod tests {
             let mut output = [0.0];
             layer.apply(1, &vec![value; inputs], &mut output, Finish::Linear);
             let expected = 2.0 - 0.3 * value * inputs as f32;
-            assert!((output[0] / expected - 1.0).abs() < 1e-3, "{output:?} for {value}");
+            assert!(
+                (output[0] / expected - 1.0).abs() < 1e-3,
+                "{output:?} for {value}"
+            );
         }
         let (weight, bias) = tensors(inputs + 1, 1);
-        assert!(matches!(Linear::new(&weight, &bias), Err(Error::Layer { .. })));
+        assert!(matches!(
+            Linear::new(&weight, &bias),
+            Err(Error::Layer { .. })
+        ));
     }
 
     #[test]

@@ -66,11 +66,13 @@ impl Planar {
     }
 
     /// The planes that it reads.
+    #[inline]
     pub fn inputs(&self) -> usize {
         self.inputs
     }
 
     /// The planes that it writes.
+    #[inline]
     pub fn outputs(&self) -> usize {
         self.outputs
     }
@@ -116,7 +118,9 @@ impl Planar {
         // One vector takes two tiles at once, to keep enough independent sums in flight.
         match (positions - at) / lanes {
             2 => self.column::<S, 2, 1>(simd, job, at),
-            1 if self.outputs.div_ceil(TILE_OUTPUTS).is_multiple_of(2) => self.column::<S, 1, 2>(simd, job, at),
+            1 if self.outputs.div_ceil(TILE_OUTPUTS).is_multiple_of(2) => {
+                self.column::<S, 1, 2>(simd, job, at)
+            }
             1 => self.column::<S, 1, 1>(simd, job, at),
             _ => {}
         }
@@ -124,11 +128,20 @@ impl Planar {
 
     /// All the outputs at `VECTORS` vectors of positions from `at`, `TILES` tiles at a time.
     #[inline(always)]
-    fn column<S: Simd, const VECTORS: usize, const TILES: usize>(&self, simd: S, job: &mut Job<'_>, at: usize) {
+    fn column<S: Simd, const VECTORS: usize, const TILES: usize>(
+        &self,
+        simd: S,
+        job: &mut Job<'_>,
+        at: usize,
+    ) {
         let (lanes, zero) = (S::f32s::LEN, S::f32s::splat(simd, 0.0));
         let input = &job.input[at..];
         let starts = job.starts;
-        for (index, tiles) in self.tiles.chunks_exact(TILES * (self.inputs + 1)).enumerate() {
+        for (index, tiles) in self
+            .tiles
+            .chunks_exact(TILES * (self.inputs + 1))
+            .enumerate()
+        {
             let mut sums = [[[zero; VECTORS]; TILE_OUTPUTS]; TILES];
             let mut weights = [&[][..]; TILES];
             for (tile, (sums, weights)) in sums.iter_mut().zip(&mut weights).enumerate() {
@@ -198,7 +211,13 @@ mod tests {
                     let mut expected: Vec<_> =
                         dirty[at..].iter().step_by(stride).copied().collect();
                     if at < positions {
-                        plain(&weight, &bias, &starts.map(|s| input[s + at]), &mut expected, finish);
+                        plain(
+                            &weight,
+                            &bias,
+                            &starts.map(|s| input[s + at]),
+                            &mut expected,
+                            finish,
+                        );
                     }
                     let mut pairs = output[at..].iter().step_by(stride).zip(expected);
                     assert!(

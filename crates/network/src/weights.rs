@@ -131,7 +131,10 @@ impl Weights {
         }
         let fits = |value: &f32| value.abs() < OVERFLOW;
         // The first pass has no early end, so it vectorises.
-        if !tensor.values.iter().fold(true, |all, value| all & fits(value))
+        if !tensor
+            .values
+            .iter()
+            .fold(true, |all, value| all & fits(value))
             && let Some(&value) = tensor.values.iter().find(|value| !fits(value))
         {
             return Err(Error::Value { name, value });

@@ -15,8 +15,8 @@ use crate::{Matrix, MatrixMut, level};
 const MOST_ROWS: usize = 6;
 /// The widest tile has four vectors of 16.
 const TILE_LEN: usize = MOST_ROWS * 64;
-/// 48 KiB, which is 192 rows of the widest tile: at most the first-level cache of a core with such vectors.
-const PANEL_LEN: usize = 12_288;
+/// 28 KiB, which is 112 rows of the widest tile. It leaves the left matrix room in the first-level cache.
+const PANEL_LEN: usize = 7_168;
 
 /// Room for a panel and one spare tile.
 #[repr(align(64))]
@@ -341,7 +341,9 @@ fn by_rows<S: Simd, R: Semiring>(
                 1 => row_strip::<S, R, 1>(simd, a, row, b, result, add, first),
                 2 => row_strip::<S, R, 2>(simd, a, row, b, result, add, first),
                 3 => row_strip::<S, R, 3>(simd, a, row, b, result, add, first),
-                4..8 => row_strip::<S, R, 4>(simd, a, row, b, result, add, first),
+                4..7 => row_strip::<S, R, 4>(simd, a, row, b, result, add, first),
+                7 | 14 => row_strip::<S, R, 7>(simd, a, row, b, result, add, first),
+                11 | 22 => row_strip::<S, R, 11>(simd, a, row, b, result, add, first),
                 _ => row_strip::<S, R, 8>(simd, a, row, b, result, add, first),
             };
         }
@@ -366,11 +368,11 @@ fn row_strip<S: Simd, R: Semiring, const VECTORS: usize>(
     }
     // Spare lanes read on into the next row where there is one. They are never stored.
     let (left, right) = (&a.values[row * a.row_stride..], &b.values[first..]);
-    let mut inner = 0;
+    let (mut inner, one) = (0, opaque_one(simd));
     while inner < b.rows
         && let Some(whole) = right.get(inner * b.row_stride..inner * b.row_stride + width)
     {
-        row_step::<S, R, VECTORS>(simd, &mut sums, left[inner * a.column_stride], whole);
+        row_step::<S, R, VECTORS>(simd, &mut sums, left[inner * a.column_stride], whole, one);
         inner += 1;
     }
     for inner in inner..b.rows {
@@ -379,6 +381,7 @@ fn row_strip<S: Simd, R: Semiring, const VECTORS: usize>(
             &mut sums,
             left[inner * a.column_stride],
             &right[inner * b.row_stride..][..result.len()],
+            one,
         );
     }
     store_row(simd, sums, result);
@@ -391,8 +394,9 @@ fn row_step<S: Simd, R: Semiring, const VECTORS: usize>(
     sums: &mut [S::f32s; VECTORS],
     left: f32,
     right: &[f32],
+    one: S::f32s,
 ) {
     for (sum, right) in sums.iter_mut().zip(load_row::<S, VECTORS>(simd, right)) {
-        *sum = R::step::<S>(*sum, S::f32s::splat(simd, left), right);
+        *sum = R::fused_step::<S>(*sum, right, S::f32s::splat(simd, left), one);
     }
 }

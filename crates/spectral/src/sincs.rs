@@ -34,7 +34,13 @@ impl Sincs {
         let mut rows = Aligned::zeros(phases * taps);
         let mut total = 0.0;
         // A distance is a tap's part plus a phase's, so its sine and cosine follow from theirs.
-        let turns = |part: f64| (part, (PI * cutoff * part).sin_cos(), (PI * part / half).sin_cos());
+        let turns = |part: f64| {
+            (
+                part,
+                (PI * cutoff * part).sin_cos(),
+                (PI * part / half).sin_cos(),
+            )
+        };
         let of_taps: Vec<_> = (0..taps).map(|tap| turns(tap as f64 - half)).collect();
         for (phase, row) in rows.chunks_exact_mut(taps).enumerate() {
             let (fraction, fast, slow) = turns((phases - 1 - phase) as f64 / phases as f64);
@@ -44,12 +50,7 @@ impl Sincs {
                 let cosine = own_slow.1 * slow.1 - own_slow.0 * slow.0;
                 // 0.42 + 0.5 cos x + 0.08 cos 2x.
                 let window = 0.34 + cosine * (0.5 + 0.16 * cosine);
-                let value = window
-                    * if angle == 0.0 {
-                        1.0
-                    } else {
-                        sine / angle
-                    };
+                let value = window * if angle == 0.0 { 1.0 } else { sine / angle };
                 total += value;
                 *weight = value as f32;
             }
@@ -78,7 +79,8 @@ impl Sincs {
             let at = index * lanes;
             if at < weights.len() {
                 let (weights, samples) = (&weights[at..], &samples[at..weights.len()]);
-                *sum = load_padded(simd, weights, 0.0).mul_add(load_padded(simd, samples, 0.0), *sum);
+                *sum =
+                    load_padded(simd, weights, 0.0).mul_add(load_padded(simd, samples, 0.0), *sum);
             }
         }
         ((sums[0] + sums[1]) + (sums[2] + sums[3])).reduce_sum()

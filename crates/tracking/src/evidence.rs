@@ -214,13 +214,20 @@ impl Scorer {
             let shared = *network && state != UNVOICED && earlier.contains(&state);
             biases[talker][state] + if shared { 0.0 } else { self.support[state] }
         };
+        let mut last_gains = [0.0; 256];
         for start in (0..scores.values().len()).step_by(width) {
             scores.joint_state(start, &mut joint[..=last]);
+            if start == 0 || *network {
+                for (own, &state) in last_gains.iter_mut().zip(&*last_states) {
+                    *own = gain(last, state, &joint[..last]);
+                }
+            }
             let row: f32 = (0..last).map(|k| gain(k, joint[k], &joint[..k])).sum();
-            for (score, &state) in scores.values_mut()[start..].iter_mut().zip(&*last_states) {
-                *score = (exponent * (*score - best)).max(RULED_OUT)
-                    + row
-                    + gain(last, state, &joint[..last]);
+            for (score, own) in scores.values_mut()[start..]
+                .iter_mut()
+                .zip(&last_gains[..last_states.len()])
+            {
+                *score = (exponent * (*score - best)).max(RULED_OUT) + row + own;
             }
         }
         Ok(exponent * best)

@@ -28,6 +28,8 @@ pub(crate) struct Measurement {
     pub(crate) term: Term,
     pub(crate) terms: f64,
     pub(crate) seconds: f64,
+    /// For a kernel that uses each of its values once: how many it reads.
+    pub(crate) streamed: Option<usize>,
 }
 
 impl Measurement {
@@ -37,6 +39,14 @@ impl Measurement {
             term,
             terms: terms as f64,
             seconds,
+            streamed: None,
+        }
+    }
+
+    fn streaming(self, values: usize) -> Self {
+        Self {
+            streamed: Some(values),
+            ..self
         }
     }
 }
@@ -136,7 +146,8 @@ fn max_sum() -> Result<Measurement> {
         Term::AddMax,
         STATES.pow(2),
         fastest(run) / messages,
-    ))
+    )
+    .streaming(STATES.pow(2)))
 }
 
 /// A sample, component and bin cost two multiply-adds.
@@ -200,7 +211,8 @@ fn pair_mixtures() -> Result<Measurement> {
         Term::MultiplyAdd,
         2 * model.component_count() * BINS,
         frame_seconds(model.kernel())?,
-    ))
+    )
+    .streaming(2 * model.component_count() * BINS))
 }
 
 fn frame_seconds(mut kernel: Box<dyn Kernel>) -> Result<f64> {
@@ -257,7 +269,7 @@ fn plca() -> Result<Measurement> {
     ))
 }
 
-/// The pitch network's widest layer, on as many candidates as half a second of speech has.
+/// The pitch network's widest layer, on as many candidates as half a second of music has.
 fn network() -> Result<Measurement> {
     const ROWS: usize = 120;
     let file = include_bytes!("../../../../crates/salience/weights/pitch.bin");
@@ -269,7 +281,11 @@ fn network() -> Result<Measurement> {
         output[0]
     });
     Ok(Measurement::new(
-        "Network layer, 120 rows of 256 to 128",
+        format!(
+            "Network layer in fixed point, {ROWS} rows of {} to {}",
+            layer.inputs(),
+            layer.outputs()
+        ),
         Term::MultiplyAdd,
         ROWS * layer.inputs() * layer.outputs(),
         seconds,

@@ -1,10 +1,10 @@
-//! The machine's peak: loops of nothing but arithmetic on registers.
+//! The machine's limits: loops of nothing but arithmetic on registers, or of nothing but reading.
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use polypitch_simd::prelude::*;
-use polypitch_simd::{dispatch, lanes, level};
+use polypitch_simd::{Aligned, dispatch, lanes, level, vector};
 
 const ROUNDS: usize = 20_000;
 
@@ -94,10 +94,30 @@ fn repeat<S: Simd, const CHAINS: usize>(
     sum
 }
 
+/// The seconds that it takes only to read so many values, from whichever cache holds them.
+pub(crate) fn reading_seconds(count: usize) -> f64 {
+    const CHAINS: usize = 8;
+    const PASSES: usize = 16;
+    #[inline(always)]
+    fn read<S: Simd>(simd: S, values: &[f32]) -> f32 {
+        let mut sums = [S::f32s::splat(simd, 0.0); CHAINS];
+        for chunk in values.chunks_exact(CHAINS * S::f32s::LEN) {
+            for (sum, values) in sums.iter_mut().zip(chunk.chunks_exact(S::f32s::LEN)) {
+                *sum += vector::load(simd, values);
+            }
+        }
+        sums.iter()
+            .fold(0.0, |total, sum| total + sum.as_slice()[0])
+    }
+    let values = Aligned::from(&vec![0.5; count][..]);
+    let pass = |_| dispatch!(level(), simd => read(simd, black_box(&values)));
+    fastest(|| (0..PASSES).map(pass).sum::<f32>()) / PASSES as f64
+}
+
 /// The seconds of the fastest of many runs, which other programs disturb least.
 pub(crate) fn fastest<T>(mut work: impl FnMut() -> T) -> f64 {
     let (start, mut runs, mut best) = (Instant::now(), 0, Duration::MAX);
-    while runs < 5 || start.elapsed() < Duration::from_secs(2) {
+    while runs < 5 || start.elapsed() < Duration::from_secs(1) {
         let run = Instant::now();
         black_box(work());
         best = best.min(run.elapsed());

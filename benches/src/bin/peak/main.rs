@@ -3,7 +3,7 @@
 //!     cargo run --release --package polypitch-benches --bin peak [KERNEL]...
 //!
 //! A kernel is credited only with the terms of its formula. Logarithms, copying and backtracking
-//! count as time, not as work.
+//! count as time, not as work. One that uses each value once is also set beside only reading them.
 #![allow(clippy::print_stdout)]
 
 mod kernels;
@@ -29,11 +29,11 @@ fn main() -> Result<()> {
 fn print_shares() -> Result<()> {
     let peaks = Term::ALL.map(Term::peak);
     println!(
-        "| Kernel | Term | Time | 10⁹ terms a second | Share of the peak |\n|---|---|--:|--:|--:|"
+        "| Kernel | Term | Time | 10⁹ terms a second | Share of the peak | Share of the speed of reading |\n|---|---|--:|--:|--:|--:|"
     );
     for (term, peak) in Term::ALL.into_iter().zip(peaks) {
         println!(
-            "| The machine's peak | {} | | {:.1} | 100 % |",
+            "| The machine's peak | {} | | {:.1} | 100 % | |",
             term.name(),
             peak / 1e9
         );
@@ -44,13 +44,20 @@ fn print_shares() -> Result<()> {
         let kernel = measure()?;
         let rate = kernel.terms / kernel.seconds;
         let share = 100.0 * rate / peaks[kernel.term as usize];
+        let reading = (kernel.streamed).map(|values| {
+            format!(
+                "{:.0} %",
+                100.0 * machine::reading_seconds(values) / kernel.seconds
+            )
+        });
         let digits = usize::from(share < 1.0);
         println!(
-            "| {} | {} | {:.1} µs | {:.1} | {share:.digits$} % |",
+            "| {} | {} | {:.1} µs | {:.1} | {share:.digits$} % | {} |",
             kernel.name,
             kernel.term.name(),
             kernel.seconds * 1e6,
-            rate / 1e9
+            rate / 1e9,
+            reading.unwrap_or_default()
         );
     }
     println!();

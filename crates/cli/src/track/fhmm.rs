@@ -33,7 +33,8 @@ fn tracker(options: &Options, guided: bool) -> Result<TalkerTracker> {
         TalkerTracker::paper(talkers)
     } else {
         TalkerTracker::new(talkers).network(guided)
-    };
+    }
+    .confidences(options.needs_confidences());
     if let Some(inference) = options.inference() {
         tracker = tracker.inference(match inference {
             Inference::JunctionTree => tracking::Inference::JunctionTree,

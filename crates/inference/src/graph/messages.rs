@@ -132,6 +132,14 @@ impl<F: Float> Messages<F> {
 
     /// Eq. 9: the message along an edge from its factor to its variable, into `self.fresh`.
     fn towards_variable(&mut self, graph: &Structure<F>, edge: usize) {
+        let states = graph.edges[edge].message.len();
+        self.fresh.clear();
+        self.fresh.resize(states, F::IMPOSSIBLE);
+        if let (Some(step), Some(other)) = (graph.transitions_to(edge), graph.siblings(edge).next())
+        {
+            self.towards_factor(graph, other);
+            return F::maximise_through(&self.sum, step, &mut self.fresh);
+        }
         for side in [&mut self.outer, &mut self.inner] {
             side.clear();
             side.push(F::zero());
@@ -147,12 +155,7 @@ impl<F: Float> Messages<F> {
                 &self.sum,
             );
         }
-        let (table, states) = (
-            graph.table(graph.edges[edge].factor),
-            graph.edges[edge].message.len(),
-        );
-        self.fresh.clear();
-        self.fresh.resize(states, F::IMPOSSIBLE);
+        let table = graph.table(graph.edges[edge].factor);
         if let [constant] = self.inner[..] {
             let step = Step {
                 values: table,

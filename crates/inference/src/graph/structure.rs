@@ -1,6 +1,9 @@
 use std::ops::Range;
 
 use crate::Float;
+use crate::generic::Chain;
+use crate::model::Direction;
+use crate::table::Step;
 
 /// The nodes and edges of a factor graph. Factors may share a table.
 #[derive(Clone, Debug, Default)]
@@ -9,6 +12,9 @@ pub(crate) struct Structure<F> {
     pub(super) factors: Vec<FactorNode>,
     pub(super) edges: Vec<Edge>,
     pub(crate) tables: Vec<Vec<F>>,
+    /// The first tables may be the transitions of these chains, which hold them padded, and
+    /// transposed as well.
+    chains: Vec<Chain<F>>,
 }
 
 #[derive(Clone, Debug)]
@@ -33,6 +39,16 @@ pub(super) struct Edge {
 }
 
 impl<F: Float> Structure<F> {
+    /// A graph whose first tables are the transitions of `chains`.
+    pub(crate) fn with_transitions(chains: &[Chain<F>]) -> Self {
+        let table = |chain: &Chain<F>| chain.log_transitions().iter().copied().collect();
+        Self {
+            tables: chains.iter().map(table).collect(),
+            chains: chains.to_vec(),
+            ..Self::default()
+        }
+    }
+
     pub(crate) fn add_variable(&mut self, states: usize) -> usize {
         self.variables.push(VariableNode {
             states,
@@ -70,6 +86,17 @@ impl<F: Float> Structure<F> {
 
     pub(super) fn table(&self, factor: usize) -> &[F] {
         &self.tables[self.factors[factor].table]
+    }
+
+    /// If an edge's factor is a transition: its table, with a column for each state of the edge's variable.
+    pub(super) fn transitions_to(&self, edge: usize) -> Option<Step<'_, F>> {
+        let factor = &self.factors[self.edges[edge].factor];
+        let direction = if edge == factor.edges.start {
+            Direction::Backward
+        } else {
+            Direction::Forward
+        };
+        Some(self.chains.get(factor.table)?.step(direction))
     }
 
     /// The other edges of an edge's factor.

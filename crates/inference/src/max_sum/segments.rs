@@ -58,10 +58,7 @@ impl Ring {
     }
 
     fn build<F: Float>(self, model: &Fhmm<F>) -> Structure<F> {
-        let mut graph = Structure::default();
-        for chain in model.chains() {
-            graph.add_table(chain.log_transitions().iter().copied().collect());
-        }
+        let mut graph = Structure::with_transitions(model.chains());
         for &states in model.shape().iter().cycle().take(self.frames * self.chains) {
             graph.add_variable(states);
         }

@@ -94,7 +94,7 @@ pub(crate) trait Algebra: Send + Sync + 'static {
     const PLANES: usize;
     /// Whether terms can underflow, so that an exact kernel keeps their logarithms too.
     const HAS_TAILS: bool;
-    /// Whether a tile gains from having several rows and panels. If not, it has one panel.
+    /// Whether a tile gains from having several panels. If not, it has one.
     const SHARES_LOADS: bool;
     /// The feature in a padding bin.
     const PADDING: f32;
@@ -123,23 +123,16 @@ pub(crate) trait Algebra: Send + Sync + 'static {
 
     /// Brings terms into the range that [`tile`](Self::tile) needs, and returns what must then be
     /// added to a log-density.
-    #[inline(always)]
-    fn rescale<S: Simd>(_: S, _rows: &mut [f32], _columns: &mut [f32], _stride: usize) -> f32 {
-        0.0
-    }
+    fn rescale<S: Simd>(simd: S, features: &[f32], rows: &mut [f32], columns: &mut [f32]) -> f32;
 
-    /// A combination is worked out again from its tails if its smallest intermediate result is
+    /// A combination is worked out again from its tails, if there are any, where its smallest intermediate result is
     /// below this value for both its row and its column. Terms with a value above 0 are *risky*.
-    #[inline(always)]
-    fn least_trusted<S: Simd>(_: S, _terms: &[f32]) -> f32 {
-        0.0
-    }
+    fn least_trusted<S: Simd>(simd: S, terms: &[f32]) -> f32;
 
     /// Combines each row with each column, and multiplies in the row's factor. Each of the `panels`
     /// holds two vectors for each term. `RISKY` is false if all rows, or all columns, are safe.
     fn tile<S: Simd, const ROWS: usize, const VECTORS: usize, const RISKY: bool>(
         simd: S,
-        features: &[f32],
         rows: [&[f32]; ROWS],
         factors: [Factor; ROWS],
         panels: &[f32],

@@ -40,7 +40,7 @@ impl Tabulator {
         let (lanes, first) = (S::f32s::LEN, 0..sources[0].states.len() * background.width);
         let groups = self.rows.combine(background, sources);
         let column_terms = &mut sources[0].terms.values[first];
-        let rescaling = A::rescale(simd, self.rows.terms_mut(), column_terms, features.len());
+        let rescaling = A::rescale(simd, features, self.rows.terms_mut(), column_terms);
         let [safe_rows, strip_vectors] = safe_shape::<S, A>();
         (self.rows).arrange::<S, A>(simd, rescaling, [safe_rows, RISKY_ROWS]);
         (self.columns).fill::<S, A>(simd, &sources[0], self.rows.any_risky());
@@ -59,7 +59,7 @@ impl Tabulator {
                     strip: &strip,
                 };
                 tiler.add_safe::<S, A>(simd, safe, sums);
-                if A::HAS_TAILS && !risky.is_empty() {
+                if !risky.is_empty() {
                     let exact = FromTails {
                         features,
                         background,

@@ -13,11 +13,14 @@ pub(super) const RISKY_ROWS: usize = 2;
 /// The most rows and vectors of a safe tile: as many as the registers hold.
 pub(super) const fn safe_shape<S: Simd, A: Algebra>() -> [usize; 2] {
     let has_32_registers = S::f32s::LEN == 16 || cfg!(target_arch = "aarch64");
-    match (A::SHARES_LOADS, has_32_registers) {
-        (false, _) => [1, 2],
-        (true, false) => [6, 2],
-        (true, true) => [6, MOST_VECTORS],
-    }
+    [
+        6,
+        if A::SHARES_LOADS && has_32_registers {
+            MOST_VECTORS
+        } else {
+            2
+        },
+    ]
 }
 
 /// Its loops are functions of their own, so that each has all the registers.
@@ -147,7 +150,7 @@ impl Tiler<'_> {
             terms[index] = &self.rows.terms()[row.start..][..width];
             factors[index] = row.factor;
         }
-        A::tile::<S, ROWS, VECTORS, RISKY>(simd, self.features, terms, factors, panels)
+        A::tile::<S, ROWS, VECTORS, RISKY>(simd, terms, factors, panels)
     }
 }
 

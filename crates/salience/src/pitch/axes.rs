@@ -8,9 +8,9 @@ use std::sync::OnceLock;
 
 use polypitch_simd::{Aligned, dispatch, level};
 
-use super::{BATCH, Loudness};
 use super::model::Model;
 use super::pooling::{Pooling, Table};
+use super::{BATCH, Loudness};
 use crate::features::{compress, compress_all};
 use crate::layout::{BEFORE, BINS_PER_OCTAVE, HOP, RATE, STEP, hz};
 use crate::real_fft::{RealFft, Scratch};
@@ -37,7 +37,14 @@ const VIEWS: usize = CEPSTRUM + 1;
 
 /// The points whose means outline the spectrum, which shows a telephone's band: up to 100, 280, 560,
 /// 1,570 and 3,400 Hz, and from 4,100 Hz. All are multiples of four.
-const BANDS: [(usize, usize); 6] = [(148, 292), (292, 400), (400, 472), (472, 580), (580, 660), (680, 744)];
+const BANDS: [(usize, usize); 6] = [
+    (148, 292),
+    (292, 400),
+    (400, 472),
+    (472, 580),
+    (580, 660),
+    (680, 744),
+];
 
 /// The highest value of an input. The lowest is that of silence.
 const LOUDEST: f32 = 4.0;
@@ -117,7 +124,11 @@ impl Axes {
         let plan = Plan::shared();
         let ring = |view: usize| {
             // The tracer comes to a step when all of its batch has been taken.
-            let readers = [(&model.scout.taps, 0), (&model.taps, 0), (&model.tracer.taps, BATCH - 1)];
+            let readers = [
+                (&model.scout.taps, 0),
+                (&model.taps, 0),
+                (&model.tracer.taps, BATCH - 1),
+            ];
             let backs = readers.map(|(taps, wait)| wait + taps.furthest_back(|own| own == view));
             Aligned::zeros((backs.into_iter().fold(0, usize::max) + 1) * POINTS)
         };
@@ -201,7 +212,10 @@ impl Axes {
         for (mean, (low, high)) in means.iter_mut().zip(BANDS) {
             let mut sums = [0.0; 2];
             let pairs = |half| <[f32]>::as_chunks::<2>(half).0;
-            for (even, odd) in pairs(&even[low / 2..high / 2]).iter().zip(pairs(&odd[low / 2..high / 2])) {
+            for (even, odd) in pairs(&even[low / 2..high / 2])
+                .iter()
+                .zip(pairs(&odd[low / 2..high / 2]))
+            {
                 sums = [sums[0] + (even[0] + odd[0]), sums[1] + (even[1] + odd[1])];
             }
             *mean = (sums[0] + sums[1]) / (high - low) as f32;

@@ -8,9 +8,11 @@
 use std::ops::Range;
 
 use polypitch_network::Finish;
+use polypitch_simd::prelude::*;
+use polypitch_simd::vector::load;
 use polypitch_simd::{Aligned, dispatch, level};
 
-use super::model::{Block, Model};
+use super::model::{Block, CHANNELS, Model};
 use super::{BATCH, Candidate, MOST_CANDIDATES, Outputs};
 use crate::layout::STEPS_AHEAD;
 
@@ -120,7 +122,7 @@ impl Blocks {
             let rows = table.rows(steps.clone());
             let hidden = &mut self.hidden[rows.start * width..];
             let context = &mut self.context[..];
-            dispatch!(level(), _simd => hear(block, table, steps.clone(), messages, hidden, context));
+            dispatch!(level(), simd => hear(simd, block, table, steps.clone(), messages, hidden, context));
             (block.mix).apply(rows.len(), context, &mut self.scratch, Finish::Relu);
             (block.update).apply(rows.len(), &self.scratch, hidden, Finish::Add);
         }
@@ -164,7 +166,8 @@ impl Blocks {
 /// Writes a row of `context` for each candidate of `steps`: its own row of `hidden`, and for each step
 /// that the block hears, the sum of the others' messages times their gains.
 #[inline(always)]
-fn hear(
+fn hear<S: Simd>(
+    simd: S,
     block: &Block,
     table: &Table,
     steps: Range<usize>,
@@ -172,31 +175,38 @@ fn hear(
     hidden: &[f32],
     context: &mut [f32],
 ) {
-    /// Channels that are summed in registers at once.
-    const GROUP: usize = 32;
-    let (width, channels) = (block.update.outputs(), block.message.outputs());
+    let (lanes, width) = (S::f32s::LEN, block.update.outputs());
+    let (messages, reach) = (messages.as_chunks::<CHANNELS>().0, block.reach);
+    let gains = block
+        .gains
+        .as_chunks::<CHANNELS>()
+        .0
+        .chunks_exact(2 * reach + 1);
     let mut rows = (context.chunks_exact_mut(block.mix.inputs())).zip(hidden.chunks_exact(width));
     for step in steps {
         for (own, (context, hidden)) in table.rows(step..step + 1).zip(&mut rows) {
             let (copy, heard) = context.split_at_mut(width);
             copy.copy_from_slice(hidden);
-            let bin = table.candidates[own].bin as isize;
-            for (slot, heard) in heard.chunks_exact_mut(channels).enumerate() {
-                let other_step = step.saturating_add_signed(block.later[slot]);
-                for (group, heard) in heard.as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
-                    let mut sums = [0.0; GROUP];
-                    for other in table.rows(other_step..other_step + 1) {
-                        if other == own {
-                            continue;
-                        }
-                        let interval = table.candidates[other].bin as isize - bin;
-                        let gains = &block.gains(slot, interval)[group * GROUP..][..GROUP];
-                        let message = &messages[other * channels + group * GROUP..][..GROUP];
-                        for ((sum, gain), value) in sums.iter_mut().zip(gains).zip(message) {
-                            *sum += gain * value;
-                        }
+            let bin = table.candidates[own].bin;
+            let slots = block.later.iter().zip(gains.clone());
+            for (heard, (&later, gains)) in
+                heard.as_chunks_mut::<CHANNELS>().0.iter_mut().zip(slots)
+            {
+                let other_step = step.saturating_add_signed(later);
+                let others = table.rows(other_step..other_step + 1);
+                // No vector has fewer than four lanes.
+                let sums = &mut [S::f32s::splat(simd, 0.0); CHANNELS / 4][..CHANNELS / lanes];
+                for (other, message) in table.candidates[others.clone()]
+                    .iter()
+                    .zip(&messages[others])
+                {
+                    let gains = &gains[(other.bin + reach).saturating_sub(bin).min(2 * reach)];
+                    for (at, sum) in (0..).step_by(lanes).zip(&mut *sums) {
+                        *sum = load(simd, &gains[at..]).mul_add(load(simd, &message[at..]), *sum);
                     }
-                    *heard = sums;
+                }
+                for (sum, heard) in sums.iter().zip(heard.chunks_exact_mut(lanes)) {
+                    sum.store_slice(heard);
                 }
             }
         }

@@ -111,7 +111,8 @@ impl Network {
             for (step, outputs) in (first..).zip(completed) {
                 self.maps.draw(outputs);
                 let back = levels.len() - 1 - step + STEPS_AHEAD;
-                self.tracer.trace(&self.axes, &self.scout, back, &mut self.maps);
+                self.tracer
+                    .trace(&self.axes, &self.scout, back, &mut self.maps);
                 on_step(context(step), outputs, &self.maps);
             }
         }

@@ -3,9 +3,13 @@
 use std::sync::OnceLock;
 
 use polypitch_network::{Error, Linear, Planar, Weights};
+use polypitch_simd::Aligned;
 
 use super::taps::Taps;
 use crate::layout::STEPS_AHEAD;
+
+/// The values in a message from one candidate to another.
+pub(super) const CHANNELS: usize = 32;
 
 #[derive(Debug)]
 pub(super) struct Model {
@@ -53,7 +57,8 @@ pub(super) struct Block {
     /// The steps whose candidates it hears, counted from its own.
     pub(super) later: Vec<isize>,
     /// For each of `later` and each interval from `-reach` to `reach` bins, a gain for each channel.
-    pub(super) gains: Vec<f32>,
+    /// Wider intervals share the last.
+    pub(super) gains: Aligned<f32>,
     pub(super) reach: usize,
     pub(super) message: Linear,
     pub(super) mix: Linear,
@@ -65,14 +70,6 @@ impl Block {
     pub(super) fn looks(&self, direction: isize) -> usize {
         let distances = self.later.iter().map(|later| later * direction);
         distances.fold(0, isize::max) as usize
-    }
-
-    /// The gains on a message from the step `later[slot]` and from `interval` bins higher.
-    #[inline(always)]
-    pub(super) fn gains(&self, slot: usize, interval: isize) -> &[f32] {
-        let (reach, width) = (self.reach as isize, self.message.outputs());
-        let row = slot * (2 * self.reach + 1) + (interval.clamp(-reach, reach) + reach) as usize;
-        &self.gains[row * width..][..width]
     }
 }
 
@@ -86,10 +83,16 @@ impl Model {
         let weights = Weights::parse(include_bytes!("../../weights/pitch.bin"))?;
         let block = |name: String| {
             let gains = weights.tensor(&format!("{name}.gains"))?;
+            let later = wiring::<1>(&weights, &format!("{name}.later"))?.into_flattened();
+            let (reach, mut gains) = (gains.shape()[1] / 2, Aligned::from(gains.values()));
+            // A candidate does not hear itself, and no other in its step has its bin.
+            for slot in (0..later.len()).filter(|&slot| later[slot] == 0) {
+                gains.as_chunks_mut().0[slot * (2 * reach + 1) + reach] = [0.0; CHANNELS];
+            }
             Ok(Block {
-                later: wiring::<1>(&weights, &format!("{name}.later"))?.into_flattened(),
-                gains: gains.values().to_vec(),
-                reach: gains.shape()[1] / 2,
+                later,
+                gains,
+                reach,
                 message: weights.linear(&format!("{name}.message"))?,
                 mix: weights.linear(&format!("{name}.mix"))?,
                 update: weights.linear(&format!("{name}.update"))?,
@@ -141,5 +144,8 @@ impl TracerModel {
 /// A tensor of whole numbers, in rows of `N`.
 fn wiring<const N: usize>(weights: &Weights, name: &str) -> Result<Vec<[isize; N]>, Error> {
     let rows = weights.tensor(name)?.values().as_chunks::<N>().0;
-    Ok(rows.iter().map(|row| row.map(|value| value as isize)).collect())
+    Ok(rows
+        .iter()
+        .map(|row| row.map(|value| value as isize))
+        .collect())
 }

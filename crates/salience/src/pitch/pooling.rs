@@ -48,10 +48,20 @@ struct Cell {
 enum Group {
     /// The cells lie within two vectors from `start` and hold a value at most. So a point is the
     /// higher of two mixes of the values on each side of its centre, which `bytes` picks.
-    Narrow { start: usize, bytes: [u8; 4 * GROUP], shares: [[f32; GROUP]; 2] },
+    Narrow {
+        start: usize,
+        bytes: [u8; 4 * GROUP],
+        shares: [[f32; GROUP]; 2],
+    },
     /// Each cell holds the values on both sides of its centre, and these two runs cover it.
-    Wide { runs: [[u16; 2]; GROUP] },
-    Mixed { below: [u16; GROUP], shares: [f32; GROUP], runs: [[u16; 2]; GROUP] },
+    Wide {
+        runs: [[u16; 2]; GROUP],
+    },
+    Mixed {
+        below: [u16; GROUP],
+        shares: [f32; GROUP],
+        runs: [[u16; 2]; GROUP],
+    },
     Beyond,
 }
 
@@ -73,13 +83,29 @@ impl Pooling {
                 below: if within { centre as usize } else { ZEROS },
                 share: centre.fract() as f32,
                 first: (centre / ratio).ceil() as usize,
-                stop: if within { ((centre * ratio) as usize + 1).min(len) } else { 0 },
+                stop: if within {
+                    ((centre * ratio) as usize + 1).min(len)
+                } else {
+                    0
+                },
             }
         };
         let cells: Vec<_> = centres.map(cell).collect();
-        let mut pooling = Self { len, groups: Vec::new(), firsts: Vec::new() };
-        pooling.groups = cells.as_chunks().0.iter().map(|&cells| pooling.group(cells)).collect();
-        assert!((pooling.firsts.len() + 1) * len <= ZEROS, "the runs fit the table");
+        let mut pooling = Self {
+            len,
+            groups: Vec::new(),
+            firsts: Vec::new(),
+        };
+        pooling.groups = cells
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&cells| pooling.group(cells))
+            .collect();
+        assert!(
+            (pooling.firsts.len() + 1) * len <= ZEROS,
+            "the runs fit the table"
+        );
         pooling
     }
 
@@ -88,15 +114,31 @@ impl Pooling {
         let shares = cells.map(|cell| cell.share);
         if start == ZEROS {
             Group::Beyond
-        } else if cells.iter().all(|cell| cell.stop <= cell.first + 1 && cell.below < start + 2 * GROUP) {
-            let held = |cell: Cell| if cell.first < cell.stop { (cell.first - cell.below) as f32 } else { cell.share };
+        } else if cells
+            .iter()
+            .all(|cell| cell.stop <= cell.first + 1 && cell.below < start + 2 * GROUP)
+        {
+            let held = |cell: Cell| {
+                if cell.first < cell.stop {
+                    (cell.first - cell.below) as f32
+                } else {
+                    cell.share
+                }
+            };
             Group::Narrow {
                 start,
-                bytes: std::array::from_fn(|byte| (4 * (cells[byte / 4].below - start) + byte % 4) as u8),
+                bytes: std::array::from_fn(|byte| {
+                    (4 * (cells[byte / 4].below - start) + byte % 4) as u8
+                }),
                 shares: [shares, cells.map(held)],
             }
-        } else if cells.iter().all(|cell| cell.first <= cell.below && cell.below + 1 < cell.stop) {
-            Group::Wide { runs: cells.map(|cell| self.runs(cell)) }
+        } else if cells
+            .iter()
+            .all(|cell| cell.first <= cell.below && cell.below + 1 < cell.stop)
+        {
+            Group::Wide {
+                runs: cells.map(|cell| self.runs(cell)),
+            }
         } else {
             Group::Mixed {
                 below: cells.map(|cell| cell.below as u16),
@@ -136,9 +178,18 @@ impl Pooling {
             }
         }
         let at = |index: u16| table[usize::from(index) % TABLE];
-        for (points, group) in points.as_chunks_mut::<GROUP>().0.iter_mut().zip(&self.groups) {
+        for (points, group) in points
+            .as_chunks_mut::<GROUP>()
+            .0
+            .iter_mut()
+            .zip(&self.groups)
+        {
             match group {
-                Group::Narrow { start, bytes, shares } => {
+                Group::Narrow {
+                    start,
+                    bytes,
+                    shares,
+                } => {
                     let below = pick(simd, &table[*start..], bytes);
                     let rise = pick(simd, &table[start + 1..], bytes) - below;
                     let centre = below + rise * f32x8::from_slice(simd, &shares[0]);
@@ -150,9 +201,14 @@ impl Pooling {
                         *point = higher(at(runs[0]), at(runs[1]));
                     }
                 }
-                Group::Mixed { below, shares, runs } => {
+                Group::Mixed {
+                    below,
+                    shares,
+                    runs,
+                } => {
                     for k in 0..GROUP {
-                        let centre = at(below[k]) + shares[k] * (at(below[k].wrapping_add(1)) - at(below[k]));
+                        let centre = at(below[k])
+                            + shares[k] * (at(below[k].wrapping_add(1)) - at(below[k]));
                         points[k] = higher(centre, higher(at(runs[k][0]), at(runs[k][1])));
                     }
                 }

@@ -38,8 +38,11 @@ impl Scout {
         let (width, squeezed) = (model.input.outputs(), model.squeeze.outputs());
         let axes = model.taps.groups.len() * POINTS;
         let mut inputs = Aligned::zeros(axes + 2 * BINS);
-        let taps = (model.taps.groups.iter().enumerate())
-            .flat_map(|(k, group)| group.offsets[0].iter().map(move |&offset| k * POINTS + usize::from(offset)));
+        let taps = (model.taps.groups.iter().enumerate()).flat_map(|(k, group)| {
+            group.offsets[0]
+                .iter()
+                .map(move |&offset| k * POINTS + usize::from(offset))
+        });
         let heights = &mut inputs[axes..][..BINS];
         for (bin, height) in heights.iter_mut().enumerate() {
             *height = 4.0 * bin as f32 / BINS as f32 - 2.0;
@@ -85,7 +88,12 @@ impl Scout {
         mix.apply(BINS, from, (&mut self.mixed, BINS), Finish::Relu);
         let from = (&self.mixed[..], planes(output.inputs()));
         self.newest = (self.newest + 1) % self.logits.len();
-        output.apply(BINS, from, (&mut self.logits[self.newest], BINS), Finish::Linear);
+        output.apply(
+            BINS,
+            from,
+            (&mut self.logits[self.newest], BINS),
+            Finish::Linear,
+        );
         let count = self.find_peaks(axes);
         (self.logits(0), &self.found[..count])
     }

@@ -24,11 +24,18 @@ fn outputs(signal: &[f32], size: usize) -> Vec<Step> {
         .collect();
     let mut steps = Vec::new();
     for (index, levels) in levels.chunks(size).enumerate() {
-        network.advance(&padded[index * size * STEP..], levels, &mut |_, step, maps| {
-            let bins = step.candidates.iter().map(|candidate| candidate.bin);
-            let rows = step.logits.chunks(Outputs::WIDTH).map(<[f32]>::to_vec);
-            steps.push(Step { candidates: bins.zip(rows).collect(), salience: [0, 1].map(|half| maps.salience(half).to_vec()) });
-        });
+        network.advance(
+            &padded[index * size * STEP..],
+            levels,
+            &mut |_, step, maps| {
+                let bins = step.candidates.iter().map(|candidate| candidate.bin);
+                let rows = step.logits.chunks(Outputs::WIDTH).map(<[f32]>::to_vec);
+                steps.push(Step {
+                    candidates: bins.zip(rows).collect(),
+                    salience: [0, 1].map(|half| maps.salience(half).to_vec()),
+                });
+            },
+        );
     }
     steps
 }
@@ -44,7 +51,12 @@ fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
         let rows: Vec<_> = rows.filter(|row| (row[0] as usize) < steps.len()).collect();
         let found = steps.iter().enumerate();
         let found: Vec<_> = found
-            .flat_map(|(step, found)| found.candidates.iter().map(move |(bin, logits)| (step, *bin, logits)))
+            .flat_map(|(step, found)| {
+                found
+                    .candidates
+                    .iter()
+                    .map(move |(bin, logits)| (step, *bin, logits))
+            })
             .collect();
         assert!(rows.len() > steps.len() && rows.len() == found.len());
         for (row, (step, bin, logits)) in rows.into_iter().zip(found) {
@@ -68,7 +80,10 @@ fn the_traced_salience_is_the_trainers_at_every_simd_level() {
     for level in levels() {
         let steps = with_level(level, || outputs(&signal(), 5));
         for &[step, bin, early, late] in cells {
-            let actual = steps[step as usize].salience.each_ref().map(|row| row[bin as usize]);
+            let actual = steps[step as usize]
+                .salience
+                .each_ref()
+                .map(|row| row[bin as usize]);
             assert!(
                 (actual[0] - early).abs() < 0.005 && (actual[1] - late).abs() < 0.005,
                 "{level:?}, step {step}, bin {bin}: {actual:?}, not {early} and {late}"
@@ -93,16 +108,17 @@ fn the_weights_are_wired_as_the_code_assumes() {
     let looks = |direction| -> usize { model.blocks.iter().map(|b| b.looks(direction)).sum() };
     let spectra = [&model.taps, &model.scout.taps].map(|taps| taps.furthest_back(|_| true));
     let blocks = &model.tracer.blocks;
-    let backs = blocks.iter().filter_map(|block| block.shifts.iter().map(|shift| shift[0] as usize).max());
+    let backs = blocks
+        .iter()
+        .filter_map(|block| block.shifts.iter().map(|shift| shift[0] as usize).max());
     let traced = 1 + backs.sum::<usize>();
     assert_eq!(looks(1), STEPS_AHEAD);
-    assert_eq!(
-        spectra[0].max(spectra[1]) + looks(-1) + traced,
-        STEPS_BACK
-    );
+    assert_eq!(spectra[0].max(spectra[1]) + looks(-1) + traced, STEPS_BACK);
     for &[back, higher] in blocks.iter().flat_map(|block| &block.shifts) {
-        assert!((0..tracer::MEMORY as isize).contains(&back) && higher.unsigned_abs() <= tracer::MARGIN);
+        assert!(
+            (0..tracer::MEMORY as isize).contains(&back) && higher.unsigned_abs() <= tracer::MARGIN
+        );
     }
     assert_eq!(model.output.outputs(), Outputs::WIDTH);
-    assert!((model.blocks.iter()).all(|block| block.message.outputs().is_multiple_of(32)));
+    assert!((model.blocks.iter()).all(|block| block.message.outputs() == model::CHANNELS));
 }

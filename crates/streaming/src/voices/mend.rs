@@ -12,6 +12,10 @@ const INFERRED: f32 = 0.3;
 const COVERED_TENTHS: usize = 8;
 /// The frames on each side that say whether a gap is a vocal one.
 const SURROUNDINGS: usize = 200;
+/// Beside singing, a pitch with this share of the power of the loudest within so many frames is no
+/// voice: 35 dB down, which is more than a singer's range within a phrase or two.
+const SPILL: f32 = 3.2e-4;
+const SPILL_FRAMES: usize = 300;
 /// The semitones by which a dying note may move in a frame, and the most frames for which it is held unheard.
 const RELEASE_STEP: f32 = 0.5;
 const RELEASE_FRAMES: usize = 3;
@@ -24,6 +28,8 @@ type Row<'a> = &'a mut [Option<Pitch>];
 pub(super) struct Vocals {
     /// Up to each frame: the confidence of the vocal pitches, less that of the others.
     sums: Vec<f64>,
+    /// Of each frame: the power of its loudest pitch.
+    powers: Vec<f32>,
 }
 
 impl Vocals {
@@ -34,15 +40,37 @@ impl Vocals {
         });
         let so_far = self.sums.last().unwrap_or(&0.0);
         self.sums.push(so_far + f64::from(lead.sum::<f32>()));
+        let powers = frame
+            .pitches()
+            .iter()
+            .map(|&pitch| frame.traits(pitch).power);
+        self.powers.push(powers.fold(0.0, f32::max));
     }
 
     fn prevail(&self, frame: usize) -> bool {
         let sum = |frame: usize| self.sums.get(frame).or(self.sums.last());
         sum(frame + SURROUNDINGS) > sum(frame.saturating_sub(SURROUNDINGS))
     }
+
+    /// Whether a frame holds only what a singer's microphone picks up between phrases: the headphones'
+    /// spill, or the room.
+    fn is_spill(&self, frame: usize) -> bool {
+        let around =
+            frame.saturating_sub(SPILL_FRAMES)..self.powers.len().min(frame + SPILL_FRAMES);
+        let power = self.powers.get(frame).copied().unwrap_or(0.0);
+        self.prevail(frame)
+            && power > 0.0
+            && self.powers[around].iter().any(|loud| power < SPILL * loud)
+    }
 }
 
-pub(super) fn mend(tracks: &mut Tracks, heard: &FramePitches, vocals: &Vocals, tuning: &Tuning) {
+pub(super) fn mend(
+    tracks: &mut Tracks,
+    heard: &FramePitches,
+    vocals: &Vocals,
+    kind: Kind,
+    tuning: &Tuning,
+) {
     let voices = tracks.voice_count();
     let mut rows: Vec<Row<'_>> = tracks.frames_mut().collect();
     let of_vocals = Tuning {
@@ -78,8 +106,15 @@ pub(super) fn mend(tracks: &mut Tracks, heard: &FramePitches, vocals: &Vocals, t
             }
         }
     }
-    if tuning.bridge > 0 {
+    if kind != Kind::Speech {
         (0..voices).for_each(|voice| ring_on(&mut rows, voice, heard, vocals));
+        for (_, row) in rows
+            .iter_mut()
+            .enumerate()
+            .filter(|(frame, _)| vocals.is_spill(*frame))
+        {
+            row.fill(None);
+        }
     }
 }
 

@@ -219,7 +219,7 @@ impl Tracker {
         let most = self.voices.unwrap_or(limits::MAX_VOICES);
         let tracks = self.assign(&mut survey)?;
         let mut tracks = stereo::corrected(tracks, ears, (kind, most), &self.monitor)?;
-        mend::mend(&mut tracks, &survey.pitches, &vocals, &tuning);
+        mend::mend(&mut tracks, &survey.pitches, &vocals, kind, &tuning);
         Ok((self.widened(tracks)?, survey))
     }
 

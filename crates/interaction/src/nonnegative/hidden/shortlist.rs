@@ -14,6 +14,9 @@ use super::trellis::Trellis;
 
 /// The EM iterations that rank the states of one source.
 const GLANCE: usize = 4;
+/// The lead's best states alone that are tried again beside the others, and the score of the rest.
+const REVISITED: usize = 32;
+const UNTRIED: f32 = -1e30;
 /// The rounds of forward-backward and new proposals.
 const ROUNDS: usize = 2;
 /// The best-fitting joint states that a frame offers its neighbours, however unlikely the path to them.
@@ -182,9 +185,15 @@ fn scores_led_by(problem: &Problem<'_>, solver: &mut Solver<'_>, lead: usize) ->
     let (mut scores, mut joint) = (zeros(problem), JointState::default().map(|_| ABSENT));
     for turn in 0..=scores.len() {
         let source = (lead + turn) % scores.len();
-        for (state, score) in (0..).zip(&mut scores[source]) {
-            joint[source] = state;
-            *score = solver.estimate(&joint, GLANCE);
+        let (is_revisit, scores_of_source) = (turn == scores.len(), &mut scores[source]);
+        let states = best(
+            scores_of_source,
+            if is_revisit { REVISITED } else { usize::MAX },
+        );
+        scores_of_source.fill(UNTRIED);
+        for state in states {
+            joint[source] = state as u16;
+            scores_of_source[state] = solver.estimate(&joint, GLANCE);
         }
         joint[source] = slice::argmax(&scores[source]) as u16;
     }

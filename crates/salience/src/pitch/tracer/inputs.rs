@@ -6,10 +6,10 @@ use polypitch_simd::vector;
 use super::windows::WINDOW;
 use crate::features::compress;
 use crate::layout::{BINS, BINS_PER_OCTAVE, STEPS_AHEAD, hz};
+use crate::pitch::Maps;
 use crate::pitch::axes::{Axes, CEPSTRUM, limited};
 use crate::pitch::scout::{self, Scout};
 use crate::pitch::taps::Taps;
-use crate::pitch::Maps;
 
 /// Keeps the logit of a salience finite.
 const DOUBT: f32 = 0.003;
@@ -37,10 +37,21 @@ pub(super) struct Step<'a> {
 impl Step<'_> {
     /// Writes a plane of all the windows for each input. The first two are the logits of the salience.
     #[inline(always)]
-    pub(super) fn describe<S: Simd>(&self, simd: S, taps: &Taps, firsts: &[usize], inputs: &mut [f32]) {
+    pub(super) fn describe<S: Simd>(
+        &self,
+        simd: S,
+        taps: &Taps,
+        firsts: &[usize],
+        inputs: &mut [f32],
+    ) {
         let (axes, back, positions) = (self.axes, self.back, firsts.len() * WINDOW);
         let (second_stage, rest) = inputs.split_at_mut(4 * positions);
-        let rows = [self.maps.salience(0), self.maps.salience(1), self.before, self.maps.voices()[1]];
+        let rows = [
+            self.maps.salience(0),
+            self.maps.salience(1),
+            self.before,
+            self.maps.voices()[1],
+        ];
         for (plane, row) in second_stage.chunks_exact_mut(positions).zip(rows) {
             read(plane, firsts, row, |value| value);
         }
@@ -48,12 +59,20 @@ impl Step<'_> {
             simd,
             &mut second_stage[..3 * positions],
             #[inline(always)]
-            |salience| vector::ln_positive(simd, (salience + DOUBT) / (-salience + (1.0 + DOUBT))) / LOGIT_SCALE,
+            |salience| {
+                vector::ln_positive(simd, (salience + DOUBT) / (-salience + (1.0 + DOUBT)))
+                    / LOGIT_SCALE
+            },
         );
 
         let (scouted, rest) = rest.split_at_mut(STEPS_AHEAD * positions);
         for (later, plane) in (1..).zip(scouted.chunks_exact_mut(positions)) {
-            read(plane, firsts, self.scout.logits(back - later), scout::as_input);
+            read(
+                plane,
+                firsts,
+                self.scout.logits(back - later),
+                scout::as_input,
+            );
         }
         let (heights, rest) = rest.split_at_mut(positions);
         for (window, first) in heights.as_chunks_mut::<WINDOW>().0.iter_mut().zip(firsts) {
@@ -64,17 +83,28 @@ impl Step<'_> {
 
         let changes = LEVELS_BACK.map(|more| axes.change(back.saturating_add_signed(more), back));
         let mut planes = rest.chunks_exact_mut(positions);
-        let whole_step = [&axes.relative_levels(back)[..], &changes, &axes.outline(back)];
-        for (&value, plane) in whole_step.into_iter().flatten().zip(&mut planes) {
-            plane.as_chunks_mut().0.fill([value; WINDOW]);
+        for of_step in [
+            &axes.relative_levels(back)[..],
+            &changes,
+            &axes.outline(back),
+        ] {
+            for (&value, plane) in of_step.iter().zip(&mut planes) {
+                plane.as_chunks_mut().0.fill([value; WINDOW]);
+            }
         }
         let silent = compress(0.0);
         for group in &taps.groups {
             let from = back - STEPS_AHEAD + group.back;
             let axis = axes.axis(group.view, from);
-            let gain = if group.view == CEPSTRUM { 0.0 } else { axes.gain(from, back) };
+            let gain = if group.view == CEPSTRUM {
+                0.0
+            } else {
+                axes.gain(from, back)
+            };
             for (&offset, plane) in group.offsets[0].iter().zip(&mut planes) {
-                read(plane, firsts, &axis[usize::from(offset)..], |value| limited(value + gain, silent));
+                read(plane, firsts, &axis[usize::from(offset)..], |value| {
+                    limited(value + gain, silent)
+                });
             }
         }
     }
@@ -95,9 +125,9 @@ impl Step<'_> {
         let planes = planes.as_chunks_mut::<WINDOW>().0;
         let (early, late) = (self.maps.salience(0), self.maps.salience(1));
         let both = |bin: usize| early[bin] + late[bin];
-        for bin in (1..BINS - 1).filter(|&bin| both(bin) > LEAST_RIVAL) {
-            let [below, peak, above] = [bin - 1, bin, bin + 1].map(both);
-            if peak <= below || peak < above {
+        for bin in 1..BINS - 1 {
+            let (below, peak, above) = (both(bin - 1), both(bin), both(bin + 1));
+            if peak <= LEAST_RIVAL || peak <= below || peak < above {
                 continue;
             }
             // The centroid of three bins of a bump lies at two thirds of its offset.
@@ -117,7 +147,9 @@ impl Step<'_> {
                         side[k] = 3.0 * nearness[k] * distance;
                     }
                     for (plane, values) in (2 * harmonic..).zip([nearness, side]) {
-                        for (sum, value) in planes[plane * firsts.len() + window].iter_mut().zip(values) {
+                        for (sum, value) in
+                            planes[plane * firsts.len() + window].iter_mut().zip(values)
+                        {
                             *sum += value;
                         }
                     }

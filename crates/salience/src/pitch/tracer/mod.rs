@@ -46,8 +46,16 @@ pub(super) struct Tracer {
 impl Tracer {
     pub(super) fn new(model: &'static TracerModel) -> Self {
         let planes = |count: usize| Aligned::zeros(count * MOST_WINDOWS * WINDOW);
-        let context = model.blocks.iter().map(|block| block.mix.inputs()).fold(0, usize::max);
-        let squeezed: usize = model.blocks.iter().map(|block| block.squeeze.outputs()).sum();
+        let context = model
+            .blocks
+            .iter()
+            .map(|block| block.mix.inputs())
+            .fold(0, usize::max);
+        let squeezed: usize = model
+            .blocks
+            .iter()
+            .map(|block| block.squeeze.outputs())
+            .sum();
         Self {
             model,
             vocal: [false; BINS],
@@ -92,7 +100,12 @@ impl Tracer {
     fn forget(&mut self) {
         let planes = self.memory.len() / MEMORY / self.model.blocks.len();
         for &first in self.windows[self.newest].firsts() {
-            for rows in self.memory.chunks_exact_mut(planes).skip(self.newest).step_by(MEMORY) {
+            for rows in self
+                .memory
+                .chunks_exact_mut(planes)
+                .skip(self.newest)
+                .step_by(MEMORY)
+            {
                 for row in rows {
                     row[MARGIN + first..][..WINDOW].fill(0.0);
                 }
@@ -123,10 +136,19 @@ impl Tracer {
 
     #[inline(always)]
     fn block(&mut self, index: usize, block: &TracerBlock, firsts: &[usize]) {
-        let (positions, width, planes) = (firsts.len() * WINDOW, block.squeeze.inputs(), block.squeeze.outputs());
+        let (positions, width, planes) = (
+            firsts.len() * WINDOW,
+            block.squeeze.inputs(),
+            block.squeeze.outputs(),
+        );
         let memory = &mut self.memory[index * MEMORY * planes..][..MEMORY * planes];
         let from = (&self.hidden[..], &self.starts[..width]);
-        (block.squeeze).apply(positions, from, (&mut self.context, positions), Finish::Linear);
+        (block.squeeze).apply(
+            positions,
+            from,
+            (&mut self.context, positions),
+            Finish::Linear,
+        );
         let rows = &mut memory[self.newest * planes..][..planes];
         for (row, plane) in rows.iter_mut().zip(self.context.chunks_exact(positions)) {
             write(&mut row[MARGIN..], firsts, plane);
@@ -134,14 +156,28 @@ impl Tracer {
 
         let (own, heard) = self.context.split_at_mut(width * positions);
         own.copy_from_slice(&self.hidden[..own.len()]);
-        for (&[back, higher], heard) in block.shifts.iter().zip(heard.chunks_exact_mut(planes * positions)) {
+        for (&[back, higher], heard) in block
+            .shifts
+            .iter()
+            .zip(heard.chunks_exact_mut(planes * positions))
+        {
             let rows = &memory[(self.newest + MEMORY - back as usize) % MEMORY * planes..];
             for (plane, row) in heard.chunks_exact_mut(positions).zip(rows) {
-                read(plane, firsts, &row[MARGIN.saturating_add_signed(higher)..], |value| value);
+                read(
+                    plane,
+                    firsts,
+                    &row[MARGIN.saturating_add_signed(higher)..],
+                    |value| value,
+                );
             }
         }
         let from = (&self.context[..], &self.starts[..block.mix.inputs()]);
-        (block.mix).apply(positions, from, (&mut self.hidden, positions), Finish::AddRelu);
+        (block.mix).apply(
+            positions,
+            from,
+            (&mut self.hidden, positions),
+            Finish::AddRelu,
+        );
     }
 }
 

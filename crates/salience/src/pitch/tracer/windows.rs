@@ -40,7 +40,10 @@ impl Windows {
             let Some(low) = (free..BINS).find(|&bin| wanted[bin]) else {
                 break;
             };
-            let reach = wanted[low..].iter().take(WINDOW).rposition(|&wanted| wanted);
+            let reach = wanted[low..]
+                .iter()
+                .take(WINDOW)
+                .rposition(|&wanted| wanted);
             let spare = WINDOW - 1 - reach.unwrap_or(0);
             let first = low.saturating_sub(spare / 2).clamp(free, BINS - WINDOW);
             windows.firsts[windows.count] = first;
@@ -79,7 +82,10 @@ mod tests {
     fn windows_are_centred_apart_and_within_the_bins() {
         assert!(cover(&[], &[]).is_empty());
         assert_eq!(cover(&[100], &[105]), [95]);
-        assert_eq!(cover(&[0, 100, 113, BINS - 1], &[]), [0, 98, 114, BINS - WINDOW]);
+        assert_eq!(
+            cover(&[0, 100, 113, BINS - 1], &[]),
+            [0, 98, 114, BINS - WINDOW]
+        );
         assert_eq!(cover(&Vec::from_iter(0..BINS), &[]).len(), MOST_WINDOWS);
     }
 }

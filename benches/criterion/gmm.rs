@@ -2,6 +2,7 @@
 #![allow(missing_docs)]
 
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
+use polypitch_benches::plain;
 use polypitch_benches::synthetic::clouds;
 use polypitch_gmm::GmmTrainer;
 
@@ -27,8 +28,16 @@ fn mixtures(criterion: &mut Criterion) {
         group.bench_function(id("fit_by_mdl"), |bencher| {
             bencher.iter(|| GmmTrainer::new().fit(samples.view()).unwrap())
         });
+        let model = trainer.fit(samples.view()).unwrap().into_model();
+        group.bench_function(id("score_reference"), |bencher| {
+            let rows = || samples.rows().into_iter();
+            bencher.iter(|| {
+                rows()
+                    .map(|sample| plain::log_likelihood(&model, sample))
+                    .sum::<f32>()
+            });
+        });
         group.bench_function(id("score"), |bencher| {
-            let model = trainer.fit(samples.view()).unwrap().into_model();
             bencher.iter(|| model.log_likelihoods(samples.view()).unwrap());
         });
     }

@@ -1,5 +1,6 @@
+mod kernel;
+
 use std::collections::BTreeMap;
-use std::f32::consts::TAU;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -7,12 +8,11 @@ use ndarray::{ArrayView1, ArrayView2, Axis};
 use polypitch_core::checks::check_length;
 use polypitch_core::{Error as CoreError, Model, ModelData, Monitor, parallel};
 use polypitch_gmm::GmmTrainer;
-use polypitch_simd::vector::load;
-use polypitch_simd::{dispatch, level, prelude::*, slice};
 
 use crate::error::check_values;
 use crate::source::check_gaussians;
-use crate::{Error, Kernel, Likelihoods, Observation, SourceModel};
+use crate::{Error, Kernel, SourceModel};
+use kernel::PairKernel;
 
 /// Bounds the table of pairs of states at 2²⁴ entries, as for the other models.
 const MAX_STATES: usize = 4096;
@@ -104,18 +104,7 @@ impl PairMixtures {
     /// Prepares to score frames. The kernel fills the whole joint table, and has no use for an
     /// observation's gains, noise or shortlists.
     pub fn kernel(&self) -> Box<dyn Kernel> {
-        let bins = self.dimensions();
-        let peak = |index| {
-            let component = self.mixtures.component(index);
-            let variances = component.variances[..bins].iter();
-            component.log_weight - 0.5 * variances.map(|v| (TAU * v).ln()).sum::<f32>()
-        };
-        Box::new(PairKernel {
-            model: self.clone(),
-            peaks: (0..self.component_count()).map(peak).collect(),
-            standard: vec![0.0; self.mixtures.stride()],
-            densities: vec![0.0; self.component_count()],
-        })
+        Box::new(PairKernel::new(self))
     }
 }
 
@@ -186,55 +175,4 @@ fn moments(frames: ArrayView2<'_, f32>) -> (Vec<f32>, Vec<f32>) {
         )
     };
     frames.columns().into_iter().map(of_bin).unzip()
-}
-
-struct PairKernel {
-    model: PairMixtures,
-    /// Each component's weighted log-density at its mean.
-    peaks: Vec<f32>,
-    standard: Vec<f32>,
-    densities: Vec<f32>,
-}
-
-impl PairKernel {
-    #[inline(always)]
-    fn score_components<S: Simd>(&mut self, simd: S) {
-        let lanes = S::f32s::LEN;
-        for (index, (density, peak)) in self.densities.iter_mut().zip(&self.peaks).enumerate() {
-            let component = self.model.mixtures.component(index);
-            let gaussian = (component.means.chunks_exact(lanes))
-                .zip(component.inverse_deviations.chunks_exact(lanes));
-            let mut distance = S::f32s::splat(simd, 0.0);
-            for (features, (means, inverses)) in self.standard.chunks_exact(lanes).zip(gaussian) {
-                let z = (load(simd, features) - load(simd, means)) * load(simd, inverses);
-                distance = z.mul_add(z, distance);
-            }
-            *density = (peak - 0.5 * distance.reduce_sum()).max(-1e30);
-        }
-    }
-}
-
-impl Kernel for PairKernel {
-    fn score(
-        &mut self,
-        observation: &Observation<'_>,
-        likelihoods: &mut Likelihoods,
-    ) -> Result<(), Error> {
-        let (bins, counts) = (self.model.dimensions(), self.model.state_counts);
-        observation.check(bins, counts.into_iter())?;
-        for (bin, observed) in observation.features().iter().enumerate() {
-            let deviation = self.model.variances[bin].sqrt();
-            self.standard[bin] = (observed - self.model.means[bin]) / deviation;
-        }
-        dispatch!(level(), simd => self.score_components(simd));
-        let table = likelihoods.reset(counts.map(|count| 0..count));
-        table.fill(-0.5 * (slice::dot(&self.standard, &self.standard) + bins as f32 * TAU.ln()));
-        for (index, &pair) in self.model.pairs.iter().enumerate() {
-            table[pair] = match &self.densities[self.model.mixtures.components_of(index)] {
-                [only] => *only,
-                several => slice::ln_sum_exp(several),
-            };
-        }
-        Ok(())
-    }
 }

@@ -17,6 +17,9 @@ fn kernel(criterion: &mut Criterion) {
         group.bench_function(BenchmarkId::new("voices", count), |bencher| {
             bencher.iter(|| step.run())
         });
+        group.bench_function(BenchmarkId::new("reference", count), |bencher| {
+            bencher.iter(|| step.run_plainly())
+        });
     }
 }
 

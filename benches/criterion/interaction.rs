@@ -7,7 +7,8 @@
 use std::time::Duration;
 
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, s};
+use polypitch_benches::plain;
 use polypitch_core::Monitor;
 use polypitch_gmm::{Gmm, GmmTrainer};
 use polypitch_interaction::{
@@ -117,6 +118,23 @@ fn pair(c: &mut Criterion) {
             level(),
             &mut *model.unwrap().kernel(),
         );
+        let fit = |pair| {
+            trainer
+                .fit(frames.slice(s![pair..=pair, ..]))
+                .unwrap()
+                .into_model()
+        };
+        let mixtures: Vec<_> = (0..pairs).map(fit).collect();
+        let mut group = c.benchmark_group("pair");
+        group.throughput(Throughput::Elements((pairs * BINS) as u64));
+        group.bench_function(BenchmarkId::new("reference", pairs), |b| {
+            b.iter(|| {
+                mixtures
+                    .iter()
+                    .map(|mixture| plain::log_likelihood(mixture, frames.row(0)))
+                    .sum::<f32>()
+            })
+        });
     }
 }
 

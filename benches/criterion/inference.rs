@@ -2,6 +2,7 @@
 #![allow(missing_docs)]
 
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
+use polypitch_benches::plain;
 use polypitch_benches::synthetic::pitch_model;
 use polypitch_inference::{Beam, Decoder, Error, Fhmm, JunctionTree, MaxSum};
 
@@ -43,6 +44,20 @@ fn dense(criterion: &mut Criterion) {
     }
 }
 
+fn reference(criterion: &mut Criterion) {
+    const FRAMES: usize = 16;
+    let mut group = criterion.benchmark_group("junction_tree_reference");
+    group
+        .sample_size(10)
+        .throughput(Throughput::Elements(FRAMES as u64));
+    for shape in SHAPES {
+        let (model, frames) = pitch_model(shape, FRAMES).unwrap();
+        group.bench_function(format!("{shape:?}"), |bencher| {
+            bencher.iter(|| plain::best_path(&model, &frames))
+        });
+    }
+}
+
 fn beam(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("beam");
     group
@@ -76,5 +91,5 @@ fn beam(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(benches, dense, beam);
+criterion_group!(benches, reference, dense, beam);
 criterion_main!(benches);
