@@ -18,7 +18,6 @@ TALKERS, UTTERANCE = 20, 192 * HOP
 """Each talker of a cast is heard in two excerpts of this length."""
 PHRASE = 512 * HOP
 """The length of a musical voice's part."""
-TALKING = 0.25
 
 
 @dataclass
@@ -84,25 +83,21 @@ def speech(rng: Rng, scenes: Scenes, window: int) -> Cast:
 
 
 def performers(rng: Rng, scenes: Scenes) -> tuple[list[Part], Conditions]:
-    """Twelve players, twelve parts of a choir, or twelve soloists of one register, whom pitch cannot tell apart."""
+    """Twelve players, twelve parts of a choir, or twelve soloists."""
     frames, draw = PHRASE // HOP, rng.random()
-    if draw < 0.52:
+    if draw < 0.6:
         centres = np.concatenate([scores.registers(rng, 4) for _ in range(3)])
         depths = rng.uniform(0, 0.5, len(centres)) * (rng.random(len(centres)) < 0.4)
         lines = zip(scores.compose(rng, frames, centres, 16), centres, depths, strict=True)
         return [players.melody(rng, players.choose(rng, scenes.bank, c), n, PHRASE, d) for n, c, d in lines], CONCERT
-    if draw < 0.66:
+    if draw < 0.8:
         centres, size = np.tile([50, 57, 63, 69], 3) + rng.normal(0, 2) + rng.normal(0, 1, 12), rng.choice([1, 1, 2])
         parts = scores.compose(rng, frames, centres, 25)
         return [singers.section(rng, scenes.singers, line, frames, size, 0.4) for line in parts], SONG
-    centres = rng.uniform(50, 70) + rng.normal(0, 1.5, 12)
-    return [singers.soloist(rng, scenes.singers, PHRASE, centre) for centre in centres], SONG
+    return [singers.soloist(rng, scenes.singers, PHRASE) for _ in range(12)], SONG
 
 
 def music(rng: Rng, scenes: Scenes, window: int) -> Cast:
-    """Now and then of talkers, since they are the only real voices that there are to learn from."""
-    if rng.random() < TALKING:
-        return speech(rng, scenes, window)
     parts, conditions = performers(rng, scenes)
     frames = np.arange(PHRASE // HOP)
     stretch = np.array([np.searchsorted([frame for frame, _ in part.onsets], frames, "right") for part in parts])

@@ -125,8 +125,8 @@ def section(rng: Rng, everyone: list[Singer], line: list[Note], frames: int, siz
     return Part(samples, pitch[None], parts[0].onsets, Source.SUNG)
 
 
-def soloist(rng: Rng, everyone: list[Singer], length: int, centre: float | None = None) -> Part:
-    centre = centre or (rng.uniform(45, 72) if rng.random() < 0.85 else rng.uniform(70, 85))
+def soloist(rng: Rng, everyone: list[Singer], length: int) -> Part:
+    centre = rng.uniform(45, 72) if rng.random() < 0.85 else rng.uniform(70, 85)
     line = scores.compose(rng, length // HOP, np.array([centre]), 16)[0]
     return section(rng, everyone, line, length // HOP, 1, 1.0)
 

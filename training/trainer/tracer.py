@@ -21,6 +21,8 @@ WINDOW, MOST_WINDOWS = 16, 8
 """The bins in a window, and the windows in a step."""
 LEAST_SALIENCE, LEAST_VOCAL, SKIRT = 0.04, 0.3, 2
 """A window covers the bins that have so much salience and are so vocal, in its step or the last, and so many more."""
+LOWEST_VOICE = 28
+"""No lower bin is vocal: 42 Hz."""
 DOUBT = 0.003
 """Keeps the logit of a salience finite."""
 AHEAD = 2
@@ -73,7 +75,7 @@ def cover(maps: Array) -> Array:
     for step in range(len(maps)):
         wanted = np.zeros(BINS, np.bool_)
         for planes in maps[max(step - 1, 0) : step + 1]:
-            for at in range(BINS):
+            for at in range(LOWEST_VOICE, BINS):
                 if max(planes[0, at], planes[1, at]) > LEAST_SALIENCE and planes[2, at] + planes[3, at] > LEAST_VOCAL:
                     wanted[max(at - SKIRT, 0) : at + SKIRT + 1] = True
         free, most = 0, count + MOST_WINDOWS

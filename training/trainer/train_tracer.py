@@ -14,15 +14,14 @@ from .features import BINS, PATCH, STEP
 from .network import PitchNetwork
 from .optimise import PRODUCTS, Schedule, fast_products, optimise
 from .scenes import TALK, Scenes
-from .signals import Array, Rng
+from .signals import RATE, Array, Rng
 from .tracer import WINDOW, Tracer, cells
 from .train_pitch import ECHO, STEPS, WEIGHTS
 
-CELLS, EXCERPT, REMEMBERED = 8_192, 1_536, 2_000
-"""An update makes one scene, and learns from so many cells, in excerpts of up to so many from the last so many scenes.
-
-Matrix products are compiled for each size, so the number is always the same.
-"""
+CELLS, EXCERPT = 8_192, 1_536
+"""An update learns from so many cells, in excerpts of up to so many. Matrix products are compiled for each size."""
+FRESH, REMEMBERED = 0.4, 3_000
+"""The share of the updates that make a new scene, and the last scenes from which the excerpts come."""
 CALLS = replace(TALK, telephones=0.14)
 
 
@@ -74,10 +73,22 @@ def load(path: Path) -> Tracer:
     return net
 
 
+def test_voices() -> Array:
+    """Two vowels that swing in pitch, as `voices` in crates/salience/src/parity.rs makes them."""
+    t = np.arange(24 * STEP) / RATE
+    samples = 0.01 * np.sin(2 * np.pi * 8_000 * t * t)
+    for hz, rate in ((127.3, 19), (211.9, 13)):
+        cycles = hz * (t + 0.14 * np.sin(rate * t) / rate)
+        for h in range(1, 25):
+            vowel = 1 / (1 + ((h * hz - 400 - 600 * t) / 250) ** 2) + 0.3 / h
+            samples += np.sin(2 * np.pi * h * cycles + h * h) * vowel * (0.6 + 0.4 * np.cos(2 * rate * t)) / 10
+    return samples.astype(np.float32)
+
+
 def export(pitch: PitchNetwork, net: Tracer, folder: Path) -> None:
     """Writes the weights, and what they give for the test signal: each cell's step and bin, then its saliences."""
     weights.write(net.tensors(), folder / "tracer.bin")
-    axes, levels = features.analyse(train_pitch.test_signal(), 24, (0, 0))
+    axes, levels = features.analyse(test_voices(), 24, (0, 0))
     (inputs, steps, bins), _ = cells(pitch, axes, levels, np.array([1, 0], np.float32))
     salience = load(folder / "tracer.bin")(torch.from_numpy(inputs), steps, bins).detach().sigmoid()
     table = torch.cat([torch.tensor(np.c_[steps, bins]), salience], 1)
@@ -93,9 +104,9 @@ def train(sources: Path, cache: Path, minutes: float, peak: float = 4e-3, folder
     lessons: deque[Lesson] = deque(maxlen=REMEMBERED)
 
     def losses(rng: Rng) -> dict[str, torch.Tensor]:
-        while not len((fresh := study(pitch, rng, scenes)).steps):
-            pass
-        lessons.append(fresh)
+        for _ in range(rng.random() < FRESH if lessons else 100):
+            if len((fresh := study(pitch, rng, scenes)).steps):
+                lessons.append(fresh)
         return {"salience": loss(net, rng, lessons)}
 
     schedule = Schedule(minutes, peak, decay=0.015)

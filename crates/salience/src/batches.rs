@@ -230,7 +230,9 @@ mod tests {
 
     #[test]
     fn pieces_give_the_frames_of_one_run() {
-        let signal = crate::parity::signal().repeat(4);
+        let signal = [crate::parity::signal(), crate::parity::voices()]
+            .concat()
+            .repeat(2);
         for (kind, length) in [
             (Kind::Speech, 30_000),
             (Kind::Music, 29_800),

@@ -28,7 +28,6 @@ encode flac.oga -c:a flac -sample_fmt s16
 encode s24be.mov -c:a pcm_s24be
 encode mp3.mp4 -c:a libmp3lame -b:a 48k
 encode fragments.mp4 -b:a 64k -movflags empty_moov+delay_moov+default_base_moof -frag_duration 100000
-encode flac.caf -c:a flac -sample_fmt s16
 encode alac.caf -c:a alac -sample_fmt s16p
 encode ima.wav -c:a adpcm_ima_wav -block_size 8192
 encode ms.wav -c:a adpcm_ms -block_size 32 -ac 2 -af 'pan=stereo|c0=c0|c1=c0'

@@ -75,7 +75,6 @@ fn every_container_gives_the_samples_at_their_times() {
         ("vorbis.mp4", 16e3, 0.0, 0.02, 0.0),
         ("flac.oga", 16e3, 0.0, 1e-4, 0.0),
         ("alac.caf", 16e3, 0.0, 1e-4, 0.0),
-        ("flac.caf", 16e3, 0.0, 1e-4, 0.0),
         ("ima.wav", 16e3, 0.0, 0.01, 0.52),
         ("ms.wav", 16e3, 0.0, 0.01, 0.002),
         ("ima4.aifc", 16e3, 0.0, 0.01, 0.004),

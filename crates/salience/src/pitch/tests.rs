@@ -6,7 +6,7 @@ use polypitch_simd::{levels, with_level};
 
 use super::*;
 use crate::layout::{AFTER, BEFORE, STEPS_AHEAD, STEPS_BACK};
-use crate::parity::signal;
+use crate::parity::{signal, voices};
 
 #[derive(PartialEq)]
 struct Step {
@@ -78,7 +78,7 @@ fn the_traced_salience_is_the_trainers_at_every_simd_level() {
     let cells = expected.tensor("cells").unwrap().values().as_chunks().0;
     assert!(cells.iter().filter(|cell| cell[2] > 0.3).count() > 20);
     for level in levels() {
-        let steps = with_level(level, || outputs(&signal(), 5));
+        let steps = with_level(level, || outputs(&voices(), 5));
         for &[step, bin, early, late] in cells {
             let actual = steps[step as usize]
                 .salience
@@ -94,7 +94,7 @@ fn the_traced_salience_is_the_trainers_at_every_simd_level() {
 
 #[test]
 fn batches_of_any_size_give_the_same_bits() {
-    let signal = signal().repeat(3);
+    let signal = [signal(), voices(), voices()].concat();
     let singly = outputs(&signal, 1);
     assert_eq!(singly.len(), signal.len() / STEP - STEPS_AHEAD);
     for size in [2, 3, BATCH, 1_000] {

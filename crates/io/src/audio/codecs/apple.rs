@@ -91,19 +91,3 @@ pub(in crate::audio) fn flac(metadata: &[u8]) -> Result<Codec, Error> {
             .into(),
     ))
 }
-
-/// FLAC whose header was left out, as FFmpeg leaves it out of CAF. The first frame gives the depth.
-pub(in crate::audio) fn bare_flac(frame: &[u8], rate: u32, channels: u64) -> Result<Codec, Error> {
-    let depth = frame
-        .get(3)
-        .map(|byte| [0, 8, 12, 0, 16, 20, 24, 32][usize::from(byte >> 1 & 7)]);
-    let bits: u64 = depth
-        .filter(|&bits| bits > 0 && rate < 1 << 20 && (1..=8).contains(&channels))
-        .ok_or_else(|| Error::damaged_audio("its FLAC header is lost"))?;
-    // Blocks of any size, frames of unknown size, and no length or checksum.
-    let mut info = [0; STREAM_INFO];
-    info[..4].copy_from_slice(&[0, 16, 0xFF, 0xFF]);
-    let format = u64::from(rate) << 44 | (channels - 1) << 41 | (bits - 1) << 36;
-    info[10..18].copy_from_slice(&format.to_be_bytes());
-    flac(&info)
-}

@@ -39,7 +39,6 @@ pub(super) fn open(mut source: Source, start: u64) -> Result<Plain, Error> {
         }
         b"aac " | b"aach" | b"aacp" => mpeg4::codec(&cookie, channels as usize)?,
         b"alac" => Codec::Alac(cookie),
-        b"flac" if cookie.is_empty() => apple::bare_flac(source.get(at, 4)?, rate, channels)?,
         b"flac" => apple::flac(&cookie)?,
         b"opus" => Codec::Opus(
             OpusHead::from_ogg(&cookie).or_else(|_| OpusHead::plain(channels as usize))?,

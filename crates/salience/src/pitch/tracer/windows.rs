@@ -10,6 +10,8 @@ pub(super) const MOST_WINDOWS: usize = 8;
 /// are low, so that the tracer may find what the second stage only suspects.
 const LEAST_SALIENCE: f32 = 0.04;
 const LEAST_VOCAL: f32 = 0.3;
+/// No lower bin is vocal: 42 Hz.
+const LOWEST_VOICE: usize = 28;
 /// The bins on each side of a vocal one that are covered with it.
 const SKIRT: usize = 2;
 
@@ -62,7 +64,7 @@ impl Windows {
 pub(super) fn vocal(maps: &Maps) -> [bool; BINS] {
     let ([spoken, sung], early, late) = (maps.voices(), maps.salience(0), maps.salience(1));
     let mut vocal = [false; BINS];
-    for (bin, vocal) in vocal.iter_mut().enumerate() {
+    for (bin, vocal) in vocal.iter_mut().enumerate().skip(LOWEST_VOICE) {
         let salient = (early[bin] > LEAST_SALIENCE) | (late[bin] > LEAST_SALIENCE);
         *vocal = salient & (spoken[bin] + sung[bin] > LEAST_VOCAL);
     }
