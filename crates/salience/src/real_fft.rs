@@ -8,8 +8,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use polypitch_simd::{dispatch, level};
-use polypitch_spectral::{Complex32, Window};
-use rustfft::{Fft, FftPlanner};
+use polypitch_spectral::{Complex32, Window, complex_fft};
+use rustfft::Fft;
 
 /// Transforms of `2 × half` real values.
 #[derive(Clone)]
@@ -33,7 +33,7 @@ impl RealFft {
     pub(crate) fn new(half: usize) -> Self {
         let angles = (0..=half).map(|k| PI * k as f64 / half as f64);
         Self {
-            fft: FftPlanner::new().plan_fft_forward(half),
+            fft: complex_fft(half),
             window: Window::Hann
                 .weights(half)
                 .iter()

@@ -58,6 +58,8 @@ pub use mel::{MelBands, Mfcc};
 pub use peaks::{Peak, PeakFinder};
 pub use realfft::num_complex::Complex32;
 pub use resampler::{Resampler, resample};
+#[doc(hidden)]
+pub use stft::complex_fft;
 pub use stft::{Stft, StftScratch};
 pub use window::Window;
 

@@ -186,3 +186,10 @@ impl fmt::Debug for Stft {
         )
     }
 }
+
+/// A forward transform. The planner is slow to compile, so it is compiled here alone. For the polypitch
+/// crates only: not part of the stable API.
+#[inline(never)]
+pub fn complex_fft(len: usize) -> Arc<dyn rustfft::Fft<f32>> {
+    rustfft::FftPlanner::new().plan_fft_forward(len)
+}

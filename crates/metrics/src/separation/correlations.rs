@@ -1,10 +1,12 @@
 use polypitch_core::{AudioSource, Error, Monitor, limits};
-use realfft::RealFftPlanner;
-use realfft::num_complex::Complex64;
+use rustfft::algorithm::Radix4;
+use rustfft::num_complex::Complex64;
+use rustfft::{Fft, FftDirection};
 
 /// Eight times the longest filter, so that at most an eighth of each block is overlap.
 const FFT_LEN: usize = 8192;
-const SIZES: &str = "the buffers come from the plan";
+/// The bins of a real signal's spectrum that the others mirror.
+const BINS: usize = FFT_LEN / 2 + 1;
 
 /// `Σ reference[t] × signal[t + lag]` for each reference, each signal and the first few lags.
 /// The signals are the references, then the estimates.
@@ -25,22 +27,22 @@ impl Correlations {
         monitor: &Monitor,
     ) -> Result<Self, Error> {
         let step = FFT_LEN - lags;
-        let mut planner = RealFftPlanner::<f64>::new();
-        let forward = planner.plan_fft_forward(FFT_LEN);
-        let (mut input, mut scratch) = (forward.make_input_vec(), forward.make_scratch_vec());
+        // A planner would be faster, but compiling all its algorithms takes longer than the rest of the crate.
+        let fft = Radix4::new(FFT_LEN, FftDirection::Forward);
+        let zeros = |len| vec![Complex64::ZERO; len];
+        let (mut input, mut scratch) = (zeros(FFT_LEN), zeros(fft.get_inplace_scratch_len()));
         let mut transform = |samples: &[f32], spectrum: &mut [Complex64]| {
-            input[samples.len()..].fill(0.0);
+            input[samples.len()..].fill(Complex64::ZERO);
             input
                 .iter_mut()
                 .zip(samples)
-                .for_each(|(input, &sample)| *input = sample.into());
-            forward
-                .process_with_scratch(&mut input, spectrum, &mut scratch)
-                .expect(SIZES);
+                .for_each(|(input, &sample)| *input = f64::from(sample).into());
+            fft.process_with_scratch(&mut input, &mut scratch);
+            spectrum.copy_from_slice(&input[..BINS]);
         };
-        let mut spectra = vec![forward.make_output_vec(); signals.len()];
+        let mut spectra = vec![zeros(BINS); signals.len()];
         let mut sums = vec![spectra.clone(); references];
-        let mut own = forward.make_output_vec();
+        let mut own = zeros(BINS);
         let mut blocks = vec![Vec::new(); signals.len()];
         let mut energies = vec![0.0; signals.len()];
         let total = signals[0].len_hint();
@@ -75,18 +77,23 @@ impl Correlations {
             }
         }
 
-        let inverse = planner.plan_fft_inverse(FFT_LEN);
-        let mut output = inverse.make_output_vec();
-        let mut first_lags = |spectrum: &mut Vec<Complex64>| -> Vec<f64> {
-            inverse.process(spectrum, &mut output).expect(SIZES);
-            output[..lags]
+        // The inverse transform is the forward one of the conjugate.
+        let first_lags = |spectrum: &Vec<Complex64>| -> Vec<f64> {
+            let mirrored = spectrum[1..BINS - 1].iter().rev().copied();
+            let mut whole: Vec<_> = spectrum
                 .iter()
-                .map(|sum| sum / FFT_LEN as f64)
+                .map(Complex64::conj)
+                .chain(mirrored)
+                .collect();
+            fft.process(&mut whole);
+            whole[..lags]
+                .iter()
+                .map(|sum| sum.re / FFT_LEN as f64)
                 .collect()
         };
         let pairs = sums
-            .iter_mut()
-            .map(|sums| sums.iter_mut().map(&mut first_lags).collect())
+            .iter()
+            .map(|sums| sums.iter().map(first_lags).collect())
             .collect();
         Ok(Self {
             lags,

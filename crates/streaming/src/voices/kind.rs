@@ -1,8 +1,10 @@
 //! Tells speech from music, by how the pitch network says that the pitches are made, and by how long
-//! they hold still. The network alone takes many real singers for talkers.
+//! they hold still or go on unbroken. The network alone takes many real singers for talkers.
+
+use std::cmp::Ordering;
 
 use polypitch_core::checks::read_block;
-use polypitch_core::{AudioSource, IntoSource, Kind, limits};
+use polypitch_core::{AudioSource, IntoSource, Kind, Pitch, limits};
 use polypitch_salience::{Frame, PitchFinder};
 
 use super::contour::Linker;
@@ -14,6 +16,10 @@ const ENOUGH_PITCHED: usize = 1_500;
 const ENOUGH: usize = 30_000;
 /// The frames for which a pitch must hold to count as a note.
 const HELD: usize = 18;
+/// The frames of a long phrase with no break in its pitch, and the most share of such phrases that
+/// talk has. What a recording has beyond that counts as notes do.
+const UNBROKEN: usize = 45;
+const FLUENT: f32 = 0.6;
 /// A recording is speech if its share of spoken pitches exceeds that of pitches in notes by this.
 const MARGIN: f32 = 0.15;
 
@@ -43,7 +49,7 @@ fn kind_of(source: &mut dyn AudioSource) -> Result<Kind, Error> {
     }
     live.finish(|frame| tally.take(frame))?;
     source.rewind()?;
-    Ok(if tally.spoken - tally.in_notes > MARGIN * tally.all {
+    Ok(if tally.is_speech() {
         Kind::Speech
     } else {
         Kind::Music
@@ -51,49 +57,76 @@ fn kind_of(source: &mut dyn AudioSource) -> Result<Kind, Error> {
 }
 
 struct Tally {
-    linker: Linker,
     frames: usize,
     pitched: usize,
-    /// The confidence of all the pitches, of those that are spoken, and of those in notes.
+    /// The confidence of all the pitches, and of those that are spoken.
     all: f32,
     spoken: f32,
-    in_notes: f32,
+    notes: Lasting,
+    phrases: Lasting,
 }
 
 impl Tally {
     fn new() -> Self {
-        // A note stays within 0.7 semitones of its mean, and moves by less than half of one in a frame.
-        let tuning = Tuning {
-            longest: usize::MAX,
-            step: 0.45,
-            span: 0.7,
-            threshold: 0.0,
-            ..Tuning::of(Kind::Music)
-        };
         Self {
-            linker: Linker::new(tuning),
             frames: 0,
             pitched: 0,
             all: 0.0,
             spoken: 0.0,
-            in_notes: 0.0,
+            // A note stays within 0.7 semitones of its mean, and moves by less than half of one in a frame.
+            notes: Lasting::new(HELD, 0.45, 0.7),
+            phrases: Lasting::new(UNBROKEN, 0.9, 12.0),
         }
     }
 
     fn take(&mut self, frame: Frame<'_>) {
-        (self.linker).push(frame.pitches(), std::iter::repeat((0.0, &[][..])), |_| {});
-        for (pitch, contour) in frame.pitches().iter().zip(self.linker.open()) {
-            self.in_notes += match contour.len() {
-                ..HELD => 0.0,
-                HELD => contour.confidence,
-                _ => pitch.confidence(),
-            };
-        }
+        self.notes.take(frame.pitches());
+        self.phrases.take(frame.pitches());
         for &pitch in frame.pitches() {
             self.all += pitch.confidence();
             self.spoken += pitch.confidence() * frame.traits(pitch).spoken;
         }
         self.frames += 1;
         self.pitched += usize::from(!frame.pitches().is_empty());
+    }
+
+    fn is_speech(&self) -> bool {
+        let legato = (self.phrases.confidence - FLUENT * self.all).max(0.0) / (1.0 - FLUENT);
+        self.spoken - self.notes.confidence - legato > MARGIN * self.all
+    }
+}
+
+/// Sums the confidence of the pitches in contours of at least so many frames.
+struct Lasting {
+    linker: Linker,
+    frames: usize,
+    confidence: f32,
+}
+
+impl Lasting {
+    fn new(frames: usize, step: f32, span: f32) -> Self {
+        let tuning = Tuning {
+            longest: usize::MAX,
+            step,
+            span,
+            threshold: 0.0,
+            ..Tuning::of(Kind::Music)
+        };
+        Self {
+            linker: Linker::new(tuning),
+            frames,
+            confidence: 0.0,
+        }
+    }
+
+    fn take(&mut self, pitches: &[Pitch]) {
+        (self.linker).push(pitches, std::iter::repeat((0.0, &[][..])), |_| {});
+        for (pitch, contour) in pitches.iter().zip(self.linker.open()) {
+            self.confidence += match contour.len().cmp(&self.frames) {
+                Ordering::Less => 0.0,
+                Ordering::Equal => contour.confidence,
+                Ordering::Greater => pitch.confidence(),
+            };
+        }
     }
 }
