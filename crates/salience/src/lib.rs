@@ -24,8 +24,9 @@
 //! small first stage scores every bin from the spectrum at its harmonics and between them, and its
 //! peaks are the candidates: a handful in a frame. Only these go through the large second stage, whose
 //! four residual blocks compare each with the other candidates of its own frame and of those around
-//! it. The result is the [`SalienceMap`]. Its peaks are the pitches, and with its onsets they make
-//! the notes.
+//! it. A voice glides too fast for one candidate, so a third stage scores the bins around each spoken or
+//! sung pitch afresh. The result is the [`SalienceMap`]. Its peaks are the pitches, and with its onsets
+//! they make the notes.
 //!
 //! The model card, `MODEL_CARD.md` in this crate, gives the data, its credit, and the limits.
 
