@@ -80,7 +80,7 @@ fn the_readmes_trio_keeps_its_three_parts_where_they_cross() {
 #[ignore = "reads ../shared"]
 fn conversations_are_counted_and_followed_whole_and_live() {
     for (folder, least) in [
-        ("dialogues", [78.0, 72.0, 75.0]),
+        ("dialogues", [80.0, 77.0, 75.0]),
         ("actors", [70.0, 75.0, 66.0]),
     ] {
         let figures = |case: &PathBuf| {
@@ -112,7 +112,7 @@ fn the_turns_of_meetings_keep_their_diarization_error_rate() {
         scorer.score(found.turns(), &reference).unwrap().total()
     }));
     println!("diarization error rate: {error:.1}");
-    assert!(error < 55.0);
+    assert!(error < 50.0);
 }
 
 /// Turns of 2 to 8 s, cut from the recordings of the enrolled talkers, and the talker of each frame.
@@ -272,5 +272,5 @@ fn two_talkers_are_followed_through_a_telephone_with_and_without_models() {
     let [with, without] = [0, 1].map(|method| mean(cases.iter().map(|case| case[method])));
     println!("total error: {with:.1} with models, {without:.1} without");
     // Twice the error on the full band: the pitch network misses vowels' faint ends.
-    assert!(with <= 34.0 && without <= 31.0);
+    assert!(with <= 31.0 && without <= 28.0);
 }
