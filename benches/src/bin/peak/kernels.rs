@@ -12,7 +12,7 @@ use polypitch_interaction::nonnegative::Plca;
 use polypitch_interaction::{
     Interaction, Kernel, Likelihoods, Linear, MixMax, Observation, PairMixtures, SourceModel,
 };
-use polypitch_network::{Finish, Weights};
+use polypitch_network::{Finish, Tensor};
 use polypitch_simd::{Matrix, MatrixMut, matmul, max_plus};
 use polypitch_spectral::{Stft, Window};
 use polypitch_streaming::Clusterer;
@@ -269,11 +269,13 @@ fn plca() -> Result<Measurement> {
     ))
 }
 
-/// The pitch network's widest layer, on as many candidates as half a second of music has.
+/// A layer like the pitch network's widest, on as many candidates as half a second of music has.
 fn network() -> Result<Measurement> {
     const ROWS: usize = 120;
-    let file = include_bytes!("../../../../crates/salience/weights/pitch.bin");
-    let layer = Weights::parse(file)?.linear("input")?;
+    const SHAPE: [usize; 2] = [128, 290];
+    let tensor =
+        |shape: &[usize]| Tensor::new(shape, Vec::from_iter(uniform(shape.iter().product(), 1, 1)));
+    let layer = polypitch_network::Linear::new(&tensor(&SHAPE)?, &tensor(&SHAPE[..1])?)?;
     let input = Vec::from_iter(uniform(ROWS, layer.inputs(), 0));
     let mut output = vec![0.0; ROWS * layer.outputs()];
     let seconds = fastest(|| {
