@@ -80,7 +80,7 @@ class Scout(Module):  # type: ignore[misc]
         squeezed = torch.nn.functional.pad(layer(self.squeeze, hidden).view(SCOUT_SQUEEZED, -1, BINS), (margin, margin))
         shifted = [squeezed[:, :, margin + shift :][:, :, :BINS] for shift in SCOUT_SHIFTS]
         context = torch.cat([hidden.view(SCOUT_WIDTH, -1, BINS), *shifted]).flatten(1)
-        return layer(self.output, layer(self.mix, context).relu_()).view(-1, BINS)
+        return layer(self.output, layer(self.mix, context).relu_()).view(-1, BINS).float()
 
 
 @numba.njit(cache=True)  # type: ignore[untyped-decorator]
@@ -147,8 +147,9 @@ class Block(Module):  # type: ignore[misc]
 
     def forward(self, hidden: torch.Tensor, steps: Array, bins: Array) -> torch.Tensor:
         links, slots = pairs(steps, bins, self.later), len(hidden) * len(self.later)
-        heard = Hear.apply(self.message(hidden), self.gains.flatten(0, 1), links, slots)
-        return hidden + self.update(self.mix(torch.cat([hidden, heard.view(-1, MESSAGE * len(self.later))], 1)).relu_())
+        heard = Hear.apply(self.message(hidden).float(), self.gains.flatten(0, 1), links, slots)
+        heard = heard.view(len(hidden), -1).to(hidden.dtype)
+        return hidden + self.update(self.mix(torch.cat([hidden, heard], 1)).relu_())
 
 
 class PitchNetwork(Module):  # type: ignore[misc]
@@ -166,7 +167,7 @@ class PitchNetwork(Module):  # type: ignore[misc]
         hidden = self.narrow(self.input(inputs).relu_())
         for block in self.blocks:
             hidden = block(hidden, steps, bins)
-        salience, onsets, source = self.output(hidden).split([2 * PATCH, 2 * PATCH, SOURCES], 1)
+        salience, onsets, source = self.output(hidden).float().split([2 * PATCH, 2 * PATCH, SOURCES], 1)
         return salience.view(-1, 2, PATCH), onsets.view(-1, 2, PATCH), source
 
     def scouted(self, axes: Array, levels: Array) -> Array:

@@ -9,9 +9,11 @@ from . import notes, players, revoice, scores, singers, talkers, tones
 from .signals import HOP, Array, Part, Rng
 from .studio import Conditions, Studio
 
-TALK = Conditions(rooms=0.42, seconds=(0.2, 1.1), direct=(-1, 13), noisy=0.4, telephones=0.09)
+TALK = Conditions(rooms=0.46, seconds=(0.2, 1.1), direct=(-1, 12), noisy=0.45, telephones=0.13)
 SONG = Conditions(rooms=0.45, seconds=(0.2, 1.4), direct=(1, 18), noisy=0.1, telephones=0.02)
 CONCERT = Conditions(rooms=0.55, seconds=(0.25, 2.0), direct=(-2, 16), noisy=0.07, telephones=0.01)
+FAVOUR = {"pool": 1.6}
+"""LibriSpeech's readers are drawn more often: their intonation is the liveliest."""
 
 
 @dataclass
@@ -27,7 +29,7 @@ class Scenes:
     def __init__(self, sources: Path, cache: Path, held_out: bool = False) -> None:
         everyone = [talker for talker in talkers.load(cache) if talker.held_out == held_out]
         self.talkers = [talker for talker in everyone if np.count_nonzero(talker.pitch) > 60]
-        weights = np.array([len(talker.pitch) ** 0.8 for talker in self.talkers])
+        weights = np.array([len(talker.pitch) ** 0.8 * FAVOUR.get(talker.source, 1) for talker in self.talkers])
         self.shares = np.cumsum(weights / weights.sum())
         self.singers = singers.singers(self.talkers)
         self.bank = notes.prepare(sources, cache)
@@ -50,9 +52,9 @@ class Scenes:
             rng, talker, length, np.exp(rng.normal(0, 0.09)) if draw < 0.95 else 2 ** rng.uniform(-0.7, 1)
         )
 
-    def speech(self, rng: Rng, length: int, conditions: Conditions = TALK) -> Scene:
+    def speech(self, rng: Rng, length: int) -> Scene:
         count = rng.choice(5, p=[0.04, 0.16, 0.62, 0.17, 0.01])
-        return self.recorded(rng, [self.talker(rng, length) for _ in range(count)], length, conditions)
+        return self.recorded(rng, [self.talker(rng, length) for _ in range(count)], length, TALK)
 
     def song(self, rng: Rng, length: int) -> Scene:
         if rng.random() < 0.5:
@@ -100,4 +102,4 @@ class Scenes:
 
     def any(self, rng: Rng, length: int) -> Scene:
         makers = [self.speech, self.song, self.ensemble, self.chords, self.tones, self.synthesiser]
-        return makers[rng.choice(len(makers), p=[0.46, 0.1, 0.15, 0.13, 0.09, 0.07])](rng, length)
+        return makers[rng.choice(len(makers), p=[0.5, 0.08, 0.16, 0.12, 0.08, 0.06])](rng, length)

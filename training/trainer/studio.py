@@ -51,6 +51,9 @@ def reverberation(number: int, length: int) -> Array:
     echoes[: rng.integers(20, 250)] = 0
     bass = scipy.signal.lfilter(*scipy.signal.butter(1, rng.uniform(500, 3_000), fs=RATE), echoes)
     tail = bass * np.exp(-6.9 * t / seconds) + (echoes - bass) * np.exp(-6.9 * t / seconds / rng.uniform(0.5, 1))
+    # A table, the floor and the nearest walls answer within 25 ms.
+    first = rng.integers(RATE // 1_000, RATE // 40, rng.choice([0, 0, 1, 2, 4]))
+    tail[first] += np.sqrt(tail @ tail) * rng.uniform(0.1, 0.5, len(first))
     spectrum: Array = scipy.fft.rfft((tail / np.sqrt(tail @ tail)).astype(np.float32), length)
     return spectrum
 

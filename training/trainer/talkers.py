@@ -21,9 +21,9 @@ LEFT_OUT_LANGUAGES = ("th", "vi", "zh-CN", "zh-HK")
 """Evaluation recordings were cut from these."""
 SECONDS = {
     "pool": (600, 600),
-    "common-voice": (60, 4),
-    "speechocean762": (45, 12),
-    "an4": (30, 6),
+    "common-voice": (60, 30),
+    "speechocean762": (45, 30),
+    "an4": (30, 12),
     "arabic-speech-commands": (30, 5),
     "speech-commands": (20, 0),
 }

@@ -12,7 +12,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 from . import features, weights
 from .features import BINS, BINS_PER_OCTAVE, LOWEST, PATCH, STEP
 from .network import LEAST_LOGIT, MOST_CANDIDATES, SCOUT_TAPS, SOURCES, TAPS, PitchNetwork
-from .optimise import Schedule, optimise
+from .optimise import Schedule, fast_products, optimise
 from .scenes import Scene, Scenes
 from .signals import ONSET_DELAY, RATE, Array, Rng, Source
 
@@ -30,7 +30,7 @@ CHORD_WEIGHT, SPEECH_WEIGHT = 0.4, 1.8
 """Chords have many pitches, whose ends are vague, so each counts for less. Speech has few, and no two alike."""
 CHORD_EAGERNESS = 2.0
 """In a chord, a pitch that the scout misses counts so many times: the low notes hide under the others."""
-FRESH, LESSONS, REMEMBERED = 3, 12, 1_500
+FRESH, LESSONS, REMEMBERED = 2, 12, 2_500
 """An update makes so many scenes, and learns from so many, drawn from the last so many."""
 WEIGHTS = Path(__file__).parents[2] / "crates/salience/weights"
 
@@ -102,8 +102,9 @@ def study(net: PitchNetwork, rng: Rng, scene: Scene) -> tuple[torch.Tensor, Less
     inputs = torch.from_numpy(features.every_bin(axes, levels, SCOUT_TAPS, steps))
     wanted = torch.from_numpy(salience[steps, :, PATCH:-PATCH].mean(1))
     eagerness = torch.tensor(CHORD_EAGERNESS if chordal else 1.0)
-    scouting = binary_cross_entropy_with_logits(net.scout(inputs), wanted, reduction="sum", pos_weight=eagerness)
-    logits = net.scouted(axes, levels)
+    with fast_products():
+        scouted, logits = net.scout(inputs), net.scouted(axes, levels)
+    scouting = binary_cross_entropy_with_logits(scouted, wanted, reduction="sum", pos_weight=eagerness)
     found = features.candidates(logits, LEAST_LOGIT, MOST_CANDIDATES)
     step, at = found[:, 0], found[:, 1]
     patch = step[:, None, None], np.arange(2)[:, None], (at[:, None] + np.arange(PATCH) + PATCH - PATCH // 2)[:, None]
@@ -127,7 +128,10 @@ def losses(net: PitchNetwork, rng: Rng, scenes: Scenes, lessons: deque[Lesson]) 
     chosen = [lessons[k] for k in rng.integers(len(lessons), size=LESSONS)]
     chosen = [lesson._replace(steps=lesson.steps + 2 * STEPS * k) for k, lesson in enumerate(chosen)]
     batch = Lesson(*map(np.concatenate, zip(*chosen, strict=True)))
-    salience, onsets, sources = net(torch.from_numpy(batch.inputs), batch.steps, batch.bins)
+    # Matrix products are compiled for each size, so there are few sizes.
+    rows = torch.nn.functional.pad(torch.from_numpy(batch.inputs), (0, 0, 0, -len(batch.steps) % 256))
+    with fast_products():
+        salience, onsets, sources = (output[: len(batch.steps)] for output in net(rows, batch.steps, batch.bins))
     frames = 2 * STEPS * LESSONS
 
     def bumps(found: torch.Tensor, wanted: Array, weight: Array) -> torch.Tensor:

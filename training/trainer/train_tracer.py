@@ -1,7 +1,6 @@
 """Trains the tracer to correct the bumps that the pitch network draws for voices."""
 
 from collections import deque
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,16 +12,15 @@ from . import features, train_pitch, weights
 from .features import BINS, PATCH, STEP
 from .network import PitchNetwork
 from .optimise import PRODUCTS, Schedule, fast_products, optimise
-from .scenes import TALK, Scenes
+from .scenes import Scenes
 from .signals import RATE, Array, Rng
 from .tracer import WINDOW, Tracer, cells
 from .train_pitch import ECHO, STEPS, WEIGHTS
 
 CELLS, EXCERPT = 8_192, 1_536
 """An update learns from so many cells, in excerpts of up to so many. Matrix products are compiled for each size."""
-FRESH, REMEMBERED = 0.4, 3_000
-"""The share of the updates that make a new scene, and the last scenes from which the excerpts come."""
-CALLS = replace(TALK, telephones=0.14)
+FRESH, FIRST, REMEMBERED = 0.4, 100, 3_000
+"""The share of the updates that make a new scene, and the least and the most scenes from which excerpts come."""
 
 
 class Lesson(NamedTuple):
@@ -39,7 +37,7 @@ def study(pitch: PitchNetwork, rng: Rng, scenes: Scenes) -> Lesson:
     """Mostly of speech and song, but an instrument that passes for a voice is traced as well."""
     draw, length = rng.random(), STEPS * STEP
     if draw < 0.7:
-        scene = scenes.speech(rng, length, CALLS)
+        scene = scenes.speech(rng, length)
     else:
         scene = scenes.song(rng, length) if draw < 0.8 else scenes.any(rng, length)
     axes, levels = features.analyse(scene.samples, STEPS, train_pitch.running_peaks(rng, scene))
@@ -104,9 +102,9 @@ def train(sources: Path, cache: Path, minutes: float, peak: float = 4e-3, folder
     lessons: deque[Lesson] = deque(maxlen=REMEMBERED)
 
     def losses(rng: Rng) -> dict[str, torch.Tensor]:
-        for _ in range(rng.random() < FRESH if lessons else 100):
-            if len((fresh := study(pitch, rng, scenes)).steps):
-                lessons.append(fresh)
+        wanted = FIRST - len(lessons) if len(lessons) < FIRST else int(rng.random() < FRESH)
+        made = (study(pitch, rng, scenes) for _ in range(wanted))
+        lessons.extend(lesson for lesson in made if len(lesson.steps))
         return {"salience": loss(net, rng, lessons)}
 
     schedule = Schedule(minutes, peak, decay=0.015)
