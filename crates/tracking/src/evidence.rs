@@ -16,14 +16,21 @@ pub(crate) const RULED_OUT: f32 = -1e6;
 /// Half the difference, in nepers, over which a likelihood's slope is measured.
 const PROBE: f32 = 0.3;
 /// The weight of the log-odds of one of the network's pitches.
-const NETWORK_WEIGHT: f32 = 2.4;
+const NETWORK_WEIGHT: f32 = 3.0;
+/// What is added to those, on the full band and where the channel has lost the bass: there the models
+/// miss the strongest sign of voicing.
+const FAVOUR: f32 = 0.5;
+const NARROW_BAND_FAVOUR: f32 = 1.5;
 /// The support from which a second pitch is likely to sound: a confidence of about 0.3.
 const LIKELY_SUPPORT: f32 = -2.0;
-/// The gain of a talker who is silent, in nepers: 35 dB down.
-const SILENT_GAIN: f32 = -4.0;
+/// A lone talker is tried at these nepers from their gain, which a short turn does not suffice to learn.
+const SOLO_LEVELS: [f32; 3] = [-0.7, 0.0, 0.7];
 /// The share of their weight that the models keep beside the network where the channel has lost the bass.
 /// They were enrolled on the full band, and the network has heard telephones.
 const NARROW_BAND_SHARE: f32 = 0.75;
+/// The states by which a pitch that goes on may move in a frame, and the largest table that is kept for it.
+const DRIFT: usize = 2;
+const MOST_KEPT: usize = 256;
 /// The network is never believed more than this.
 const MOST_CONFIDENCE: f32 = 0.98;
 
@@ -63,19 +70,31 @@ impl Weighting {
 pub(crate) struct Scorer {
     weighting: Weighting,
     kernel: Box<dyn Kernel>,
+    /// A kernel for each talker alone, if lone pitches are scored by them.
+    solos: Vec<Box<dyn Kernel>>,
     shortlists: Vec<Vec<usize>>,
     /// What the network adds to the score of each state in the frame at hand.
     support: Vec<f32>,
+    /// The shortlist that the kernel scored for the last frame, or none, and its likelihoods.
+    last_states: Vec<usize>,
+    last_likelihoods: Vec<f32>,
 }
 
 impl Scorer {
-    pub(crate) fn new(weighting: Weighting, kernel: Box<dyn Kernel>) -> Self {
+    pub(crate) fn new(
+        weighting: Weighting,
+        kernel: Box<dyn Kernel>,
+        solos: Vec<Box<dyn Kernel>>,
+    ) -> Self {
         let shortlist = |_| Vec::with_capacity(MAX_PEAKS + 1);
         Self {
             shortlists: weighting.biases.iter().map(shortlist).collect(),
             support: vec![0.0; weighting.features.states.count()],
+            last_states: Vec::with_capacity(MAX_PEAKS + 1),
+            last_likelihoods: Vec::with_capacity(MOST_KEPT),
             weighting,
             kernel,
+            solos,
         }
     }
 
@@ -87,7 +106,8 @@ impl Scorer {
         scores: &mut Likelihoods,
     ) -> Result<f32, Error> {
         let talkers = self.shortlists.len();
-        let no_peaks = self.weighting.network && !self.shortlist(frame);
+        self.last_states.clear();
+        let no_peaks = self.weighting.network && !self.shortlist(frame, conditions);
         if no_peaks || conditions.is_silent(frame) {
             scores.reset((0..talkers).map(|_| [UNVOICED])).fill(0.0);
             return Ok(0.0);
@@ -105,7 +125,7 @@ impl Scorer {
             observation = observation.with_noise(&means[..len], &variances[..len]);
         }
         if self.weighting.network {
-            if talkers > 2
+            if !self.solos.is_empty()
                 && let Some(state) = self.lone_state()
             {
                 self.score_solos(observation, state, conditions, scores)?;
@@ -115,6 +135,33 @@ impl Scorer {
         }
         self.kernel.score(&observation, scores)?;
         check_length("axes in the likelihoods", talkers, scores.source_count())?;
+        let is_whole = (0..talkers).all(|talker| scores.states(talker) == self.shortlists[talker]);
+        if is_whole && scores.values().len() <= MOST_KEPT {
+            self.last_states.extend(&self.shortlists[0]);
+            self.last_likelihoods.clear();
+            self.last_likelihoods.extend(scores.values());
+        }
+        self.weigh(scores, self.exponent(conditions))
+    }
+
+    /// [`score`](Self::score) for the frame after the one just scored. Their windows share four fifths, so
+    /// if the network's pitches go on, the models' likelihoods are taken over.
+    pub(crate) fn score_next(
+        &mut self,
+        frame: &Frame,
+        conditions: &Conditions,
+        scores: &mut Likelihoods,
+    ) -> Result<f32, Error> {
+        let goes_on = self.last_states.len() > 1
+            && self.shortlist(frame, conditions)
+            && self.shortlists[0].len() == self.last_states.len()
+            && (self.shortlists[0].iter().zip(&self.last_states))
+                .all(|(now, last)| now.abs_diff(*last) <= DRIFT);
+        if !goes_on {
+            return self.score(frame, conditions, scores);
+        }
+        let axes = self.shortlists.iter().map(|list| list.iter().copied());
+        scores.reset(axes).copy_from_slice(&self.last_likelihoods);
         self.weigh(scores, self.exponent(conditions))
     }
 
@@ -138,18 +185,20 @@ impl Scorer {
         scores: &mut Likelihoods,
     ) -> Result<(), Error> {
         let talkers = self.shortlists.len();
-        let (mut solos, mut unvoiced) = ([0.0; MAX_VOICES], f32::MIN);
+        self.shortlists[0].truncate(1);
+        self.shortlists[0].push(state);
+        let (mut solos, mut unvoiced) = ([f32::MIN; MAX_VOICES], f32::MIN);
         for (talker, solo) in solos[..talkers].iter_mut().enumerate() {
-            let mut gains = [SILENT_GAIN; MAX_VOICES];
-            gains[talker] = conditions.gains[talker];
-            for (other, list) in self.shortlists.iter_mut().enumerate() {
-                list.truncate(1);
-                list.extend((other == talker).then_some(state));
+            for change in SOLO_LEVELS {
+                let gain = [conditions.gains[talker] + change];
+                let observation = observation
+                    .with_gains(&gain)
+                    .with_shortlists(&self.shortlists[..1]);
+                self.solos[talker].score(&observation, scores)?;
+                check_length("likelihoods of one talker", 2, scores.values().len())?;
+                unvoiced = unvoiced.max(scores.values()[0]);
+                *solo = solo.max(scores.values()[1]);
             }
-            let observation = observation.with_gains(&gains[..talkers]);
-            (self.kernel).score(&observation.with_shortlists(&self.shortlists), scores)?;
-            check_length("likelihoods of one talker", 2, scores.values().len())?;
-            (unvoiced, *solo) = (unvoiced.max(scores.values()[0]), scores.values()[1]);
         }
         let values = scores.reset((0..talkers).map(|_| [UNVOICED, state]));
         values.fill(f32::MIN);
@@ -162,7 +211,11 @@ impl Scorer {
     }
 
     /// Lists the states of the network's pitches, and returns whether there are any.
-    fn shortlist(&mut self, frame: &Frame) -> bool {
+    fn shortlist(&mut self, frame: &Frame, conditions: &Conditions) -> bool {
+        let bonus = match conditions.is_narrow_band() {
+            true => NARROW_BAND_FAVOUR,
+            false => FAVOUR,
+        };
         let (list, others) = self.shortlists.split_at_mut(1);
         list[0].clear();
         list[0].push(UNVOICED);
@@ -171,7 +224,8 @@ impl Scorer {
             let state = self.weighting.state_of(peak);
             if let Some(state) = state.filter(|state| !list[0].contains(state)) {
                 let confidence = peak.confidence().clamp(1e-3, MOST_CONFIDENCE);
-                self.support[state] = NETWORK_WEIGHT * (confidence / (1.0 - confidence)).ln();
+                self.support[state] =
+                    NETWORK_WEIGHT * (confidence / (1.0 - confidence)).ln() + bonus;
                 list[0].push(state);
             }
         }

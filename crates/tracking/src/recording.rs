@@ -12,7 +12,9 @@ use crate::segments::{Segment, expected_frames, for_each_segment};
 use crate::{Error, TalkerTracker};
 
 /// The most frames of a segment from which gains are estimated, for each talker.
-const GAIN_FRAMES: usize = 48;
+const GAIN_FRAMES: usize = 36;
+/// So many successive frames say little more of a gain than one of them.
+const ALIKE_FRAMES: usize = 6;
 /// The frames that one thread scores between two turns of the decoder: if their tables can be large,
 /// and if the network keeps them small.
 const BATCH: usize = 128;
@@ -42,8 +44,9 @@ impl Worker {
         conditions: &Conditions,
         sparse: bool,
     ) -> Result<(), Error> {
-        for (frame, evidence) in frames.iter().zip(&mut self.evidence) {
-            self.scorer.score(frame, conditions, &mut evidence.scores)?;
+        for (index, (frame, evidence)) in frames.iter().zip(&mut self.evidence).enumerate() {
+            let score = [Scorer::score, Scorer::score_next][index % 2];
+            score(&mut self.scorer, frame, conditions, &mut evidence.scores)?;
             if sparse {
                 evidence.choose_candidates();
             }
@@ -73,7 +76,8 @@ pub(crate) fn track(
     let (mut done, total, sparse) = (0, expected_frames(source), decoder.is_sparse());
     let decode = |(frames, conditions): (Vec<Frame>, Conditions)| {
         for batch in frames.chunks(batch * workers.len()) {
-            let shares = batch.chunks(batch.len().div_ceil(workers.len()));
+            // Frames are scored in pairs, which must not depend on the number of threads.
+            let shares = batch.chunks(batch.len().div_ceil(workers.len()).next_multiple_of(2));
             parallel::for_each_mut(&mut workers, |index, worker| {
                 let frames = shares.clone().nth(index).unwrap_or_default();
                 worker.outcome = worker.score(frames, &conditions, sparse);
@@ -123,7 +127,7 @@ fn analyse(
         conditions.measure_noise(&frames, weighting.features, &mut Vec::new());
         let (mut scorer, mut scores) = (tracker.scorer(weighting)?, Likelihoods::new());
         // Steps of the golden ratio spread over the segment from the very first.
-        for step in 0..(GAIN_FRAMES * talkers).min(frames.len()) {
+        for step in 0..(GAIN_FRAMES * talkers).min(frames.len().div_ceil(ALIKE_FRAMES)) {
             let place = (step as f64 * 0.618_033_988_75).fract() * frames.len() as f64;
             scorer.adapt(&frames[place as usize], &mut conditions, &mut scores)?;
         }

@@ -14,8 +14,8 @@ use crate::features::scale_name;
 use crate::talkers::Models;
 use crate::{Error, Inference, LiveTalkerTracker, Talkers, recording};
 
-/// The network's pitches are considered from this confidence up.
-const LEAST_CONFIDENCE: f32 = 0.02;
+/// The network's pitches are considered from this share of the threshold up. Fainter ones never win.
+const LEAST_SHARE: f32 = 0.3;
 
 type MakeKernel =
     dyn Fn(&[SourceModel]) -> Result<Box<dyn Kernel>, polypitch_interaction::Error> + Send + Sync;
@@ -170,7 +170,7 @@ impl TalkerTracker {
     pub(crate) fn start_network(&self, sample_rate: u32) -> Result<Option<LivePitchFinder>, Error> {
         let finder = || {
             PitchFinder::speech()
-                .threshold(LEAST_CONFIDENCE)
+                .threshold(LEAST_SHARE * self.threshold.max(0.1))
                 .live(sample_rate)
         };
         Ok(self.network.then(finder).transpose()?)
@@ -224,6 +224,7 @@ impl TalkerTracker {
 
     pub(crate) fn scorer(&self, weighting: &Weighting) -> Result<Scorer, Error> {
         let scale = weighting.features.scale;
+        let mut solos = Vec::new();
         let kernel = match (&self.models, &self.rule) {
             (Models::Pair(model), None) => model.mixtures.kernel(),
             (Models::Pair(_), Some(rule)) => {
@@ -242,10 +243,15 @@ impl TalkerTracker {
                     (_, true) => Rule::new(Linear::exact()),
                 });
                 let sources: Vec<_> = models.iter().map(|model| model.spectra.clone()).collect();
+                if self.network && sources.len() > 2 {
+                    // An interaction model that refuses a single source scores all together instead.
+                    let kernels = sources.chunks(1).map(&*rule.kernel);
+                    solos = kernels.collect::<Result<_, _>>().unwrap_or_default();
+                }
                 (rule.kernel)(&sources)?
             }
         };
-        Ok(Scorer::new(weighting.clone(), kernel))
+        Ok(Scorer::new(weighting.clone(), kernel, solos))
     }
 
     pub(crate) fn decoder(
