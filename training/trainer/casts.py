@@ -9,7 +9,7 @@ import scipy.ndimage
 from . import players, revoice, scores, singers, studio, talkers
 from .embedding import spectra
 from .scenes import CONCERT, SONG, TALK, Scenes
-from .signals import HOP, Array, Part, Rng, rms
+from .signals import HOP, Array, Part, Rng, Source, rms
 from .studio import Conditions
 
 STRIDE = 4
@@ -83,23 +83,33 @@ def speech(rng: Rng, scenes: Scenes, window: int) -> Cast:
 
 
 def performers(rng: Rng, scenes: Scenes) -> tuple[list[Part], Conditions]:
-    """Twelve players, twelve parts of a choir, or twelve soloists."""
+    """Twelve players, twelve parts of a choir, or twelve soloists. Often all share one register."""
     frames, draw = PHRASE // HOP, rng.random()
-    if draw < 0.6:
-        centres = np.concatenate([scores.registers(rng, 4) for _ in range(3)])
+    if draw < 0.55:
+        alike = np.full(12, scores.registers(rng, 1)[0]) + rng.normal(0, 3, 12)
+        spread = np.concatenate([scores.registers(rng, 4) for _ in range(3)])
+        centres = np.clip(alike, 30, 96) if rng.random() < 0.3 else spread
         depths = rng.uniform(0, 0.5, len(centres)) * (rng.random(len(centres)) < 0.4)
         lines = zip(scores.compose(rng, frames, centres, 16), centres, depths, strict=True)
         return [players.melody(rng, players.choose(rng, scenes.bank, c), n, PHRASE, d) for n, c, d in lines], CONCERT
-    if draw < 0.8:
+    if draw < 0.7:
         centres, size = np.tile([50, 57, 63, 69], 3) + rng.normal(0, 2) + rng.normal(0, 1, 12), rng.choice([1, 1, 2])
         parts = scores.compose(rng, frames, centres, 25)
         return [singers.section(rng, scenes.singers, line, frames, size, 0.4) for line in parts], SONG
-    return [singers.soloist(rng, scenes.singers, PHRASE) for _ in range(12)], SONG
+    centres = np.clip(singers.register(rng) + rng.normal(0, rng.choice([1, 3, 6]), 12), 43, 85)
+    return [singers.soloist(rng, scenes.singers, PHRASE, centre) for centre in centres], SONG
 
 
 def music(rng: Rng, scenes: Scenes, window: int) -> Cast:
+    """Talkers stand in for singers too: theirs are the only real voices."""
+    if rng.random() < 0.2:
+        return speech(rng, scenes, window)
     parts, conditions = performers(rng, scenes)
     frames = np.arange(PHRASE // HOP)
     stretch = np.array([np.searchsorted([frame for frame, _ in part.onsets], frames, "right") for part in parts])
-    voices = in_one_room(rng, [part.samples for part in parts], conditions, rng.uniform(0, 3))
-    return assembled(voices, np.concatenate([part.pitch for part in parts]), stretch, window)
+    shared = parts[0].source == Source.SUNG and rng.random() < 0.6
+    voices = in_one_room(rng, [part.samples for part in parts], conditions, 0 if shared else rng.uniform(0, 3))
+    cast = assembled(voices, np.concatenate([part.pitch for part in parts]), stretch, window)
+    if shared:
+        level_out(cast, rng.uniform(0.3, 1))
+    return cast

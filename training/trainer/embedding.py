@@ -31,7 +31,7 @@ class Shape:
     dimensions: int
 
 
-SHAPES = {"speech": Shape(768, (192, 128, 64), 31), "music": Shape(1536, (192, 160), 15)}
+SHAPES = {"speech": Shape(768, (384, 256, 128), 31), "music": Shape(1536, (384, 256, 128), 31)}
 
 
 def spectra(samples: Array, window: int, hop: int, count: int) -> Array:

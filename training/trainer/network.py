@@ -148,7 +148,7 @@ class Block(Module):  # type: ignore[misc]
     def forward(self, hidden: torch.Tensor, steps: Array, bins: Array) -> torch.Tensor:
         links, slots = pairs(steps, bins, self.later), len(hidden) * len(self.later)
         heard = Hear.apply(self.message(hidden).float(), self.gains.flatten(0, 1), links, slots)
-        heard = heard.view(len(hidden), -1).to(hidden.dtype)
+        heard = heard.view(-1, MESSAGE * len(self.later)).to(hidden.dtype)
         return hidden + self.update(self.mix(torch.cat([hidden, heard], 1)).relu_())
 
 

@@ -102,4 +102,4 @@ class Scenes:
 
     def any(self, rng: Rng, length: int) -> Scene:
         makers = [self.speech, self.song, self.ensemble, self.chords, self.tones, self.synthesiser]
-        return makers[rng.choice(len(makers), p=[0.5, 0.08, 0.16, 0.12, 0.08, 0.06])](rng, length)
+        return makers[rng.choice(len(makers), p=[0.46, 0.1, 0.15, 0.13, 0.09, 0.07])](rng, length)

@@ -125,8 +125,13 @@ def section(rng: Rng, everyone: list[Singer], line: list[Note], frames: int, siz
     return Part(samples, pitch[None], parts[0].onsets, Source.SUNG)
 
 
-def soloist(rng: Rng, everyone: list[Singer], length: int) -> Part:
-    centre = rng.uniform(45, 72) if rng.random() < 0.85 else rng.uniform(70, 85)
+def register(rng: Rng) -> float:
+    """The centre of a song, in MIDI semitones."""
+    return rng.uniform(45, 72) if rng.random() < 0.85 else rng.uniform(70, 85)
+
+
+def soloist(rng: Rng, everyone: list[Singer], length: int, centre: float | None = None) -> Part:
+    centre = register(rng) if centre is None else centre
     line = scores.compose(rng, length // HOP, np.array([centre]), 16)[0]
     return section(rng, everyone, line, length // HOP, 1, 1.0)
 

@@ -15,7 +15,8 @@ pub(crate) struct Settings {
     /// Whether the pitch network is told the kind.
     pub(crate) hinted: bool,
     pub(crate) selection: Selection,
-    pub(crate) embeddings: bool,
+    /// The confidence from which a pitch is embedded, if any is.
+    pub(crate) embeddings: Option<f32>,
 }
 
 #[derive(Clone, Debug)]
@@ -35,7 +36,7 @@ impl Analyser {
             layout: Layout::of(settings.kind),
             selection: settings.selection,
             network: Network::new(settings.hinted.then_some(settings.kind)),
-            voices: settings.embeddings.then(|| Voices::new(settings.kind)),
+            voices: (settings.embeddings).map(|least| Voices::new(settings.kind, least)),
             pitches: Vec::with_capacity(BINS),
             next_frame: 2 * first_step,
         }

@@ -26,7 +26,7 @@ pub struct PitchFinder {
     voices: Option<usize>,
     range: Option<PitchRange>,
     threshold: Option<f32>,
-    embeddings: bool,
+    embeddings: Option<f32>,
     monitor: Monitor,
 }
 
@@ -39,7 +39,7 @@ impl PitchFinder {
             voices: None,
             range: None,
             threshold: None,
-            embeddings: false,
+            embeddings: None,
             monitor: Monitor::default(),
         }
     }
@@ -105,7 +105,21 @@ impl PitchFinder {
     /// Whether each [`Frame`] carries an [`Embedding`](crate::Embedding) for each pitch. Off by default.
     #[must_use]
     pub fn embeddings(self, embeddings: bool) -> Self {
-        Self { embeddings, ..self }
+        Self {
+            embeddings: embeddings.then_some(0.0),
+            ..self
+        }
+    }
+
+    /// Embeds only the pitches of at least this confidence, and gives the others zeros. For the
+    /// polypitch crates only: not part of the stable API.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn embeddings_from(self, confidence: f32) -> Self {
+        Self {
+            embeddings: Some(confidence),
+            ..self
+        }
     }
 
     /// Reports progress to `monitor`, which can also cancel.
@@ -285,7 +299,7 @@ impl PitchEstimator for PitchFinder {
     ) -> Result<FramePitches, Error> {
         let mut pitches = FramePitches::default();
         let settings = Settings {
-            embeddings: false,
+            embeddings: None,
             ..self.settings()?
         };
         batches::run(settings, source, monitor, &mut |frame| {

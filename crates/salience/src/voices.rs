@@ -14,6 +14,8 @@ const SURE: f32 = 0.4;
 pub(crate) struct Voices {
     layout: &'static Layout,
     embedder: Embedder,
+    /// A pitch of less confidence gets zeros.
+    least: f32,
     /// For speech.
     spectra: Option<TalkerSpectra>,
     /// The frequencies embedded in this period, and a weight and a point for each.
@@ -23,7 +25,7 @@ pub(crate) struct Voices {
 }
 
 impl Voices {
-    pub(crate) fn new(kind: Kind) -> Self {
+    pub(crate) fn new(kind: Kind, least: f32) -> Self {
         let (layout, embedder) = (Layout::of(kind), Embedder::new(kind));
         let (most, width) = (
             layout.voice_period * limits::MAX_VOICES,
@@ -34,6 +36,7 @@ impl Voices {
         Self {
             layout,
             embedder,
+            least,
             spectra: (kind == Kind::Speech).then(TalkerSpectra::default),
             known,
             known_rows,
@@ -50,7 +53,8 @@ impl Voices {
         }
         let (earlier, width) = (self.known.len(), self.embedder.dimensions() + 1);
         let (mut rows, mut fresh) = ([0; limits::MAX_VOICES], [false; limits::MAX_VOICES]);
-        for ((pitch, row), fresh) in pitches.iter().zip(&mut rows).zip(&mut fresh) {
+        let strong = pitches.partition_point(|pitch| pitch.confidence() >= self.least);
+        for ((pitch, row), fresh) in pitches[..strong].iter().zip(&mut rows).zip(&mut fresh) {
             let ratios = self.known[..earlier]
                 .iter()
                 .map(|hz| (pitch.hz() / hz).max(hz / pitch.hz()));
@@ -72,9 +76,10 @@ impl Voices {
         self.packed.clear();
         self.packed.push(spectrum.len() as f32);
         self.packed.extend(spectrum);
-        for row in &rows[..pitches.len()] {
+        for row in &rows[..strong] {
             self.packed.extend(&self.known_rows[row * width..][..width]);
         }
+        (self.packed).extend(std::iter::repeat_n(0.0, (pitches.len() - strong) * width));
         &self.packed
     }
 }

@@ -14,6 +14,8 @@ use super::voice::Memo;
 pub(super) trait Voice: Copy + Debug {
     type Contour;
     type Rules: Copy + Debug;
+    /// The most hypotheses that are kept, up to [`WIDTH`].
+    const KEPT: usize;
 
     fn is_heard(&self) -> bool;
 
@@ -31,7 +33,7 @@ pub(super) trait Voice: Copy + Debug {
 
 /// A search may try two voices more than a result can have.
 pub(super) const MOST_VOICES: usize = MAX_VOICES + 2;
-pub(super) const WIDTH: usize = 24;
+pub(super) const WIDTH: usize = 32;
 /// Hypotheses this much dearer than the best are dropped.
 const MARGIN: f32 = 14.0;
 /// The last contours whose labels a hypothesis knows. Those that agree on all of them are merged.
@@ -164,7 +166,7 @@ impl<V: Voice> Beam<V> {
             .sort_unstable_by_key(|child| child.cost.to_bits());
         self.hypotheses.clear();
         for child in &self.children {
-            if self.hypotheses.len() == WIDTH {
+            if self.hypotheses.len() == V::KEPT {
                 break;
             }
             if self

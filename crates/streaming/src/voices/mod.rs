@@ -209,7 +209,7 @@ impl Tracker {
         let tuning = self.tuning(kind)?;
         let mut survey = Survey::new(kind, tuning);
         let (ears, mut vocals) = (Ears::new(source, kind)?, mend::Vocals::default());
-        self.finder(kind, tuning.faint * tuning.threshold)
+        self.finder(kind, tuning.faint * tuning.threshold, tuning.threshold)
             .for_each_frame(ears.tap(source), |frame| {
                 ears.take(frame.pitches(), tuning.threshold);
                 vocals.take(frame);
@@ -280,7 +280,8 @@ impl Tracker {
             .voices
             .unwrap_or(if kind == Kind::Speech { 2 } else { 4 });
         Ok(LiveTracker::new(
-            self.finder(kind, tuning.threshold).live(sample_rate)?,
+            self.finder(kind, tuning.threshold, tuning.threshold)
+                .live(sample_rate)?,
             kind,
             voices,
             tuning,
@@ -300,10 +301,11 @@ impl Tracker {
         Ok(Tuning { threshold, ..usual })
     }
 
-    fn finder(&self, kind: Kind, threshold: f32) -> PitchFinder {
+    /// It finds pitches from the confidence `faintest`, and embeds them from `threshold`.
+    fn finder(&self, kind: Kind, faintest: f32, threshold: f32) -> PitchFinder {
         let finder = PitchFinder::new(kind)
-            .threshold(threshold)
-            .embeddings(true)
+            .threshold(faintest)
+            .embeddings_from(threshold)
             .monitor(self.monitor.clone());
         let is_told = self.kind.is_some() && !self.guessed;
         let finder = if is_told { finder } else { finder.guessed() };

@@ -35,7 +35,10 @@ impl Tracker {
             return Ok((tracks, notes));
         }
         let faintest = self.threshold.unwrap_or(f32::MIN_POSITIVE);
-        let (mut decoder, mut notes) = (self.finder(kind, faintest).note_decoder()?, Vec::new());
+        let (mut decoder, mut notes) = (
+            self.finder(kind, faintest, faintest).note_decoder()?,
+            Vec::new(),
+        );
         let tracks = self.track_as(kind, source, &mut |frame| {
             decoder.push(frame, &mut |note| notes.push(note));
         })?;

@@ -78,12 +78,12 @@ impl Tuning {
             },
             _ => Self {
                 threshold: 0.4,
-                faint: 0.25,
+                faint: 0.08,
                 step: 0.8,
                 span: 1.5,
                 longest: 35,
-                crowding: 0.0,
-                pitch_spread: 8.0,
+                crowding: 0.8,
+                pitch_spread: 10.0,
 
                 evidence: 0.6,
                 leap: 2.5,

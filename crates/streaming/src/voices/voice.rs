@@ -1,6 +1,6 @@
 //! What is known of one voice so far, and the cost of giving it a contour.
 
-use super::beam::Voice;
+use super::beam::{Voice, WIDTH};
 use super::contour::{Contour, DIMENSIONS, Point};
 use super::tuning::Tuning;
 
@@ -173,6 +173,8 @@ impl VoiceState {
 impl Voice for VoiceState {
     type Contour = Candidate;
     type Rules = Tuning;
+    /// Many notes start at once, and their voices may be told apart only by what follows.
+    const KEPT: usize = WIDTH;
 
     fn is_heard(&self) -> bool {
         self.precision > 0.0

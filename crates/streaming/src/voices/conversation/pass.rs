@@ -3,7 +3,7 @@
 use super::model::TurnModel;
 use super::profile::Profile;
 use super::timeline::Timeline;
-use crate::voices::beam::{Beam, MOST_VOICES, Voice, WIDTH};
+use crate::voices::beam::{Beam, MOST_VOICES, Voice};
 use crate::voices::contour::Contour;
 use crate::voices::tuning::Tuning;
 use crate::voices::voice::{Candidate, Memo, Trail};
@@ -60,6 +60,8 @@ impl Talker {
 impl Voice for Talker {
     type Contour = Syllable;
     type Rules = Rules;
+    /// Syllables start one by one, and twice as many hypotheses find no better labels.
+    const KEPT: usize = 14;
 
     fn is_heard(&self) -> bool {
         !self.profile.is_empty()
@@ -113,7 +115,7 @@ impl Voice for Talker {
 pub(super) struct Pass {
     beam: Beam<Talker>,
     /// For each syllable and hypothesis: its parent and its label.
-    history: Vec<[(u8, Option<u8>); WIDTH]>,
+    history: Vec<[(u8, Option<u8>); Talker::KEPT]>,
 }
 
 impl Pass {
@@ -132,7 +134,7 @@ impl Pass {
 
     pub(super) fn push(&mut self, syllable: &Syllable) {
         self.beam.push(syllable);
-        let mut step = [(0, None); WIDTH];
+        let mut step = [(0, None); Talker::KEPT];
         for (entry, hypothesis) in step.iter_mut().zip(self.beam.hypotheses()) {
             *entry = (hypothesis.parent, hypothesis.label(0));
         }
