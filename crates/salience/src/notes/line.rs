@@ -10,7 +10,7 @@ use super::HeardNote;
 use super::contour::{Contour, Point, SUMMED, Summary};
 use super::onsets::Onset;
 
-/// Frames. Two onsets closer than this are one.
+/// Frames. Two onsets closer than this are one, and no note is shorter.
 const SHORTEST: usize = 5;
 /// The frames after a cut by which it is judged.
 pub(super) const JUDGED: usize = 25;
@@ -44,6 +44,9 @@ const GLIDE_SHARE: f32 = 0.22;
 /// which counts in full from a sum of `FULL_SUPPORT`. A struck note always has an onset, so salience
 /// alone cannot make one. Any other may start softly.
 const NEEDED: f32 = 0.48;
+/// Below this mean confidence, that sum counts for less: most such pitches are another note's harmonics,
+/// which start with it.
+const STEADY: f32 = 0.75;
 const SUPPORT: Pair = Pair {
     struck: 0.3,
     other: 0.6,
@@ -86,8 +89,9 @@ impl Piece {
 
     fn is_note(&self, summary: &Summary) -> bool {
         let support = (summary.mass / FULL_SUPPORT.of(summary)).min(1.0);
-        let steadiness = (2.0 * summary.mass / summary.heard as f32).min(1.0);
-        summary.heard >= 3 && self.onset + SUPPORT.of(summary) * support * steadiness >= NEEDED
+        let steadiness = (summary.mass / summary.heard as f32 / STEADY).min(1.0);
+        let evidence = (self.onset + SUPPORT.of(summary) * support) * steadiness.powi(2);
+        summary.heard >= SHORTEST && evidence >= NEEDED
     }
 }
 
