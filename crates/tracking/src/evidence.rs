@@ -336,3 +336,54 @@ impl Scorer {
         Ok(if slope.is_finite() { slope } else { 0.0 })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use polypitch_core::Audio;
+
+    use super::*;
+    use crate::features::{Analyser, peaks_of};
+    use crate::{TalkerTracker, TalkerTrainer};
+
+    fn buzz(period: usize) -> Vec<f32> {
+        (0..8_000).map(|n| (n % period) as f32).collect()
+    }
+
+    #[test]
+    fn the_next_frame_takes_over_the_likelihoods_only_while_its_pitches_go_on() {
+        let model = |period| {
+            let audio = Audio::new(buzz(period), 16_000).unwrap();
+            TalkerTrainer::new().train([&audio]).unwrap()
+        };
+        let tracker = TalkerTracker::new([model(100), model(64)]);
+        let weighting = tracker.weighting().unwrap();
+        let mut analyser = Analyser::new(weighting.features).unwrap();
+        let mut frame = |period: usize, confidence: f32| {
+            let pitch = Pitch::new(16_000.0 / period as f32).unwrap();
+            Frame {
+                peaks: peaks_of(&[pitch.with_confidence(confidence)]),
+                ..analyser.frame(&buzz(period)[..weighting.features.window])
+            }
+        };
+        let (first, fainter, higher) = (frame(100, 0.9), frame(100, 0.4), frame(64, 0.9));
+        let changed = Frame {
+            magnitudes: higher.magnitudes,
+            ..fainter
+        };
+
+        let (mut scorer, mut conditions) =
+            (tracker.scorer(&weighting).unwrap(), Conditions::new(2));
+        conditions.level = first.power.sqrt() as f32;
+        let (mut plain, mut fast) = (Likelihoods::new(), Likelihoods::new());
+        for (next, scored_as) in [(fainter, fainter), (changed, fainter), (higher, higher)] {
+            scorer.score(&scored_as, &conditions, &mut plain).unwrap();
+            scorer.score(&first, &conditions, &mut fast).unwrap();
+            assert_ne!(fast.values(), plain.values());
+            scorer.score_next(&next, &conditions, &mut fast).unwrap();
+            assert_eq!(
+                (fast.states(1), fast.values()),
+                (plain.states(1), plain.values())
+            );
+        }
+    }
+}

@@ -72,6 +72,24 @@ fn one_or_three_talkers_are_tracked() {
 }
 
 #[test]
+fn three_talkers_in_turns_keep_their_columns_at_any_level() {
+    let turns = [(LOW, 1.0), (HIGH, 0.3), (MIDDLE, 2.0)];
+    let samples = turns.map(|turn| mixture(&[turn], 2.0, 16_000).samples().to_vec());
+    let tracker = TalkerTracker::new(&MODELS[..]);
+    let tracks = tracker.track(&audio(samples.concat())).unwrap();
+    for voice in 0..3 {
+        let times: Vec<_> = tracks.voice(voice).voiced().map(|(time, _)| time).collect();
+        let own = times.iter().filter(|&&time| (time / 2.0) as usize == voice);
+        let own = own.count();
+        assert!(
+            own > 100 && own + 5 > times.len(),
+            "{own} of {}",
+            times.len()
+        );
+    }
+}
+
+#[test]
 fn pitch_is_finer_than_the_states() {
     let tracks = TalkerTracker::new(&MODELS[1..2])
         .network(false)
