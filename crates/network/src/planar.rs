@@ -9,16 +9,14 @@ use polypitch_simd::{dispatch, level};
 
 use crate::{Error, Finish, Tensor};
 
-/// The outputs in a tile. With three vectors of positions the sums take twelve of sixteen registers.
-const TILE_OUTPUTS: usize = 4;
-
 /// `y = W x + b` at each of many positions: a convolution of width 1.
 #[derive(Clone, Debug)]
 pub struct Planar {
     inputs: usize,
     outputs: usize,
-    /// For each tile: its biases, then its weights for each input. Spare outputs hold zeros.
-    tiles: Vec<[f32; TILE_OUTPUTS]>,
+    biases: Vec<f32>,
+    /// For each input, its weight in each output.
+    weights: Vec<f32>,
 }
 
 /// The buffers of one call.
@@ -49,19 +47,12 @@ impl Planar {
                 });
             }
         };
-        let mut tiles = vec![[0.0; TILE_OUTPUTS]; outputs.div_ceil(TILE_OUTPUTS) * (inputs + 1)];
-        for output in 0..outputs {
-            let weights = &weight.values()[output * inputs..][..inputs];
-            let values = std::iter::once(&bias.values()[output]).chain(weights);
-            let tile = &mut tiles[output / TILE_OUTPUTS * (inputs + 1)..];
-            for (row, &value) in tile.iter_mut().zip(values) {
-                row[output % TILE_OUTPUTS] = value;
-            }
-        }
+        let column = |input| weight.values().iter().skip(input).step_by(inputs).copied();
         Ok(Self {
             inputs,
             outputs,
-            tiles,
+            biases: bias.values().to_vec(),
+            weights: (0..inputs).flat_map(column).collect(),
         })
     }
 
@@ -107,82 +98,96 @@ impl Planar {
         dispatch!(level(), simd => self.run(simd, &mut job, positions));
     }
 
+    /// Twelve sums, two vectors of inputs and a weight take fifteen registers. With three vectors and
+    /// four outputs the compiler runs out of AVX2's sixteen, and the layer takes twice as long.
     #[inline(always)]
     fn run<S: Simd>(&self, simd: S, job: &mut Job<'_>, positions: usize) {
         let lanes = S::f32s::LEN;
         let mut at = 0;
-        while at + 3 * lanes <= positions {
-            self.column::<S, 3, 1>(simd, job, at);
-            at += 3 * lanes;
-        }
-        // One vector takes two tiles at once, to keep enough independent sums in flight.
-        match (positions - at) / lanes {
-            2 => self.column::<S, 2, 1>(simd, job, at),
-            1 if self.outputs.div_ceil(TILE_OUTPUTS).is_multiple_of(2) => {
-                self.column::<S, 1, 2>(simd, job, at)
-            }
-            1 => self.column::<S, 1, 1>(simd, job, at),
-            _ => {}
+        while at < positions {
+            at += match (positions - at) / lanes {
+                // Few outputs take more positions, to keep enough independent sums in flight.
+                4.. if self.outputs <= 2 => self.column::<S, 4, 2>(simd, job, at),
+                2.. => self.column::<S, 2, 6>(simd, job, at),
+                _ => self.column::<S, 1, 12>(simd, job, at),
+            };
         }
     }
 
-    /// All the outputs at `VECTORS` vectors of positions from `at`, `TILES` tiles at a time.
+    /// All the outputs at `VECTORS` vectors of positions from `at`, up to `MOST` at a time. Returns
+    /// the number of positions.
     #[inline(always)]
-    fn column<S: Simd, const VECTORS: usize, const TILES: usize>(
+    fn column<S: Simd, const VECTORS: usize, const MOST: usize>(
         &self,
         simd: S,
         job: &mut Job<'_>,
         at: usize,
-    ) {
-        let (lanes, zero) = (S::f32s::LEN, S::f32s::splat(simd, 0.0));
-        let input = &job.input[at..];
-        let starts = job.starts;
-        for (index, tiles) in self
-            .tiles
-            .chunks_exact(TILES * (self.inputs + 1))
-            .enumerate()
-        {
-            let mut sums = [[[zero; VECTORS]; TILE_OUTPUTS]; TILES];
-            let mut weights = [&[][..]; TILES];
-            for (tile, (sums, weights)) in sums.iter_mut().zip(&mut weights).enumerate() {
-                let tile = &tiles[tile * (self.inputs + 1)..];
-                *weights = &tile[1..][..starts.len()];
-                for (sums, bias) in sums.iter_mut().zip(tile[0]) {
+    ) -> usize {
+        let mut first = 0;
+        while first < self.outputs {
+            first += match self.outputs - first {
+                8 if MOST >= 8 => self.tile::<S, VECTORS, 8>(simd, job, at, first),
+                4 | 8 if MOST >= 4 => self.tile::<S, VECTORS, 4>(simd, job, at, first),
+                left if left >= MOST => self.tile::<S, VECTORS, MOST>(simd, job, at, first),
+                2.. => self.tile::<S, VECTORS, 2>(simd, job, at, first),
+                _ => self.tile::<S, VECTORS, 1>(simd, job, at, first),
+            };
+        }
+        VECTORS * S::f32s::LEN
+    }
+
+    /// Computes `OUTPUTS` outputs from output `first`, and returns their number.
+    ///
+    /// It is a function of its own so that the inner loop has all the registers.
+    #[inline(never)]
+    fn tile<S: Simd, const VECTORS: usize, const OUTPUTS: usize>(
+        &self,
+        simd: S,
+        job: &mut Job<'_>,
+        at: usize,
+        first: usize,
+    ) -> usize {
+        simd.vectorize(
+            #[inline(always)]
+            move || {
+                let (lanes, zero) = (S::f32s::LEN, S::f32s::splat(simd, 0.0));
+                let mut sums = [[zero; VECTORS]; OUTPUTS];
+                for (sums, &bias) in sums.iter_mut().zip(&self.biases[first..][..OUTPUTS]) {
                     *sums = [S::f32s::splat(simd, bias); VECTORS];
                 }
-            }
-            for (own, &start) in starts.iter().enumerate() {
-                let plane = &input[start..][..VECTORS * lanes];
-                let mut values = [zero; VECTORS];
-                for (value, plane) in values.iter_mut().zip(plane.chunks_exact(lanes)) {
-                    *value = load(simd, plane);
-                }
-                for (sums, weights) in sums.iter_mut().zip(weights) {
-                    for (sums, weight) in sums.iter_mut().zip(weights[own]) {
+                let (input, mut rest) = (&job.input[at..], &self.weights[..]);
+                for &start in job.starts {
+                    let weights;
+                    (weights, rest) = rest.split_at(self.outputs);
+                    let plane = &input[start..][..VECTORS * lanes];
+                    let mut values = [zero; VECTORS];
+                    for (value, plane) in values.iter_mut().zip(plane.chunks_exact(lanes)) {
+                        *value = load(simd, plane);
+                    }
+                    for (sums, &weight) in sums.iter_mut().zip(&weights[first..][..OUTPUTS]) {
                         let weight = S::f32s::splat(simd, weight);
                         for (sum, value) in sums.iter_mut().zip(values) {
                             *sum = weight.mul_add(value, *sum);
                         }
                     }
                 }
-            }
-            for (own, &sums) in sums.as_flattened().iter().enumerate() {
-                let plane = index * TILES * TILE_OUTPUTS + own;
-                if plane >= self.outputs {
-                    break;
-                }
-                let output = &mut job.output[plane * job.output_stride + at..][..VECTORS * lanes];
-                for (mut sum, output) in sums.into_iter().zip(output.chunks_exact_mut(lanes)) {
-                    if job.finish.rectifies() {
-                        sum = sum.max(zero);
+                let (rectifies, adds) = (job.finish.rectifies(), job.finish.adds());
+                let (output, stride) = (&mut job.output[at..], job.output_stride);
+                for (plane, sums) in (first..).zip(sums) {
+                    let output = &mut output[plane * stride..][..VECTORS * lanes];
+                    for (mut sum, output) in sums.into_iter().zip(output.chunks_exact_mut(lanes)) {
+                        if rectifies {
+                            sum = sum.max(zero);
+                        }
+                        if adds {
+                            sum += load(simd, output);
+                        }
+                        sum.store_slice(output);
                     }
-                    if job.finish.adds() {
-                        sum += load(simd, output);
-                    }
-                    sum.store_slice(output);
                 }
-            }
-        }
+                OUTPUTS
+            },
+        )
     }
 }
 
@@ -196,7 +201,7 @@ mod tests {
     #[test]
     fn every_level_equals_the_plain_sum() {
         let (starts, input) = ([7, 0, 90, 8, 33], noise(200, 0.1));
-        for (outputs, positions) in [(1, 16), (4, 80), (7, 64), (16, 16), (9, 32)] {
+        for (outputs, positions) in [(1, 16), (2, 80), (4, 80), (7, 64), (20, 16), (9, 32)] {
             let weight = Tensor::new(&[outputs, 5], noise(outputs * 5, 0.7)).unwrap();
             let bias = Tensor::new(&[outputs], noise(outputs, 1.3)).unwrap();
             let planar = Planar::new(&weight, &bias).unwrap();
