@@ -6,8 +6,8 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from . import players, revoice, scores, singers, studio, talkers
-from .embedding import spectra
+from . import phases, players, revoice, scores, singers, studio, talkers
+from .embedding import LEVELS, inputs, spectra
 from .scenes import CONCERT, SONG, TALK, Scenes
 from .signals import HOP, Array, Part, Rng, Source, rms
 from .studio import Conditions
@@ -34,7 +34,7 @@ def in_one_room(rng: Rng, voices: list[Array], conditions: Conditions, own: floa
     """At unit level, through one microphone. Each voice has a place of its own, and a colour of about `own` dB."""
     length, reverberant = len(voices[0]), rng.random() < conditions.rooms
     seconds, direct = np.exp(rng.uniform(*np.log(conditions.seconds))), rng.uniform(*conditions.direct)
-    microphone, heard = studio.equaliser(rng, length, rng.uniform(0, 3.5)), []
+    microphone, heard = studio.equaliser(rng, length, rng.uniform(0, 3.5)) * studio.phase_lead(rng, length), []
     for voice in voices:
         spectrum = scipy.fft.rfft(voice.astype(np.float32)) * microphone * studio.equaliser(rng, length, own)
         samples = scipy.fft.irfft(spectrum * studio.room(rng, length, seconds, direct) if reverberant else spectrum)
@@ -49,10 +49,16 @@ def assembled(voices: list[Array], pitch: Array, stretch: Array, window: int) ->
 
 
 def level_out(cast: Cast, share: float) -> None:
-    """Takes away a share of the broad differences between the voices' mean spectra, where their own microphones lie."""
+    """Takes away the marks of the voices' own microphones: their polarity, and a share of their broad colour."""
+    means = np.zeros((cast.pitch.shape[1], phases.POLAR))
+    for voice, mean in enumerate(means):
+        pitch = cast.pitch[::3, voice, None].astype(float)
+        rows = inputs(cast.spectra[::3, voice].copy(), pitch, pitch > 0).numpy()
+        mean[:] = rows[:, LEVELS:][:, : phases.POLAR].sum(0) / max(len(rows), 1)
+    polarity = np.where(np.linalg.svd(means, full_matrices=False)[0][:, :1] < 0, -1, 1)
     power = np.square(np.abs(cast.spectra[::2])).mean(0)
     levels = scipy.ndimage.uniform_filter1d(np.log(scipy.ndimage.uniform_filter1d(power, 40).clip(1e-6)), 100)
-    cast.spectra *= np.exp(-0.5 * share * (levels - levels.mean(0))).astype(np.float32)
+    cast.spectra *= (polarity * np.exp(-0.5 * share * (levels - levels.mean(0)))).astype(np.float32)
 
 
 def speech(rng: Rng, scenes: Scenes, window: int) -> Cast:

@@ -1,4 +1,4 @@
-"""The network that embeds single pitches, and its inputs. crates/salience/src/embedding.rs computes the same."""
+"""The network that embeds single pitches, and its inputs. crates/salience/src/embedding/ computes the same."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,6 +8,8 @@ import numpy as np
 import scipy.fft
 import torch
 
+from . import phases
+from .features import squared
 from .signals import RATE, Array
 
 HARMONICS = 48
@@ -15,7 +17,9 @@ NUMBERED = 12
 """So many harmonics are given by number; all are also given by frequency, at POINTS points."""
 POINTS = 36
 BANDS = 24
-INPUTS = 3 * (NUMBERED + POINTS) + BANDS + 3
+LEVELS = 3 * (NUMBERED + POINTS) + BANDS + 3
+"""The inputs that come before the phases."""
+INPUTS = LEVELS + phases.INPUTS
 SLACK = 0.004
 """How far off its place a harmonic is looked for, as a share of its frequency."""
 FLOOR = 1e-6
@@ -50,13 +54,14 @@ def level_at(levels: Array, position: float) -> float:
 
 
 @numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
-def describe(levels: Array, pitch: Array, known: Array) -> Array:
+def describe(spectra: Array, floors: Array, levels: Array, pitch: Array, known: Array) -> Array:
     per_hz, places = 2 * (levels.shape[1] - 1) / RATE, np.argwhere(pitch)
     rows = np.empty((len(places), INPUTS), np.float32)
     curves, edges = np.zeros((3, HARMONICS + 2), np.float32), (EDGE_HZ * per_hz + 0.5).astype(np.int64)
     for index in range(len(places)):
         frame, voice = places[index]
-        hz, row, level, rivals = pitch[frame, voice], rows[index], levels[frame], 0
+        hz, row, level, rivals = pitch[frame, voice], rows[index, :LEVELS], levels[frame], 0
+        phases.describe(spectra[frame], hz * per_hz, floors[frame], rows[index, LEVELS:])
         for h in range(HARMONICS):
             at = hz * per_hz * (h + 1)
             beside = max(level_at(level, at * (1 - SLACK)), level_at(level, at * (1 + SLACK)))
@@ -78,19 +83,21 @@ def describe(levels: Array, pitch: Array, known: Array) -> Array:
                 row[3 * NUMBERED + c * POINTS + k] = curves[c, below] + rise
         row[: 3 * NUMBERED] = curves[:, :NUMBERED].flatten()
         for k in range(BANDS):
-            row[INPUTS - 3 - BANDS + k] = level[edges[k] + 1 : edges[k + 1] + 1].mean()
+            row[LEVELS - 3 - BANDS + k] = level[edges[k] + 1 : edges[k + 1] + 1].mean()
         row[-3], row[-2], row[-1] = 2 * np.log2(hz / 200), min(rivals, 3) / 2, min(200 / hz, 5.0)
     return rows
 
 
-def inputs(power: Array, pitch: Array, known: Array) -> torch.Tensor:
+def inputs(spectra: Array, pitch: Array, known: Array) -> torch.Tensor:
     """One row for each pitch above 0, in order, from frames by bins and frames by voices.
 
     A row holds the levels at the pitch's harmonics and between them, how near a rival's harmonic lies to each,
-    the frame's bands, and the pitch. Only the `known` pitches count as another's rivals.
+    the frame's bands, the pitch, and the harmonics' phases. Only the `known` pitches count as another's rivals.
     """
-    shares = torch.from_numpy(power) / (torch.from_numpy(power).sum(1, keepdim=True) + 1e-30)
-    return torch.from_numpy(describe(shares.add_(FLOOR).log_().mul_(0.25).add_(2).numpy(), pitch, known))
+    power = torch.from_numpy(squared(spectra))
+    energy = power.sum(1, keepdim=True) + 1e-30
+    levels = power.div_(energy).add_(FLOOR).log_().mul_(0.25).add_(2)
+    return torch.from_numpy(describe(spectra, FLOOR * energy[:, 0].numpy(), levels.numpy(), pitch, known))
 
 
 class Embedding(torch.nn.Module):  # type: ignore[misc]

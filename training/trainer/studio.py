@@ -39,6 +39,13 @@ def equaliser(rng: Rng, length: int, decibels: float) -> Array:
     return np.interp(curve_index(length), np.arange(CURVE), 10 ** (curve / 20)).astype(np.float32)
 
 
+def phase_lead(rng: Rng, length: int) -> Array:
+    """The phase of a microphone's high-pass filter, at unit gain. A telephone's turns it furthest."""
+    response = frequencies(length) + np.complex64(1j * np.exp(rng.uniform(np.log(3), np.log(150))))
+    turns: Array = (response / np.abs(response)) ** int(rng.integers(1, 4))
+    return turns
+
+
 @cache
 def reverberation(number: int, length: int) -> Array:
     """The spectrum of one room's echoes, at unit energy: sparse at first, and dying sooner in the treble."""

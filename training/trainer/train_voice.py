@@ -23,19 +23,21 @@ SATURATION = 3.0
 """A stretch of weight `w` counts as `1 / (1 / w + 1 / SATURATION)`, since its frames are alike."""
 GROUPS = {"speech": (1, 2, 2, 2, 2, 2, 2, 3, 3), "music": (1, 2, 2, 2, 3, 3, 4, 4, 4)}
 TELEPHONES = {"speech": 0.14, "music": 0.01}
-FRESH = {"speech": 0.12, "music": 0.08}
-"""The share of the updates that make a new cast. The others regroup one of the last REMEMBERED."""
-REMEMBERED = 60
+CASTS = 2
+"""An update learns from so many."""
+FRESH = {"speech": 0.09, "music": 0.07}
+"""The share of those that are new. The others are regrouped from the last REMEMBERED."""
+REMEMBERED = 100
 TEST_PITCHES = (147.3, 221.9)
 
 
 @numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
-def mixed_power(voices: Array, groups: Array, gains: Array, noise: Array, response: Array) -> Array:
-    """The power spectrum of each group. Spectra are pairs of floats, and `groups` is samples by groups by members."""
+def mixed(voices: Array, groups: Array, gains: Array, noise: Array, response: Array) -> Array:
+    """The spectrum of each group. Spectra are pairs of floats, and `groups` is samples by groups by members."""
     count, width, _ = groups.shape
-    power, total = np.empty((count * width, len(response)), np.float32), np.empty(voices.shape[2], np.float32)
-    for row in range(len(power)):
-        t, group = row // width, row % width
+    sums = np.empty((count * width, len(response)), np.float32)
+    for row in range(len(sums)):
+        t, group, total = row // width, row % width, sums[row]
         background = noise[row % len(noise)]
         for k in range(len(total)):
             total[k] = background[k]
@@ -43,9 +45,9 @@ def mixed_power(voices: Array, groups: Array, gains: Array, noise: Array, respon
             own, gain = voices[t, voice], gains[t, voice]
             for k in range(len(total)):
                 total[k] += gain * own[k]
-        for k in range(len(response)):
-            power[row, k] = response[k] * (total[2 * k] ** 2 + total[2 * k + 1] ** 2)
-    return power
+        for k in range(len(total)):
+            total[k] *= response[k]
+    return sums
 
 
 def mixed_inputs(rng: Rng, kind: str, cast: Cast, noises: Array) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
@@ -58,9 +60,10 @@ def mixed_inputs(rng: Rng, kind: str, cast: Cast, noises: Array) -> tuple[torch.
     noise = noises[rng.integers(len(noises))] * np.float32(10 ** (-decibels / 20))
     passed = studio.band(rng, 2 * bins - 2, TELEPHONES[kind]) * studio.equaliser(rng, 2 * bins - 2, rng.uniform(0, 2))
     groups = np.ascontiguousarray(order).reshape(count, -1, size)
-    power = mixed_power(cast.spectra.view(np.float32), groups, gains, noise.view(np.float32), np.square(passed))
+    response = passed.repeat(2) * np.float32(rng.choice([-1, 1]))
+    sums = mixed(cast.spectra.view(np.float32), groups, gains, noise.view(np.float32), response).view(np.complex64)
     pitch = cast.pitch[time, order].reshape(-1, size)
-    rows = inputs(power, pitch * np.exp(rng.normal(0, 0.003, pitch.shape)), rng.random(pitch.shape) > 0.08)
+    rows = inputs(sums, pitch * np.exp(rng.normal(0, 0.003, pitch.shape)), rng.random(pitch.shape) > 0.08)
     sounding = pitch.ravel() > 0
     return rows, torch.tensor(order.ravel()[sounding]), torch.tensor(cast.stretch[time, order].ravel()[sounding])
 
@@ -118,8 +121,8 @@ def load(kind: str, folder: Path) -> Embedding:
 def export(kind: str, net: Embedding, folder: Path) -> None:
     """Writes the weights, and what they give for both pitches at sample 2,000 of the test signal."""
     weights.write(net.state_dict(), folder / f"{kind}-voice.bin")
-    power = np.square(np.abs(spectra(test_signal(), SHAPES[kind].window, 2_000, 2)[1:]))
-    points, weight = load(kind, folder)(inputs(power, np.array([TEST_PITCHES]), np.ones((1, 2), bool)))
+    spectrum = spectra(test_signal(), SHAPES[kind].window, 2_000, 2)[1:]
+    points, weight = load(kind, folder)(inputs(spectrum, np.array([TEST_PITCHES]), np.ones((1, 2), bool)))
     weights.write({"pitches": torch.cat([weight[:, None], points], 1)}, folder / f"expected/{kind}-voice.bin")
 
 
@@ -130,8 +133,8 @@ def train(kind: str, sources: Path, cache: Path, minutes: float, folder: Path = 
     lessons = Lessons(kind, Scenes(sources, cache))
     optimise(
         net,
-        lambda rng: {"identity": lessons.loss(net, rng)},
-        Schedule(minutes, peak=1.2e-3, decay=0.05),
+        lambda rng: {"identity": torch.stack([lessons.loss(net, rng) for _ in range(CASTS)]).mean()},
+        Schedule(minutes, peak=1.5e-3, decay=0.05),
         cache / f"{kind}-voice.pt",
         lambda averaged: export(kind, averaged, folder),
     )

@@ -10,7 +10,13 @@ const EXTRA_BITS: u32 = 13;
 const SIGN: u16 = 0x8000;
 const INFINITY: u16 = 0x7c00;
 
+#[inline(always)]
+pub(crate) fn is_finite(half: u16) -> bool {
+    half & !SIGN < INFINITY
+}
+
 /// The value of a half.
+#[inline(always)]
 pub(crate) fn widen(half: u16) -> f32 {
     // All three are made and one is chosen, so that a loop over this vectorises.
     let (own, sign) = (half & !SIGN, u32::from(half & SIGN) << 16);

@@ -9,7 +9,7 @@
 //! weights.insert("sum.bias", Tensor::new(&[2], vec![0.5, 4.0])?)?;
 //! let file = weights.to_bytes();
 //!
-//! let layer = Weights::parse(&file)?.linear("sum")?;
+//! let layer = Weights::parse(file.leak())?.linear("sum")?;
 //! let mut output = [0.0; 4];
 //! layer.apply(2, &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0], &mut output, Finish::Relu);
 //! assert_eq!(output.map(|y| (y * 100.0).round() / 100.0), [6.5, 1.0, 15.5, 0.0]);

@@ -82,15 +82,17 @@ impl Linear {
             scales: Aligned::zeros(stride),
             biases: Aligned::zeros(stride),
         };
-        layer.biases[..outputs].copy_from_slice(bias.values());
-        dispatch!(level(), simd => layer.pack(simd, weight.values()));
+        bias.read(0, &mut layer.biases[..outputs]);
+        dispatch!(level(), simd => layer.pack(simd, weight));
         Ok(layer)
     }
 
     #[inline(always)]
-    fn pack<S: Simd>(&mut self, simd: S, weights: &[f32]) {
-        let mut own = [0; Self::MOST_INPUTS / 2];
-        for (output, weights) in weights.chunks_exact(self.inputs).enumerate() {
+    fn pack<S: Simd>(&mut self, simd: S, weight: &Tensor) {
+        let (mut weights, mut own) = ([0.0; Self::MOST_INPUTS], [0; Self::MOST_INPUTS / 2]);
+        let weights = &mut weights[..self.inputs];
+        for output in 0..self.outputs {
+            weight.read(output * self.inputs, weights);
             // Whole numbers add up alike in any order, which keeps the scale the same on every processor.
             let largest = largest(simd, weights);
             let factor = f32::from(i16::MAX) / largest;
@@ -337,8 +339,9 @@ pub(crate) mod tests {
         output: &mut [f32],
         finish: Finish,
     ) {
-        let units = weight.values().chunks(weight.shape()[1]).zip(bias.values());
-        for ((weights, &bias), output) in units.zip(output) {
+        let weights = weight.values();
+        let units = weights.chunks(weight.shape()[1]).zip(bias.values());
+        for ((weights, bias), output) in units.zip(output) {
             let sum = bias + weights.iter().zip(input).map(|(w, x)| w * x).sum::<f32>();
             *output = match finish {
                 Finish::Linear => sum,

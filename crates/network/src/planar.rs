@@ -47,11 +47,12 @@ impl Planar {
                 });
             }
         };
-        let column = |input| weight.values().iter().skip(input).step_by(inputs).copied();
+        let weights = weight.values();
+        let column = |input| weights.iter().skip(input).step_by(inputs).copied();
         Ok(Self {
             inputs,
             outputs,
-            biases: bias.values().to_vec(),
+            biases: bias.values(),
             weights: (0..inputs).flat_map(column).collect(),
         })
     }

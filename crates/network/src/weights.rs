@@ -1,19 +1,22 @@
 //! Named tensors, and the file format that holds them.
 
-use crate::half::{narrow, widen};
+use std::borrow::Cow;
+
+use crate::half::{is_finite, narrow, widen};
 use crate::{Error, Linear, Planar};
 
 const MAGIC: &[u8; 4] = b"PPW1";
 
-/// An array of any number of axes, of which the last varies fastest.
+/// An array of half floats with any number of axes, of which the last varies fastest.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tensor {
     shape: Vec<usize>,
-    values: Vec<f32>,
+    /// Those of a file stay where they are: copying them would slow the start.
+    halves: Cow<'static, [[u8; 2]]>,
 }
 
 impl Tensor {
-    /// A tensor of `values`, in row-major order.
+    /// A tensor of the half floats nearest to `values`, which are in row-major order.
     ///
     /// # Errors
     ///
@@ -23,7 +26,11 @@ impl Tensor {
         let storable = u8::try_from(shape.len()).is_ok()
             && shape.iter().all(|&axis| u32::try_from(axis).is_ok());
         if storable && product(&shape) == Some(len) {
-            Ok(Self { shape, values })
+            let halves = values.iter().map(|&value| narrow(value).to_le_bytes());
+            Ok(Self {
+                shape,
+                halves: halves.collect(),
+            })
         } else {
             Err(Error::Shape { shape, len })
         }
@@ -35,8 +42,18 @@ impl Tensor {
     }
 
     /// The values, in row-major order.
-    pub fn values(&self) -> &[f32] {
-        &self.values
+    pub fn values(&self) -> Vec<f32> {
+        let mut values = vec![0.0; self.halves.len()];
+        self.read(0, &mut values);
+        values
+    }
+
+    /// Fills `values` with those from the one at `first` on.
+    #[inline(always)]
+    pub(crate) fn read(&self, first: usize, values: &mut [f32]) {
+        for (value, &half) in values.iter_mut().zip(&self.halves[first..]) {
+            *value = widen(u16::from_le_bytes(half));
+        }
     }
 }
 
@@ -67,7 +84,7 @@ impl Weights {
     /// # Errors
     ///
     /// If it is another type of file, too short or too long, or if a name or a value is faulty.
-    pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
+    pub fn parse(bytes: &'static [u8]) -> Result<Self, Error> {
         let rest = bytes.strip_prefix(MAGIC).ok_or(Error::NotWeights)?;
         let mut file = Cursor {
             rest,
@@ -84,18 +101,8 @@ impl Weights {
             let shape = shape.collect::<Result<Vec<_>, _>>()?;
             let halves =
                 file.take(product(&shape).map_or(usize::MAX, |len| len.saturating_mul(2)))?;
-            let values = halves
-                .as_chunks()
-                .0
-                .iter()
-                .map(|&half| widen(u16::from_le_bytes(half)));
-            weights.insert(
-                name,
-                Tensor {
-                    shape,
-                    values: values.collect(),
-                },
-            )?;
+            let halves = halves.as_chunks().0.into();
+            weights.insert(name, Tensor { shape, halves })?;
         }
         match file.rest.len() {
             0 => Ok(weights),
@@ -103,16 +110,16 @@ impl Weights {
         }
     }
 
-    /// The weight file, with every value rounded to the nearest half float.
+    /// The weight file.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = MAGIC.to_vec();
         bytes.extend((self.tensors.len() as u32).to_le_bytes());
-        for (name, Tensor { shape, values }) in &self.tensors {
+        for (name, Tensor { shape, halves }) in &self.tensors {
             bytes.push(name.len() as u8);
             bytes.extend(name.bytes());
             bytes.push(shape.len() as u8);
             bytes.extend(shape.iter().flat_map(|&axis| (axis as u32).to_le_bytes()));
-            bytes.extend(values.iter().flat_map(|&value| narrow(value).to_le_bytes()));
+            bytes.extend(halves.as_flattened());
         }
         bytes
     }
@@ -123,19 +130,14 @@ impl Weights {
     ///
     /// If the name is taken or longer than 255 bytes, or a value is beyond the half floats.
     pub fn insert(&mut self, name: &str, tensor: Tensor) -> Result<(), Error> {
-        /// Halfway from the largest half float to the next power of two.
-        const OVERFLOW: f32 = 65_520.0;
         let name = name.to_owned();
         if u8::try_from(name.len()).is_err() || self.contains(&name) {
             return Err(Error::Name { name });
         }
-        let fits = |value: &f32| value.abs() < OVERFLOW;
+        let halves = tensor.halves.iter().map(|&half| u16::from_le_bytes(half));
         // The first pass has no early end, so it vectorises.
-        if !tensor
-            .values
-            .iter()
-            .fold(true, |all, value| all & fits(value))
-            && let Some(&value) = tensor.values.iter().find(|value| !fits(value))
+        if !halves.clone().fold(true, |all, half| all & is_finite(half))
+            && let Some(value) = halves.map(widen).find(|value| !value.is_finite())
         {
             return Err(Error::Value { name, value });
         }
@@ -219,7 +221,7 @@ mod tests {
         let weights = Weights::parse(FILE).unwrap();
         let weight = weights.tensor("a.weight").unwrap();
         assert_eq!(
-            (weight.shape(), weight.values()),
+            (weight.shape(), &weight.values()[..]),
             (&[1, 2][..], &[1.0, -2.5][..])
         );
         let layer = weights.linear("a").unwrap();
@@ -229,7 +231,7 @@ mod tests {
 
     #[test]
     fn faults_are_named() {
-        let fault = |parts: &[&[u8]]| Weights::parse(&parts.concat()).unwrap_err();
+        let fault = |parts: &[&[u8]]| Weights::parse(parts.concat().leak()).unwrap_err();
         assert_eq!(fault(&[b"RIFF"]), Error::NotWeights);
         for len in MAGIC.len()..FILE.len() {
             assert_eq!(fault(&[&FILE[..len]]), Error::Truncated { len });

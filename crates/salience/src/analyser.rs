@@ -3,9 +3,10 @@
 use polypitch_core::{Kind, Pitch};
 
 use crate::Frame;
-use crate::layout::{BINS, Layout};
+use crate::layout::{BINS, Layout, STEP};
 use crate::peaks::Selection;
-use crate::pitch::{Loudness, Network};
+use crate::piece::Piece;
+use crate::pitch::{BATCH, Loudness, Network};
 use crate::voices::Voices;
 
 /// A [`PitchFinder`](crate::PitchFinder)'s settings, checked.
@@ -26,17 +27,24 @@ pub(crate) struct Analyser {
     network: Network,
     voices: Option<Voices>,
     pitches: Vec<Pitch>,
+    piece: Piece,
     next_frame: usize,
 }
 
 impl Analyser {
     /// An analyser that hears nothing before `first_step`.
     pub(crate) fn new(settings: Settings, first_step: usize) -> Self {
+        let voices =
+            (settings.embeddings).map(|least| Voices::new(settings.kind, least, 2 * BATCH));
         Self {
             layout: Layout::of(settings.kind),
             selection: settings.selection,
-            network: Network::new(settings.hinted.then_some(settings.kind)),
-            voices: (settings.embeddings).map(|least| Voices::new(settings.kind, least)),
+            network: Network::new(
+                settings.hinted.then_some(settings.kind),
+                settings.selection.range.high(),
+            ),
+            piece: Piece::new(2 * BATCH, voices.as_ref().map_or(0, Voices::most_packed)),
+            voices,
             pitches: Vec::with_capacity(BINS),
             next_frame: 2 * first_step,
         }
@@ -56,22 +64,34 @@ impl Analyser {
         levels: &[Loudness],
         on_frame: &mut dyn FnMut(Frame<'_>),
     ) {
+        for (batch, levels) in levels.chunks(BATCH).enumerate() {
+            self.piece.restart(self.next_frame);
+            self.record(&samples[batch * BATCH * STEP..], levels);
+            if let Some(voices) = &mut self.voices {
+                voices.fill(&mut self.piece.embeddings);
+            }
+            self.piece.replay(on_frame);
+        }
+    }
+
+    fn record(&mut self, samples: &[f32], levels: &[Loudness]) {
         self.network
             .advance(samples, levels, &mut |context, _, maps| {
                 for half in 0..2 {
-                    let salience = maps.salience(half);
-                    self.selection.pick(salience, &mut self.pitches);
-                    let samples = self.layout.voice_samples(context, half);
-                    let embeddings = self.voices.as_mut().map_or(&[][..], |voices| {
-                        voices.of_frame(self.next_frame, samples, &self.pitches)
-                    });
-                    on_frame(Frame {
+                    self.selection.pick(maps.salience(half), &mut self.pitches);
+                    let frame = Frame {
                         index: self.next_frame,
-                        salience,
+                        salience: maps.salience(half),
                         onsets: maps.onsets(half),
                         pitches: &self.pitches,
                         traits: maps.traits(),
-                        embeddings,
+                        embeddings: &[],
+                    };
+                    self.piece.record(frame, |packed| {
+                        if let Some(voices) = &mut self.voices {
+                            let samples = self.layout.voice_samples(context, half);
+                            voices.pack(frame.index, samples, frame.pitches, packed);
+                        }
                     });
                     self.next_frame += 1;
                 }

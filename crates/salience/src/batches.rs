@@ -6,13 +6,14 @@
 use std::ops::Range;
 
 use polypitch_core::checks::read_block;
-use polypitch_core::{AudioSource, Error, FrameGrid, Monitor, Pitch, for_each_block, parallel};
+use polypitch_core::{AudioSource, Error, FrameGrid, Monitor, for_each_block, parallel};
 
 use crate::analyser::{Analyser, Settings};
 use crate::intake::Intake;
-use crate::layout::{BINS, Layout, STEP, STEPS_AHEAD};
+use crate::layout::{Layout, STEP, STEPS_AHEAD};
+use crate::piece::Piece;
 use crate::pitch::{Loudness, Meter};
-use crate::{Frame, LivePitchFinder, Traits};
+use crate::{Frame, LivePitchFinder};
 
 const STAGE: &str = "finding pitches";
 /// Steps in one thread's piece of work.
@@ -159,65 +160,17 @@ impl Batch {
         let layout = Layout::of(settings.kind);
         let start = steps.start.saturating_sub(layout.steps_back());
         let mut analyser = Analyser::new(settings, start);
-        let mut piece = Piece {
-            first_frame: 2 * steps.start,
-            ..Piece::default()
-        };
-        piece.salience.reserve(2 * steps.len() * BINS);
-        piece.onsets.reserve(2 * steps.len() * BINS);
-        let wanted = piece.first_frame..self.frames;
+        let mut piece = Piece::new(2 * steps.len(), 0);
+        piece.restart(2 * steps.start);
+        let wanted = 2 * steps.start..self.frames;
         let taken = start - self.first_step..steps.end + STEPS_AHEAD - self.first_step;
         let samples = &self.samples[taken.start * STEP..];
         analyser.advance(samples, &self.loudness[taken], &mut |frame| {
             if wanted.contains(&frame.index) {
-                piece.record(frame);
+                piece.record(frame, |packed| packed.extend(frame.embeddings));
             }
         });
         piece
-    }
-}
-
-/// Frames that wait for their turn.
-#[derive(Default)]
-struct Piece {
-    first_frame: usize,
-    salience: Vec<f32>,
-    onsets: Vec<f32>,
-    pitches: Vec<Pitch>,
-    traits: Vec<(usize, Traits)>,
-    embeddings: Vec<f32>,
-    /// Where each frame ends in the maps, the pitches, the embeddings and the traits.
-    ends: Vec<[usize; 4]>,
-}
-
-impl Piece {
-    fn record(&mut self, frame: Frame<'_>) {
-        self.salience.extend(frame.salience);
-        self.onsets.extend(frame.onsets);
-        self.pitches.extend(frame.pitches);
-        self.traits.extend(frame.traits);
-        self.embeddings.extend(frame.embeddings);
-        self.ends.push([
-            self.salience.len(),
-            self.pitches.len(),
-            self.embeddings.len(),
-            self.traits.len(),
-        ]);
-    }
-
-    fn replay(&self, on_frame: &mut OnFrame<'_>) {
-        let mut start = [0; 4];
-        for (index, &end) in (self.first_frame..).zip(&self.ends) {
-            on_frame(Frame {
-                index,
-                salience: &self.salience[start[0]..end[0]],
-                onsets: &self.onsets[start[0]..end[0]],
-                pitches: &self.pitches[start[1]..end[1]],
-                traits: &self.traits[start[3]..end[3]],
-                embeddings: &self.embeddings[start[2]..end[2]],
-            });
-            start = end;
-        }
     }
 }
 

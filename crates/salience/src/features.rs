@@ -4,7 +4,7 @@ use polypitch_simd::prelude::*;
 use polypitch_simd::{dispatch, level, vector};
 
 /// The least share of a frame's power that a bin counts as having.
-const FLOOR: f32 = 1e-6;
+pub(crate) const FLOOR: f32 = 1e-6;
 /// Keeps digital silence from dividing by zero.
 pub(crate) const LEAST_ENERGY: f32 = 1e-30;
 

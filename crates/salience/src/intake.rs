@@ -6,7 +6,7 @@ use polypitch_spectral::{DcBlocker, Resampler};
 use crate::layout::{AFTER, BEFORE, RATE, STEP, STEPS_AHEAD};
 
 /// Input samples taken in at once.
-const BLOCK: usize = 1024;
+const BLOCK: usize = 4096;
 const CONTEXT: usize = BEFORE + AFTER;
 
 #[derive(Clone, Debug)]

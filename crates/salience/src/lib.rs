@@ -43,6 +43,7 @@ mod notes;
 #[cfg(test)]
 mod parity;
 mod peaks;
+mod piece;
 mod pitch;
 mod real_fft;
 mod talker;

@@ -15,7 +15,7 @@ use rustfft::Fft;
 #[derive(Clone)]
 pub(crate) struct RealFft {
     fft: Arc<dyn Fft<f32>>,
-    /// A Hann window of `half` samples that gives a unit sine a peak of 1.
+    /// A Hann window that gives a unit sine a peak of 1.
     window: Vec<f32>,
     cosines: Vec<f32>,
     sines: Vec<f32>,
@@ -30,14 +30,20 @@ pub(crate) struct Scratch {
 }
 
 impl RealFft {
+    /// For a window of `half` samples and as many zeros.
     pub(crate) fn new(half: usize) -> Self {
+        Self::with_window(half, half)
+    }
+
+    /// For a window of an even number of samples, up to `2 × half`.
+    pub(crate) fn with_window(half: usize, window: usize) -> Self {
         let angles = (0..=half).map(|k| PI * k as f64 / half as f64);
         Self {
             fft: complex_fft(half),
             window: Window::Hann
-                .weights(half)
+                .weights(window)
                 .iter()
-                .map(|weight| weight * 4.0 / half as f32)
+                .map(|weight| weight * 4.0 / window as f32)
                 .collect(),
             cosines: angles.clone().map(|angle| angle.cos() as f32).collect(),
             sines: angles.map(|angle| angle.sin() as f32).collect(),
@@ -50,7 +56,7 @@ impl RealFft {
 
     pub(crate) fn scratch(&self) -> Scratch {
         let zeros = |count| vec![Complex32::ZERO; count];
-        let half = self.window.len();
+        let half = self.fft.len();
         Scratch {
             input: zeros(half),
             output: zeros(half + 1),
@@ -58,13 +64,24 @@ impl RealFft {
         }
     }
 
-    /// The `half + 1` powers of `half` samples, windowed and followed by as many zeros.
+    /// The `half + 1` powers of a window's samples.
     pub(crate) fn power(&self, samples: &[f32], scratch: &mut Scratch, powers: &mut [f32]) {
         let (used, padding) = scratch.input.split_at_mut(self.window.len() / 2);
         dispatch!(level(), _simd => pack_windowed(samples, &self.window, used));
         padding.fill(Complex32::ZERO);
         self.transform(scratch);
         dispatch!(level(), _simd => self.unpack(&scratch.output, powers, #[inline(always)] |re, im| re * re + im * im));
+    }
+
+    /// A complex value behind the last [`power`](Self::power), or 0 past the last bin.
+    pub(crate) fn bin(&self, scratch: &Scratch, bin: usize) -> Complex32 {
+        self.fft
+            .len()
+            .checked_sub(bin)
+            .map_or(Complex32::ZERO, |mirror| {
+                let (own, mirror) = (scratch.output[bin], scratch.output[mirror]);
+                joined(own, mirror, self.cosines[bin], self.sines[bin])
+            })
     }
 
     /// The first values of the transform of the even sequence that starts with the `half + 1` `values`.
@@ -75,7 +92,7 @@ impl RealFft {
     }
 
     fn transform(&self, scratch: &mut Scratch) {
-        let half = self.window.len();
+        let half = self.fft.len();
         self.fft.process_outofplace_with_scratch(
             &mut scratch.input,
             &mut scratch.output[..half],
@@ -90,12 +107,18 @@ impl RealFft {
         let pairs = packed.iter().zip(packed.iter().rev());
         let twiddles = self.cosines.iter().zip(&self.sines);
         for (value, ((bin, mirror), (cosine, sine))) in output.iter_mut().zip(pairs.zip(twiddles)) {
-            let (odd_re, odd_im) = (bin.im + mirror.im, mirror.re - bin.re);
-            let re = bin.re + mirror.re + cosine * odd_re + sine * odd_im;
-            let im = bin.im - mirror.im + cosine * odd_im - sine * odd_re;
-            *value = of_bin(0.5 * re, 0.5 * im);
+            let bin = joined(*bin, *mirror, *cosine, *sine);
+            *value = of_bin(bin.re, bin.im);
         }
     }
+}
+
+#[inline(always)]
+fn joined(bin: Complex32, mirror: Complex32, cosine: f32, sine: f32) -> Complex32 {
+    let (odd_re, odd_im) = (bin.im + mirror.im, mirror.re - bin.re);
+    let re = bin.re + mirror.re + cosine * odd_re + sine * odd_im;
+    let im = bin.im - mirror.im + cosine * odd_im - sine * odd_re;
+    Complex32::new(0.5 * re, 0.5 * im)
 }
 
 #[inline(always)]
@@ -122,7 +145,7 @@ fn pack_mirrored(values: &[f32], packed: &mut [Complex32]) {
 
 impl fmt::Debug for RealFft {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "RealFft({})", 2 * self.window.len())
+        write!(f, "RealFft({})", 2 * self.fft.len())
     }
 }
 
@@ -159,6 +182,8 @@ mod tests {
                 (powers[k] - plain(&windowed, k).norm_sqr()).abs() < 1e-6,
                 "power {k}"
             );
+            let bin = fft.bin(&scratch, k);
+            assert!((bin - plain(&windowed, k)).norm() < 1e-6, "bin {k}");
         }
     }
 }

@@ -48,7 +48,7 @@ static MEL: LazyLock<Bands> = LazyLock::new(|| {
         )
     };
     Bands {
-        fft: RealFft::new(WINDOW),
+        fft: RealFft::with_window(WINDOW / 2, WINDOW),
         triangles: (0..BANDS).map(triangle).collect(),
     }
 });
@@ -76,13 +76,12 @@ impl TalkerSpectra {
     /// If `samples` are shorter than that.
     pub fn of_frame(&mut self, frame: usize, samples: &[f32]) -> Option<[f32; SPECTRUM]> {
         frame.is_multiple_of(2).then(|| {
-            let (mut power, mut spectrum) = ([0.0; WINDOW + 1], [0.0; SPECTRUM]);
+            let (mut power, mut spectrum) = ([0.0; WINDOW / 2 + 1], [0.0; SPECTRUM]);
             let window = &samples[(samples.len() - WINDOW) / 2..][..WINDOW];
             MEL.fft.power(window, &mut self.scratch, &mut power);
             let bands = &mut spectrum[..BANDS];
             for (band, (first, weights)) in bands.iter_mut().zip(&MEL.triangles) {
-                // The transform is zero-padded, so every other bin is one of the plain transform.
-                let bins = power[2 * first..].iter().step_by(2);
+                let bins = power[*first..].iter();
                 *band = bins.zip(weights).map(|(bin, weight)| bin * weight).sum();
             }
             // A frame too loud to square is as little use as a silent one.

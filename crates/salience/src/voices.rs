@@ -18,73 +18,96 @@ pub(crate) struct Voices {
     least: f32,
     /// For speech.
     spectra: Option<TalkerSpectra>,
-    /// The frequencies embedded in this period, and a weight and a point for each.
+    /// The frequencies embedded in this period.
     known: Vec<f32>,
-    known_rows: Vec<f32>,
-    packed: Vec<f32>,
+    /// A weight and a point for each pitch that was requested. The period's are the last.
+    rows: Vec<f32>,
+    requested: usize,
+    /// Where a row is due in the packed frames, and which.
+    due: Vec<(usize, usize)>,
 }
 
 impl Voices {
-    pub(crate) fn new(kind: Kind, least: f32) -> Self {
+    /// It does not allocate for up to `frames` frames between two calls of [`fill`](Self::fill).
+    pub(crate) fn new(kind: Kind, least: f32, frames: usize) -> Self {
         let (layout, embedder) = (Layout::of(kind), Embedder::new(kind));
-        let (most, width) = (
-            layout.voice_period * limits::MAX_VOICES,
-            embedder.dimensions() + 1,
-        );
-        let [known, known_rows, packed] =
-            [most, most * width, 1 + SPECTRUM + most * width].map(Vec::with_capacity);
+        let most = (layout.voice_period + frames) * limits::MAX_VOICES;
         Self {
             layout,
-            embedder,
             least,
             spectra: (kind == Kind::Speech).then(TalkerSpectra::default),
-            known,
-            known_rows,
-            packed,
+            known: Vec::with_capacity(most),
+            rows: Vec::with_capacity(most * (embedder.dimensions() + 1)),
+            requested: 0,
+            due: Vec::with_capacity(most),
+            embedder,
         }
     }
 
-    /// The length of the talker network's spectrum, which may be 0, that spectrum, and then a weight and
-    /// a point for each pitch.
-    pub(crate) fn of_frame(&mut self, frame: usize, samples: &[f32], pitches: &[Pitch]) -> &[f32] {
+    /// The most values that [`pack`](Self::pack) appends.
+    pub(crate) fn most_packed(&self) -> usize {
+        1 + SPECTRUM + limits::MAX_VOICES * self.width()
+    }
+
+    fn width(&self) -> usize {
+        self.embedder.dimensions() + 1
+    }
+
+    /// Appends the length of the talker network's spectrum, which may be 0, that spectrum, and then room
+    /// for a weight and a point for each pitch.
+    pub(crate) fn pack(
+        &mut self,
+        frame: usize,
+        samples: &[f32],
+        pitches: &[Pitch],
+        packed: &mut Vec<f32>,
+    ) {
+        let spectra = self.spectra.as_mut();
+        let spectrum = spectra.and_then(|spectra| spectra.of_frame(frame, samples));
+        let spectrum = spectrum.as_ref().map_or(&[][..], |spectrum| spectrum);
+        packed.push(spectrum.len() as f32);
+        packed.extend(spectrum);
+
         if frame.is_multiple_of(self.layout.voice_period) {
             self.known.clear();
-            self.known_rows.clear();
         }
-        let (earlier, width) = (self.known.len(), self.embedder.dimensions() + 1);
-        let (mut rows, mut fresh) = ([0; limits::MAX_VOICES], [false; limits::MAX_VOICES]);
+        let (earlier, first_row) = (self.known.len(), self.requested - self.known.len());
         let strong = pitches.partition_point(|pitch| pitch.confidence() >= self.least);
-        for ((pitch, row), fresh) in pitches[..strong].iter().zip(&mut rows).zip(&mut fresh) {
+        for (own, pitch) in pitches[..strong].iter().enumerate() {
             let ratios = self.known[..earlier]
                 .iter()
                 .map(|hz| (pitch.hz() / hz).max(hz / pitch.hz()));
             let nearest = ratios.enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
             let nearest = nearest.filter(|&(_, ratio)| ratio < self.layout.voice_drift);
-            (*row, *fresh) = nearest.map_or((self.known.len(), true), |(row, _)| (row, false));
-            self.known.extend(fresh.then_some(pitch.hz()));
+            let row = nearest.map_or(self.requested, |(row, _)| first_row + row);
+            self.due.push((packed.len() + own * self.width(), row));
+            if nearest.is_none() {
+                if self.known.len() == earlier {
+                    self.embedder.listen(samples);
+                }
+                self.embedder.request(pitches, own, SURE, &mut self.rows);
+                self.known.push(pitch.hz());
+                self.requested += 1;
+            }
         }
-        if self.known.len() > earlier {
-            let wanted = (0..fresh.len()).filter(|&own| fresh[own]);
-            self.embedder.listen(samples);
-            (self.embedder).append_rows(pitches, wanted, SURE, &mut self.known_rows);
+        packed.resize(packed.len() + pitches.len() * self.width(), 0.0);
+    }
+
+    /// Writes the embeddings into the frames that were packed since the last call. The network's weights
+    /// are thus read once for many pitches.
+    pub(crate) fn fill(&mut self, packed: &mut [f32]) {
+        let width = self.width();
+        self.embedder.flush(&mut self.rows);
+        for (at, row) in self.due.drain(..) {
+            packed[at..][..width].copy_from_slice(&self.rows[row * width..][..width]);
         }
-        let spectrum = self
-            .spectra
-            .as_mut()
-            .and_then(|spectra| spectra.of_frame(frame, samples));
-        let spectrum = spectrum.as_ref().map_or(&[][..], |spectrum| spectrum);
-        self.packed.clear();
-        self.packed.push(spectrum.len() as f32);
-        self.packed.extend(spectrum);
-        for row in &rows[..strong] {
-            self.packed.extend(&self.known_rows[row * width..][..width]);
-        }
-        (self.packed).extend(std::iter::repeat_n(0.0, (pitches.len() - strong) * width));
-        &self.packed
+        self.rows
+            .drain(..(self.requested - self.known.len()) * width);
+        self.requested = self.known.len();
     }
 }
 
-/// The spectrum and the rows of what [`Voices::of_frame`] gave, or of nothing.
+/// The spectrum and the rows of what [`Voices::pack`] gave, or of nothing.
 fn unpacked(packed: &[f32]) -> (&[f32], &[f32]) {
     (packed.split_first()).map_or((&[], &[]), |(&length, rest)| rest.split_at(length as usize))
 }

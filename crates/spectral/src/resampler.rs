@@ -14,7 +14,9 @@ const MAX_PHASES: usize = 640;
 /// line between them is then about 80 dB down, below the stop band.
 const INTERPOLATED_PHASES: usize = 128;
 /// Input samples taken in at once, and output samples handed over at once.
-const BLOCK: usize = 2048;
+const BLOCK: usize = 4096;
+/// Where the phases repeat, so many of their cycles are made together, which reads the filter less often.
+const CYCLES: usize = 4;
 
 /// Converts a stream between any two sample rates, with no delay and no drift.
 ///
@@ -194,10 +196,26 @@ impl Polyphase {
         let mut next = self.next;
         while due(next) {
             let mut count = 0;
-            dispatch!(level(), simd => while count < BLOCK && due(next) {
-                self.output[count] = self.value_at(simd, next);
-                next = self.after(next);
-                count += 1;
+            dispatch!(level(), simd => {
+                let stride = self.step.sample * self.phases + self.step.phase;
+                let (repeats, outputs) = (self.step.remainder == 0, CYCLES * self.phases);
+                let later = |at: Position, cycles| Position { sample: at.sample + cycles * stride, ..at };
+                while repeats && count + outputs <= BLOCK && due(later(next, CYCLES)) {
+                    for first in count..count + self.phases {
+                        let input = (&self.input[next.sample..], stride);
+                        let values = self.sincs.apply::<_, CYCLES>(simd, input, next.phase);
+                        for (cycle, value) in values.into_iter().enumerate() {
+                            self.output[first + cycle * self.phases] = value;
+                        }
+                        next = self.after(next);
+                    }
+                    (next, count) = (later(next, CYCLES - 1), count + outputs);
+                }
+                while count < BLOCK && due(next) {
+                    self.output[count] = self.value_at(simd, next);
+                    next = self.after(next);
+                    count += 1;
+                }
             });
             on_block(&self.output[..count]);
         }
@@ -206,14 +224,16 @@ impl Polyphase {
 
     #[inline(always)]
     fn value_at<S: Simd>(&self, simd: S, at: Position) -> f32 {
-        let before = self.sincs.apply(simd, &self.input[at.sample..], at.phase);
+        let [before] = self
+            .sincs
+            .apply(simd, (&self.input[at.sample..], 0), at.phase);
         if at.remainder == 0 {
             return before;
         }
         let (carry, phase) = ((at.phase + 1) / self.phases, (at.phase + 1) % self.phases);
-        let after = self
+        let [after] = self
             .sincs
-            .apply(simd, &self.input[at.sample + carry..], phase);
+            .apply(simd, (&self.input[at.sample + carry..], 0), phase);
         before + (after - before) * (at.remainder as f32 / self.denominator as f32)
     }
 

@@ -60,30 +60,40 @@ impl Sincs {
         Self { rows, taps }
     }
 
-    /// The filter of one phase over the start of `input`.
+    /// The filter of one phase at `N` places of `input`, `stride` apart, which share the reading of its
+    /// taps. A result has the same bits whatever `N` is.
     #[inline(always)]
-    pub(crate) fn apply<S: Simd>(&self, simd: S, input: &[f32], phase: usize) -> f32 {
-        let lanes = S::f32s::LEN;
-        let mut weights = self.rows[phase * self.taps..][..self.taps].chunks_exact(4 * lanes);
-        let mut samples = input[..self.taps].chunks_exact(4 * lanes);
-        // Four sums keep the multipliers busy.
-        let mut sums = [S::f32s::splat(simd, 0.0); 4];
-        for (weights, samples) in (&mut weights).zip(&mut samples) {
-            for (index, sum) in sums.iter_mut().enumerate() {
-                let at = index * lanes;
-                *sum = load(simd, &weights[at..]).mul_add(load(simd, &samples[at..]), *sum);
+    pub(crate) fn apply<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        (input, stride): (&[f32], usize),
+        phase: usize,
+    ) -> [f32; N] {
+        let (lanes, weights) = (S::f32s::LEN, &self.rows[phase * self.taps..][..self.taps]);
+        let inputs: [_; N] = std::array::from_fn(|k| &input[k * stride..][..weights.len()]);
+        // Two sums for each place keep the multipliers busy.
+        let (mut sums, mut at) = ([[S::f32s::splat(simd, 0.0); 2]; N], 0);
+        while at + 2 * lanes <= weights.len() {
+            let weights = &weights[at..at + 2 * lanes];
+            for (sums, input) in sums.iter_mut().zip(inputs) {
+                let input = &input[at..at + 2 * lanes];
+                for (half, sum) in (0..).step_by(lanes).zip(sums) {
+                    *sum = load(simd, &weights[half..]).mul_add(load(simd, &input[half..]), *sum);
+                }
+            }
+            at += 2 * lanes;
+        }
+        for at in (at..weights.len()).step_by(lanes) {
+            let weights = load_padded(simd, &weights[at..], 0.0);
+            for ([sum, _], input) in sums.iter_mut().zip(inputs) {
+                *sum = weights.mul_add(load_padded(simd, &input[at..], 0.0), *sum);
             }
         }
-        let (weights, samples) = (weights.remainder(), samples.remainder());
-        for (index, sum) in sums.iter_mut().enumerate() {
-            let at = index * lanes;
-            if at < weights.len() {
-                let (weights, samples) = (&weights[at..], &samples[at..weights.len()]);
-                *sum =
-                    load_padded(simd, weights, 0.0).mul_add(load_padded(simd, samples, 0.0), *sum);
-            }
+        let mut values = [0.0; N];
+        for (value, [even, odd]) in values.iter_mut().zip(sums) {
+            *value = (even + odd).reduce_sum();
         }
-        ((sums[0] + sums[1]) + (sums[2] + sums[3])).reduce_sum()
+        values
     }
 }
 
@@ -100,11 +110,13 @@ mod tests {
         for (phase, row) in sincs.rows.chunks(sincs.taps).enumerate() {
             let plain: f32 = row
                 .iter()
-                .zip(&input)
+                .zip(&input[3..])
                 .map(|(weight, sample)| weight * sample)
                 .sum();
             for level in levels() {
-                let fast = dispatch!(level, simd => sincs.apply(simd, &input, phase));
+                let [fast] = dispatch!(level, simd => sincs.apply(simd, (&input[3..], 0), phase));
+                let [_, second] = dispatch!(level, simd => sincs.apply(simd, (&input, 3), phase));
+                assert_eq!(fast, second);
                 assert!((fast - plain).abs() < 1e-6, "{level:?}");
             }
         }

@@ -40,9 +40,9 @@ use tracer::Tracer;
 
 /// The most steps that go through the second stage together. Its weights do not fit the cache, so
 /// they are read once for many candidates.
-const BATCH: usize = 12;
+pub(crate) const BATCH: usize = 12;
 /// The most candidates in a step.
-const MOST_CANDIDATES: usize = 16;
+pub(crate) const MOST_CANDIDATES: usize = 16;
 /// The bins around a candidate for which it gives salience and onsets.
 const PATCH: usize = 9;
 
@@ -68,13 +68,14 @@ pub(crate) struct Network {
 }
 
 impl Network {
-    pub(crate) fn new(hint: Option<Kind>) -> Self {
+    /// It does not look far above the pitch `highest`, in Hz.
+    pub(crate) fn new(hint: Option<Kind>, highest: f32) -> Self {
         let model = Model::built_in();
         Self {
             model,
             hint,
             axes: Axes::new(model),
-            scout: Scout::new(model),
+            scout: Scout::new(model, highest),
             blocks: Blocks::new(model),
             maps: Maps::new(),
             tracer: Tracer::new(&model.tracer),

@@ -84,7 +84,7 @@ impl Model {
         let block = |name: String| {
             let gains = weights.tensor(&format!("{name}.gains"))?;
             let later = wiring::<1>(&weights, &format!("{name}.later"))?.into_flattened();
-            let (reach, mut gains) = (gains.shape()[1] / 2, Aligned::from(gains.values()));
+            let (reach, mut gains) = (gains.shape()[1] / 2, Aligned::from(&gains.values()[..]));
             // A candidate does not hear itself, and no other in its step has its bin.
             for slot in (0..later.len()).filter(|&slot| later[slot] == 0) {
                 gains.as_chunks_mut().0[slot * (2 * reach + 1) + reach] = [0.0; CHANNELS];
@@ -143,7 +143,8 @@ impl TracerModel {
 
 /// A tensor of whole numbers, in rows of `N`.
 fn wiring<const N: usize>(weights: &Weights, name: &str) -> Result<Vec<[isize; N]>, Error> {
-    let rows = weights.tensor(name)?.values().as_chunks::<N>().0;
+    let values = weights.tensor(name)?.values();
+    let rows = values.as_chunks::<N>().0;
     Ok(rows
         .iter()
         .map(|row| row.map(|value| value as isize))

@@ -1,21 +1,28 @@
 //! The first stage: a small network that scores every pitch bin, so that the large one need only
 //! look where there may be a pitch.
 
-use polypitch_network::Finish;
+use polypitch_network::{Finish, Planar};
 use polypitch_simd::{Aligned, dispatch, level};
 
 use super::axes::{Axes, POINTS, limited};
 use super::model::{Model, ScoutModel};
-use super::{BATCH, Candidate, MOST_CANDIDATES};
+use super::{BATCH, Candidate, MOST_CANDIDATES, PATCH};
 use crate::features::compress;
-use crate::layout::{BINS, STEPS_AHEAD};
+use crate::layout::{BINS, STEPS_AHEAD, bin_of};
 
 /// The zeros between squeezed planes, which a shift reads past either end of the bins.
 const MARGIN: usize = 64;
+/// The bins that are always scored: those of speech. A pitch is partly known by what lies above it, so
+/// a narrower range would change the pitches within it.
+const LEAST_BINS: usize = 192;
+/// The later stages hear no lower logit. It stands for the bins that are not scored.
+const LEAST_LOGIT: f32 = -12.0;
 
 #[derive(Clone, Debug)]
 pub(super) struct Scout {
     model: &'static ScoutModel,
+    /// So many bins are scored, from the lowest.
+    bins: usize,
     /// The axis of each group of taps, then a plane of the bins' heights and one of the level.
     inputs: Aligned<f32>,
     /// Where each input's plane starts in that.
@@ -33,7 +40,7 @@ pub(super) struct Scout {
 }
 
 impl Scout {
-    pub(super) fn new(model: &'static Model) -> Self {
+    pub(super) fn new(model: &'static Model, highest: f32) -> Self {
         let model = &model.scout;
         let (width, squeezed) = (model.input.outputs(), model.squeeze.outputs());
         let axes = model.taps.groups.len() * POINTS;
@@ -54,13 +61,15 @@ impl Scout {
             let start = move |plane| width * BINS + MARGIN + plane * (BINS + MARGIN);
             (0..squeezed).map(move |plane| usize::saturating_add_signed(start(plane), shift))
         });
+        let bins = bin_of(highest.into()) as usize + PATCH / 2;
         Self {
             model,
+            bins: bins.clamp(LEAST_BINS, BINS).next_multiple_of(Planar::GROUP),
             inputs,
             starts: taps.chain([axes, axes + BINS]).collect(),
             hidden: Aligned::zeros(width * BINS + MARGIN + squeezed * (BINS + MARGIN)),
             mixed: Aligned::zeros(model.mix.outputs() * BINS),
-            logits: vec![[0.0; BINS]; BATCH + STEPS_AHEAD],
+            logits: vec![[LEAST_LOGIT; BINS]; BATCH + STEPS_AHEAD],
             newest: 0,
             context: planes[..width].iter().copied().chain(shifted).collect(),
             planes,
@@ -81,15 +90,20 @@ impl Scout {
         let (hidden, squeezed) = self.hidden.split_at_mut(input.outputs() * BINS);
         let planes = |count: usize| &self.planes[..count];
         let from = (&self.inputs[..], &self.starts[..]);
-        input.apply(BINS, from, (hidden, BINS), Finish::Relu);
+        input.apply(self.bins, from, (hidden, BINS), Finish::Relu);
         let to = (&mut squeezed[MARGIN..], BINS + MARGIN);
-        squeeze.apply(BINS, (hidden, planes(squeeze.inputs())), to, Finish::Linear);
+        squeeze.apply(
+            self.bins,
+            (hidden, planes(squeeze.inputs())),
+            to,
+            Finish::Linear,
+        );
         let from = (&self.hidden[..], &self.context[..]);
-        mix.apply(BINS, from, (&mut self.mixed, BINS), Finish::Relu);
+        mix.apply(self.bins, from, (&mut self.mixed, BINS), Finish::Relu);
         let from = (&self.mixed[..], planes(output.inputs()));
         self.newest = (self.newest + 1) % self.logits.len();
         output.apply(
-            BINS,
+            self.bins,
             from,
             (&mut self.logits[self.newest], BINS),
             Finish::Linear,
@@ -119,7 +133,7 @@ impl Scout {
     /// Keeps the highest peaks, and returns their number.
     fn find_peaks(&mut self, axes: &Axes) -> usize {
         let (logits, mut count) = (&self.logits[self.newest], 0);
-        for bin in 1..BINS - 1 {
+        for bin in 1..self.bins - 1 {
             if logits[bin] <= self.model.least {
                 continue;
             }
@@ -145,5 +159,5 @@ impl Scout {
 /// A logit on the scale at which the later stages hear it.
 #[inline(always)]
 pub(super) fn as_input(logit: f32) -> f32 {
-    logit.max(-12.0) / 4.0 + 1.0
+    logit.max(LEAST_LOGIT) / 4.0 + 1.0
 }

@@ -18,7 +18,7 @@ struct Step {
 /// Each completed step. The steps are taken `size` at a time.
 fn outputs(signal: &[f32], size: usize) -> Vec<Step> {
     let padded = [&[0.0; BEFORE][..], signal, &[0.0; AFTER]].concat();
-    let (mut meter, mut network) = (Meter::new(), Network::new(Some(Kind::Speech)));
+    let (mut meter, mut network) = (Meter::new(), Network::new(Some(Kind::Speech), f32::MAX));
     let levels: Vec<_> = (0..signal.len() / STEP)
         .map(|step| meter.measure(&padded[step * STEP..]))
         .collect();
@@ -42,12 +42,11 @@ fn outputs(signal: &[f32], size: usize) -> Vec<Step> {
 
 #[test]
 fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
-    let file = concat!(env!("CARGO_MANIFEST_DIR"), "/weights/expected/pitch.bin");
-    let expected = Weights::parse(&std::fs::read(file).unwrap()).unwrap();
-    let table = expected.tensor("candidates").unwrap();
+    let expected = Weights::parse(include_bytes!("../../weights/expected/pitch.bin")).unwrap();
+    let table = expected.tensor("candidates").unwrap().values();
     for level in levels() {
         let steps = with_level(level, || outputs(&signal(), 5));
-        let rows = table.values().chunks(2 + Outputs::WIDTH);
+        let rows = table.chunks(2 + Outputs::WIDTH);
         let rows: Vec<_> = rows.filter(|row| (row[0] as usize) < steps.len()).collect();
         let found = steps.iter().enumerate();
         let found: Vec<_> = found
@@ -75,7 +74,8 @@ fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
 #[test]
 fn the_traced_salience_is_the_trainers_at_every_simd_level() {
     let expected = Weights::parse(include_bytes!("../../weights/expected/tracer.bin")).unwrap();
-    let cells = expected.tensor("cells").unwrap().values().as_chunks().0;
+    let cells = expected.tensor("cells").unwrap().values();
+    let cells = cells.as_chunks().0;
     assert!(cells.iter().filter(|cell| cell[2] > 0.3).count() > 20);
     for level in levels() {
         let steps = with_level(level, || outputs(&voices(), 5));

@@ -160,9 +160,10 @@ impl<'a> Rings<'a> {
 }
 
 impl Network {
-    fn read(file: &[u8]) -> Result<Self, Error> {
+    fn read(file: &'static [u8]) -> Result<Self, Error> {
         let file = Weights::parse(file)?;
-        let reaches = file.tensor("reaches")?.values().chunks_exact(2);
+        let reaches = file.tensor("reaches")?.values();
+        let reaches = reaches.chunks_exact(2);
         let blocks = reaches.enumerate().map(|(index, reach)| {
             Ok(Block {
                 squeeze: file.planar(&format!("blocks.{index}.squeeze"))?,
@@ -277,7 +278,7 @@ mod tests {
     #[test]
     fn the_logits_are_the_trainers_at_every_simd_level_and_in_any_pieces() {
         let file = Weights::parse(include_bytes!("../../weights/expected/mask.bin")).unwrap();
-        let expected = file.tensor("logits").unwrap().values();
+        let expected = &file.tensor("logits").unwrap().values()[..];
         assert_eq!(BUILT_IN.input.inputs(), FEATURES);
         for level in levels() {
             let mut seen = 0;

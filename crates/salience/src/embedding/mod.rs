@@ -1,12 +1,15 @@
 //! The network that embeds single pitches. It mirrors `embedding.py` of the trainer.
 
+mod phases;
+
 use std::sync::OnceLock;
 
 use polypitch_core::{Error, Kind, Pitch, limits};
 use polypitch_network::{Finish, Linear, Weights};
 use polypitch_simd::slice;
+use polypitch_spectral::Complex32;
 
-use crate::features::{LEAST_ENERGY, compress, compress_all};
+use crate::features::{FLOOR, LEAST_ENERGY, compress, compress_all};
 use crate::layout::{Layout, RATE};
 use crate::real_fft::{RealFft, Scratch};
 
@@ -17,9 +20,11 @@ const POINTS: usize = 36;
 const BANDS: usize = 24;
 /// How far off its place a harmonic is looked for, as a share of its frequency.
 const SLACK: f32 = 0.004;
-const INPUTS: usize = 3 * (NUMBERED + POINTS) + BANDS + 3;
+/// The inputs that come before the phases.
+const LEVELS: usize = 3 * (NUMBERED + POINTS) + BANDS + 3;
+const INPUTS: usize = LEVELS + phases::INPUTS;
 /// The pitches that go through the network together, which share the cost of reading its weights.
-const BATCH: usize = 4;
+const BATCH: usize = 18;
 
 /// What the voice of one pitch in one frame sounds like.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,8 +72,8 @@ impl Plan {
             let bins_per_hz = 2.0 * window as f32 / RATE as f32;
             let edges = on_mel_scale(BANDS + 1, 50.0, 7_800.0);
             let weights = Weights::parse(match kind {
-                Kind::Speech => include_bytes!("../weights/speech-voice.bin"),
-                _ => include_bytes!("../weights/music-voice.bin"),
+                Kind::Speech => include_bytes!("../../weights/speech-voice.bin"),
+                _ => include_bytes!("../../weights/music-voice.bin"),
             });
             let weights = weights.expect("the built-in weights are well formed");
             let hidden = (0..).map_while(|layer| weights.linear(&format!("layers.{layer}")).ok());
@@ -92,7 +97,7 @@ fn on_mel_scale(count: usize, low: f64, high: f64) -> impl Iterator<Item = f32> 
         .map(move |k| ((low + 700.0) * ratio.powf(k as f64 / (count - 1) as f64) - 700.0) as f32)
 }
 
-/// Gives each pitch in a mixture an [`Embedding`], from the strengths of its own harmonics.
+/// Gives each pitch in a mixture an [`Embedding`], from the strengths and the phases of its own harmonics.
 ///
 /// It takes pitches from any estimator. [`PitchFinder::embeddings`](crate::PitchFinder::embeddings)
 /// does the same for the built-in one in a single pass.
@@ -103,6 +108,10 @@ pub struct Embedder {
     /// The compressed spectrum, and one silent bin that stands for all above it.
     levels: Vec<f32>,
     bands: [f32; BANDS],
+    /// The power at which a phase fades, or `None` for a frame too loud to use.
+    floor: Option<f32>,
+    /// The pitches whose inputs wait in the first of `values`.
+    waiting: usize,
     /// The inputs and the outputs of a layer.
     values: [Vec<f32>; 2],
     rows: Vec<f32>,
@@ -131,6 +140,8 @@ impl Embedder {
             scratch: plan.fft.scratch(),
             levels: vec![compress(0.0); plan.fft.window().len() + 2],
             bands: [0.0; BANDS],
+            floor: None,
+            waiting: 0,
             values: [(); 2].map(|()| vec![0.0; BATCH * widest]),
             rows: Vec::new(),
         }
@@ -167,7 +178,8 @@ impl Embedder {
         self.listen(frame);
         let mut rows = std::mem::take(&mut self.rows);
         rows.clear();
-        self.append_rows(pitches, 0..pitches.len(), 0.0, &mut rows);
+        (0..pitches.len()).for_each(|own| self.request(pitches, own, 0.0, &mut rows));
+        self.flush(&mut rows);
         self.rows = rows;
         Ok(Embedding::rows(&self.rows, self.dimensions()))
     }
@@ -182,6 +194,9 @@ impl Embedder {
         if !energy.is_finite() {
             power.fill(0.0);
         }
+        self.floor = energy
+            .is_finite()
+            .then_some(FLOOR * (energy + LEAST_ENERGY));
         compress_all(power, (energy.min(f32::MAX) + LEAST_ENERGY).recip());
         self.bands = std::array::from_fn(|band| {
             let levels = &self.levels[plan.band_edges[band] + 1..=plan.band_edges[band + 1]];
@@ -189,38 +204,49 @@ impl Embedder {
         });
     }
 
-    /// Appends the weight and the point of each of the `wanted` pitches of the frame last heard. Others of
-    /// at least `sure` confidence count as sounding.
-    pub(crate) fn append_rows(
+    /// Asks for the embedding of pitch `own` of the frame last heard. Others of at least `sure` confidence
+    /// count as sounding. Its weight and point are appended to `rows` by the next [`flush`](Self::flush) at the latest.
+    pub(crate) fn request(
         &mut self,
         pitches: &[Pitch],
-        mut wanted: impl Iterator<Item = usize>,
+        own: usize,
         sure: f32,
         rows: &mut Vec<f32>,
     ) {
-        loop {
-            let mut count = 0;
-            for own in wanted.by_ref().take(BATCH) {
-                let others = pitches.iter().enumerate();
-                let others = others.filter(|&(k, other)| k != own && other.confidence() >= sure);
-                let inputs = self.describe(pitches[own].hz(), others.map(|(_, other)| other.hz()));
-                self.values[0][count * INPUTS..][..INPUTS].copy_from_slice(&inputs);
-                count += 1;
-            }
-            if count == 0 {
-                return;
-            }
-            let [inputs, outputs] = &mut self.values;
-            for layer in &self.plan.hidden {
-                layer.apply(count, inputs, outputs, Finish::Relu);
-                std::mem::swap(inputs, outputs);
-            }
-            (self.plan.output).apply(count, inputs, outputs, Finish::Linear);
-            for row in outputs.chunks_mut(self.plan.output.outputs()).take(count) {
-                row[0] = 1.0 / (1.0 + (-row[0]).exp());
-                rows.extend_from_slice(row);
-            }
+        let others = pitches.iter().enumerate();
+        let others = others.filter(|&(k, other)| k != own && other.confidence() >= sure);
+        let inputs = self.describe(pitches[own].hz(), others.map(|(_, other)| other.hz()));
+        self.values[0][self.waiting * INPUTS..][..INPUTS].copy_from_slice(&inputs);
+        self.waiting += 1;
+        if self.waiting == BATCH {
+            self.flush(rows);
         }
+    }
+
+    /// Runs the network on the pitches that wait.
+    pub(crate) fn flush(&mut self, rows: &mut Vec<f32>) {
+        let (count, [inputs, outputs]) = (std::mem::take(&mut self.waiting), &mut self.values);
+        if count == 0 {
+            return;
+        }
+        for layer in &self.plan.hidden {
+            layer.apply(count, inputs, outputs, Finish::Relu);
+            std::mem::swap(inputs, outputs);
+        }
+        (self.plan.output).apply(count, inputs, outputs, Finish::Linear);
+        for row in outputs.chunks_mut(self.plan.output.outputs()).take(count) {
+            row[0] = 1.0 / (1.0 + (-row[0]).exp());
+            rows.extend_from_slice(row);
+        }
+    }
+
+    /// The spectrum at the bin nearest to `position`, with time counted from the frame's centre.
+    fn centred(&self, position: f32) -> Complex32 {
+        // The centre lies a quarter of the transform after the start.
+        const TURNS: [(f32, f32); 4] = [(1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)];
+        let bin = (position + 0.5) as u32 as usize;
+        let (re, im) = TURNS[bin % 4];
+        self.plan.fft.bin(&self.scratch, bin) * Complex32::new(re, im)
     }
 
     /// The network's inputs for the pitch `hz`.
@@ -268,6 +294,10 @@ impl Embedder {
             rival_count.min(3) as f32 / 2.0,
             (200.0 / hz).min(5.0),
         ]);
+        if let Some(floor) = self.floor {
+            let harmonic = |number: usize| self.centred(spacing * number as f32);
+            phases::describe(harmonic, floor, &mut inputs[LEVELS..]);
+        }
         inputs
     }
 }
@@ -280,14 +310,14 @@ mod tests {
 
     #[test]
     fn the_embeddings_are_the_trainers_at_every_simd_level() {
-        let stored: [(Kind, &[u8]); 2] = [
+        let stored: [(Kind, &'static [u8]); 2] = [
             (
                 Kind::Speech,
-                include_bytes!("../weights/expected/speech-voice.bin"),
+                include_bytes!("../../weights/expected/speech-voice.bin"),
             ),
             (
                 Kind::Music,
-                include_bytes!("../weights/expected/music-voice.bin"),
+                include_bytes!("../../weights/expected/music-voice.bin"),
             ),
         ];
         for ((kind, bytes), level) in levels()
@@ -307,7 +337,7 @@ mod tests {
             let weights = Weights::parse(bytes).unwrap();
             let expected = weights.tensor("pitches").unwrap().values();
             assert_eq!(actual.len(), expected.len());
-            for (actual, expected) in actual.iter().zip(expected) {
+            for (actual, expected) in actual.iter().zip(&expected) {
                 assert!(
                     (actual - expected).abs() < 0.01,
                     "{kind}, {level:?}: {actual}, not {expected}"
