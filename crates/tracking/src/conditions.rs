@@ -29,6 +29,8 @@ const STEEP_SLOPE: f32 = 2.0;
 const GAIN_PRIOR: f32 = 0.4;
 /// A spectrum begins at the first bin with this share of the strongest one's long-term power.
 const EDGE_SHARE: f32 = 0.01;
+/// The bins up to 80 Hz, where hum and thumps lie even on a line that passes no voice so low.
+const RUMBLE: usize = 5;
 /// One that begins above 200 Hz came through a telephone or a small microphone.
 const USUAL_EDGE: usize = 12;
 /// The bins above such an edge that are still on its slope.
@@ -94,9 +96,13 @@ impl Conditions {
         self.lost_bins > 0
     }
 
-    /// Covers the bins that the channel removed, so that they speak neither for nor against a talker.
-    pub(crate) fn mask_lost_bins(&self, features: &mut [f32]) {
-        features[..self.lost_bins].fill(MASK);
+    /// Covers the bins that the channel removed, so that they speak neither for nor against a talker. A
+    /// telephone also cuts into the highest band.
+    pub(crate) fn mask_lost_bins(&self, features: &mut [f32; MAX_FEATURES]) {
+        if self.is_narrow_band() {
+            features[..self.lost_bins].fill(MASK);
+            features[MAX_FEATURES - 1] = MASK;
+        }
     }
 
     fn find_lost_bins(&mut self, frames: &[Frame]) {
@@ -107,14 +113,17 @@ impl Conditions {
             }
         }
         let least = EDGE_SHARE * polypitch_simd::slice::max(&powers);
-        let edge = powers.iter().position(|&power| power >= least).unwrap_or(0);
+        let edge = (RUMBLE..BINS)
+            .find(|&bin| powers[bin] >= least)
+            .unwrap_or(0);
         self.lost_bins = if edge > USUAL_EDGE {
             (edge + SLOPE).min(BINS / 2)
         } else {
             0
         };
-        self.noise[0][..self.lost_bins].fill(MASK);
-        self.noise[1][..self.lost_bins].fill(MASK);
+        let mut noise = self.noise;
+        noise.iter_mut().for_each(|row| self.mask_lost_bins(row));
+        self.noise = noise;
     }
 
     /// Takes the background from the quietest of `frames`, and the channel from all of them. `order` is working memory.
@@ -186,17 +195,22 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_an_edge_above_the_usual_pitches_hides_bins() {
+    fn only_an_edge_above_the_usual_pitches_hides_bins_whatever_the_hum() {
         for (edge, hidden) in [(0, 0), (USUAL_EDGE, 0), (19, 19 + SLOPE), (60, BINS / 2)] {
             let frame = Frame {
-                magnitudes: std::array::from_fn(|bin| if bin < edge { 0.01 } else { 1.0 }),
+                magnitudes: std::array::from_fn(
+                    |bin| if bin < edge && bin != 3 { 0.01 } else { 1.0 },
+                ),
                 power: 1.0,
                 peaks: Default::default(),
             };
             let (mut conditions, mut features) = (Conditions::new(2), [0.0; MAX_FEATURES]);
             conditions.measure_noise(&[frame; 5], Features::DEFAULT, &mut Vec::new());
             conditions.mask_lost_bins(&mut features);
-            assert_eq!(features.iter().filter(|&&y| y == MASK).count(), hidden);
+            assert_eq!(
+                features.iter().filter(|&&y| y == MASK).count(),
+                hidden + hidden.min(1)
+            );
             assert_eq!(features[..hidden], conditions.noise[0][..hidden]);
         }
     }
