@@ -147,6 +147,9 @@ impl TalkerNetwork {
     pub const DIMENSIONS: usize = 63;
     /// The frames in a step.
     pub const STEP: usize = 4;
+    /// The earlier steps on which a point depends: one for the rise in level, one through the first
+    /// layer, and the rest through the blocks.
+    pub const MEMORY: usize = 2 + 2 * (DILATIONS[0] + DILATIONS[1] + DILATIONS[2]);
 
     /// A network that works on `batch` steps at a time. A few dozen are fastest, and 1 is soonest.
     pub fn new(batch: usize) -> Self {
@@ -186,6 +189,9 @@ impl TalkerNetwork {
     /// Hands over the steps that wait for their batch to fill.
     pub fn flush(&mut self, mut on_step: impl FnMut(f32, &[f32])) {
         let (layers, steps) = (&*LAYERS, self.inputs.len() / ROW - 1);
+        if steps == 0 {
+            return;
+        }
         let (hidden, scratch, width) =
             (&mut self.hidden, &mut self.scratch, layers.first.outputs());
         (layers.first).apply_strided(steps, &self.inputs, ROW, hidden, width, Finish::Relu);
