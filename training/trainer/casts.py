@@ -48,17 +48,26 @@ def assembled(voices: list[Array], pitch: Array, stretch: Array, window: int) ->
     return Cast(np.stack([spectra(voice, window, STRIDE * HOP, len(pitch)) for voice in voices], 1), pitch, stretch)
 
 
-def level_out(cast: Cast, share: float) -> None:
-    """Takes away the marks of the voices' own microphones: their polarity, and a share of their broad colour."""
-    means = np.zeros((cast.pitch.shape[1], phases.POLAR))
+def turns_to_one_microphone(voices: Array, pitch: Array, share: float) -> Array:
+    """For each voice of spectra by voices, the factor that undoes its polarity and a share of its own turn of phase."""
+    means = np.zeros((pitch.shape[1], 2 * phases.AGAINST_FIRST))
     for voice, mean in enumerate(means):
-        pitch = cast.pitch[::3, voice, None].astype(float)
-        rows = inputs(cast.spectra[::3, voice].copy(), pitch, pitch > 0).numpy()
-        mean[:] = rows[:, LEVELS:][:, : phases.POLAR].sum(0) / max(len(rows), 1)
-    polarity = np.where(np.linalg.svd(means, full_matrices=False)[0][:, :1] < 0, -1, 1)
+        own = pitch[:, voice, None].astype(float)
+        rows = inputs(voices[:, voice].copy(), own, own > 0).numpy()
+        mean[:] = rows[:, LEVELS:][:, : len(mean)].sum(0) / max(len(rows), 1)
+    turns = np.linalg.svd(means.view(complex), full_matrices=False)[0][:, 0]
+    turns *= np.exp(-0.5j * np.angle(turns @ turns))
+    polarity = np.where(turns.real < 0, -1, 1)
+    factors: Array = (polarity * np.exp(1j * share * np.angle(polarity * turns))).astype(np.complex64)
+    return factors
+
+
+def level_out(cast: Cast, share: float) -> None:
+    """Takes away a share of the broad differences between the voices' spectra, where their own microphones lie."""
+    cast.spectra *= turns_to_one_microphone(cast.spectra[::3], cast.pitch[::3], share)[:, None]
     power = np.square(np.abs(cast.spectra[::2])).mean(0)
     levels = scipy.ndimage.uniform_filter1d(np.log(scipy.ndimage.uniform_filter1d(power, 40).clip(1e-6)), 100)
-    cast.spectra *= (polarity * np.exp(-0.5 * share * (levels - levels.mean(0)))).astype(np.float32)
+    cast.spectra *= np.exp(-0.5 * share * (levels - levels.mean(0))).astype(np.float32)
 
 
 def speech(rng: Rng, scenes: Scenes, window: int) -> Cast:
@@ -67,13 +76,14 @@ def speech(rng: Rng, scenes: Scenes, window: int) -> Cast:
     able = [scenes.talkers[k] for k in rng.permutation(drawn) if len(scenes.talkers[k].pitch) * HOP > 1.6 * UTTERANCE]
     usual = np.log2([np.median(talker.pitch[talker.pitch > 0]) for talker in able])
     order = np.argsort(np.abs(usual - usual[0]) * (rng.random() < 0.75), kind="stable")
-    shift, moody, voices, lines = rng.normal(0, 0.05), rng.random() < 0.25, [], []
+    shift, moody, voices, lines = rng.normal(0, 0.05), rng.random() < 0.3, [], []
     for talker in (able[k] for k in order[:TALKERS]):
         speed, parts = np.exp(rng.normal(shift, 0.05)), []
         for _ in range(2):
             if moody and rng.random() < 0.6:
                 arousal = rng.uniform(-0.3, 1)
                 parts.append(revoice.in_a_mood(rng, talker, UTTERANCE, 0.9 * arousal, 1 + 0.6 * arousal, speed))
+                parts[-1].samples = studio.with_effort(rng, parts[-1].samples, arousal)
             else:
                 parts.append(talkers.excerpt(rng, talker, UTTERANCE, speed))
         voices.append(np.concatenate([part.samples for part in parts]))

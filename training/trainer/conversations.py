@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from . import revoice, studio, talkers
+from . import casts, embedding, revoice, studio, talkers
 from .signals import HOP, RATE, Array, Rng, play, rms, wander
 from .studio import Studio
 from .talkers import LEVEL, Talker
@@ -64,11 +64,7 @@ class Participant:
         hz = (pitch > 0) * self.usual * self.speed * 2 ** (course + arousal * (1.0 if self.usual < 160 else 0.7))
         formants = self.speed * np.exp(rng.normal(0.02 * arousal, 0.012))
         samples = revoice.revoiced(rng, self.talker, source[chosen], hz, formants)
-        length = 1 << int(np.log2(len(samples)) + 1)
-        effort = np.interp(studio.frequencies(length), [150, 900, 3_000, 7_000], [-0.6, 0.1, 0.5, 0.2])
-        gains = 10 ** (rng.uniform(4, 18) * arousal * effort / 20) * studio.equaliser(rng, length, 2)
-        raised = scipy.fft.irfft(scipy.fft.rfft(samples, length) * gains)[: len(samples)]
-        return raised * (rms(samples) / rms(raised)), hz
+        return studio.with_effort(rng, samples, arousal), hz
 
 
 def turns(rng: Rng, people: list[Participant], sort: str, frames: int) -> tuple[Array, Array]:
@@ -111,11 +107,13 @@ def at_once(rng: Rng, people: list[Participant], frames: int) -> tuple[Array, Ar
     return samples, pitch
 
 
-def recorded(rng: Rng, noises: Studio, stems: Array, sort: str) -> Array:
+def recorded(rng: Rng, noises: Studio, stems: Array, pitch: Array, sort: str) -> Array:
     """Their sum. At one microphone, the broad differences between the stems' mean spectra are mostly taken away."""
     length = 1 << int(np.log2(stems.shape[1] + RATE) + 1)
     spectra = scipy.fft.rfft(stems, length)
-    if sort in ("moods", "meetings") or rng.random() < 0.2:
+    if sort in ("moods", "meetings") or rng.random() < (0.5 if sort == "mixtures" else 0.2):
+        heard = [embedding.spectra(stem, embedding.SHAPES["speech"].window, 8 * HOP, len(pitch[::8])) for stem in stems]
+        spectra *= casts.turns_to_one_microphone(np.stack(heard, 1), pitch[::8], 0.8)[:, None]
         power = np.square(np.abs(spectra[:, :-1])).reshape(len(stems), 64, -1).mean(2)
         levels = scipy.ndimage.uniform_filter1d(np.log(power + 1e-5 * power.mean()), 9)
         gains = np.exp(-0.4 * (levels - levels.mean(0)))
@@ -147,4 +145,4 @@ def conversation(rng: Rng, everyone: list[Talker], noises: Studio, sort: str) ->
     people = [Participant(rng, everyone[k], np.exp(rng.normal(0, 0.03))) for k in chosen]
     stems, pitch = at_once(rng, people, 600) if sort == "mixtures" else turns(rng, people, sort, 4_500)
     spoke = pitch.any(0)
-    return Conversation(sort, recorded(rng, noises, stems[spoke], sort), pitch[:, spoke])
+    return Conversation(sort, recorded(rng, noises, stems[spoke], pitch[:, spoke], sort), pitch[:, spoke])

@@ -41,7 +41,7 @@ class Search:
     """The library's search, in a process of its own: crates/streaming/examples/fit_turns.rs."""
 
     def __init__(self) -> None:
-        command = "cargo run --quiet -p polypitch-streaming --features fitting --example fit_turns"
+        command = "cargo run --quiet --release -p polypitch-streaming --features fitting --example fit_turns"
         self.process = subprocess.Popen(command.split(), cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
     def ask(self, *words: object) -> Array:

@@ -14,9 +14,10 @@ SLOPES, CURVATURES, ALIGNED = 12, 8, 16
 BANDS = ((2, 7), (7, 14), (14, 24))
 PULSE = (2, 20)
 """The harmonics that place the pulse."""
-POLAR = 2 * (SLOPES + len(BANDS) + ALIGNED)
-"""The first inputs, which change sign with the microphone's polarity."""
-INPUTS = POLAR + 2 * CURVATURES + len(BANDS)
+AGAINST_FIRST = SLOPES + len(BANDS)
+"""The first products. A turn of all the phases by one angle turns each of them back by it."""
+PRODUCTS = AGAINST_FIRST + ALIGNED + CURVATURES
+INPUTS = 2 * PRODUCTS + len(BANDS)
 CENTRING = np.array([1, 1j, -1, -1j], np.complex64)
 """Moves the origin of time from the start of the window to its centre, a quarter of the transform later."""
 
@@ -31,7 +32,7 @@ def describe(spectrum: Array, spacing: float, floor: float, row: Array) -> None:
             value = spectrum[at] * CENTRING[at % 4]
             unit[h] = value / np.sqrt(value.real**2 + value.imag**2 + floor)
     steps = unit[1:] * np.conj(unit[:-1])
-    first, products = np.conj(unit[1]), np.empty(POLAR // 2 + CURVATURES, np.complex64)
+    first, products = np.conj(unit[1]), np.empty(PRODUCTS, np.complex64)
     products[:SLOPES] = steps[1 : SLOPES + 1] * first
     for k, (low, high) in enumerate(BANDS):
         mean = 2 * steps[low:high].sum() / (high - low)
@@ -39,8 +40,8 @@ def describe(spectrum: Array, spacing: float, floor: float, row: Array) -> None:
     pulse = np.conj(steps[PULSE[0] : PULSE[1]].sum())
     turn, delay = pulse / (abs(pulse) + 1e-6), pulse / (abs(pulse) + 1)
     for k in range(ALIGNED):
-        products[SLOPES + len(BANDS) + k] = unit[k + 1] * delay
+        products[AGAINST_FIRST + k] = unit[k + 1] * delay
         delay *= turn
-    products[POLAR // 2 :] = steps[2 : CURVATURES + 2] * np.conj(steps[1 : CURVATURES + 1])
+    products[AGAINST_FIRST + ALIGNED :] = steps[2 : CURVATURES + 2] * np.conj(steps[1 : CURVATURES + 1])
     for k, product in enumerate(products):
         row[2 * k], row[2 * k + 1] = product.real, product.imag

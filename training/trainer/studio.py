@@ -39,6 +39,16 @@ def equaliser(rng: Rng, length: int, decibels: float) -> Array:
     return np.interp(curve_index(length), np.arange(CURVE), 10 ** (curve / 20)).astype(np.float32)
 
 
+def with_effort(rng: Rng, samples: Array, arousal: float) -> Array:
+    """A raised voice at the same level: brighter, and with a glottal pulse of another shape, which turns its phases."""
+    length = 1 << int(np.log2(len(samples)) + 1)
+    effort = np.interp(frequencies(length), [150, 900, 3_000, 7_000], [-0.6, 0.1, 0.5, 0.2])
+    gains = 10 ** (rng.uniform(4, 18) * arousal * effort / 20) * equaliser(rng, length, 2)
+    turn = np.exp(1j * rng.normal(0, 0.2 + 0.5 * abs(arousal)))
+    raised: Array = scipy.fft.irfft(scipy.fft.rfft(samples, length) * (gains * turn))[: len(samples)]
+    return raised * (rms(samples) / rms(raised))
+
+
 def phase_lead(rng: Rng, length: int) -> Array:
     """The phase of a microphone's high-pass filter, at unit gain. A telephone's turns it furthest."""
     response = frequencies(length) + np.complex64(1j * np.exp(rng.uniform(np.log(3), np.log(150))))

@@ -134,7 +134,7 @@ def train(kind: str, sources: Path, cache: Path, minutes: float, folder: Path = 
     optimise(
         net,
         lambda rng: {"identity": torch.stack([lessons.loss(net, rng) for _ in range(CASTS)]).mean()},
-        Schedule(minutes, peak=1.5e-3, decay=0.05),
+        Schedule(minutes, peak=1e-3, decay=0.05),
         cache / f"{kind}-voice.pt",
         lambda averaged: export(kind, averaged, folder),
     )
