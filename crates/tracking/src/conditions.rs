@@ -5,7 +5,7 @@ use polypitch_core::limits::MAX_VOICES;
 use polypitch_interaction::Scale;
 
 use crate::channel::Colour;
-use crate::features::{BINS, FLOOR, Features, Frame, MAX_FEATURES};
+use crate::features::{BINS, FLOOR, Features, Frame, MAX_FEATURES, feature_hz};
 
 /// Frames with less than this share of the mean power are pauses.
 const PAUSE: f64 = 0.05;
@@ -113,9 +113,12 @@ impl Conditions {
             }
         }
         let least = EDGE_SHARE * polypitch_simd::slice::max(&powers);
-        let edge = (RUMBLE..BINS)
-            .find(|&bin| powers[bin] >= least)
-            .unwrap_or(0);
+        let edge_from = |first| (first..BINS).find(|&bin| powers[bin] >= least).unwrap_or(0);
+        // A gap above the rumble is the channel's if pitches lie in it. If none do, the voice may just be high.
+        let gap_ends = feature_hz(edge_from(RUMBLE));
+        let mut peaks = frames.iter().flat_map(|frame| frame.peaks).flatten();
+        let is_gap = peaks.any(|peak| peak.confidence() > 0.5 && peak.hz() < gap_ends);
+        let edge = edge_from(if is_gap { RUMBLE } else { 0 });
         self.lost_bins = if edge > USUAL_EDGE {
             (edge + SLOPE).min(BINS / 2)
         } else {
@@ -192,26 +195,38 @@ fn median_around<const WIDTH: usize>(values: &[f32], centre: usize) -> f32 {
 
 #[cfg(test)]
 mod tests {
+    use polypitch_core::Pitch;
+
     use super::*;
+    use crate::features::peaks_of;
+
+    /// The lowest bins that are hidden for a spectrum with an edge, perhaps hum, and a pitch.
+    fn hidden(edge: usize, hum: bool, hz: f32) -> usize {
+        let is_loud = |bin: usize| bin >= edge || hum && bin == 3;
+        let frame = Frame {
+            magnitudes: std::array::from_fn(|bin| if is_loud(bin) { 1.0 } else { 0.01 }),
+            power: 1.0,
+            peaks: peaks_of(&[Pitch::new(hz).unwrap()]),
+        };
+        let (mut conditions, mut features) = (Conditions::new(2), [0.0; MAX_FEATURES]);
+        conditions.measure_noise(&[frame; 5], Features::DEFAULT, &mut Vec::new());
+        conditions.mask_lost_bins(&mut features);
+        let hidden = features[..BINS].iter().filter(|&&y| y == MASK).count();
+        assert_eq!(features[..hidden], conditions.noise[0][..hidden]);
+        assert_eq!(features[MAX_FEATURES - 1] == MASK, hidden > 0);
+        hidden
+    }
 
     #[test]
-    fn only_an_edge_above_the_usual_pitches_hides_bins_whatever_the_hum() {
-        for (edge, hidden) in [(0, 0), (USUAL_EDGE, 0), (19, 19 + SLOPE), (60, BINS / 2)] {
-            let frame = Frame {
-                magnitudes: std::array::from_fn(
-                    |bin| if bin < edge && bin != 3 { 0.01 } else { 1.0 },
-                ),
-                power: 1.0,
-                peaks: Default::default(),
-            };
-            let (mut conditions, mut features) = (Conditions::new(2), [0.0; MAX_FEATURES]);
-            conditions.measure_noise(&[frame; 5], Features::DEFAULT, &mut Vec::new());
-            conditions.mask_lost_bins(&mut features);
-            assert_eq!(
-                features.iter().filter(|&&y| y == MASK).count(),
-                hidden + hidden.min(1)
-            );
-            assert_eq!(features[..hidden], conditions.noise[0][..hidden]);
+    fn only_an_edge_above_the_usual_pitches_hides_bins() {
+        for (edge, expected) in [(0, 0), (USUAL_EDGE, 0), (19, 19 + SLOPE), (60, BINS / 2)] {
+            assert_eq!(hidden(edge, false, 120.0), expected);
         }
+    }
+
+    #[test]
+    fn hum_does_not_hide_a_telephone_nor_make_one_of_a_high_voice() {
+        assert_eq!(hidden(19, true, 120.0), 19 + SLOPE);
+        assert_eq!(hidden(19, true, 330.0), 0);
     }
 }

@@ -8,6 +8,9 @@ use super::tuning::Tuning;
 
 /// The confidence of a pitch that was inferred and not heard.
 const INFERRED: f32 = 0.3;
+/// Below this confidence a pitch may be a mere harmonic of another. It can carry a note through a gap, but
+/// is no sign of a new one.
+const VAGUE: f32 = 0.15;
 /// How much of a gap must have a stand-in for the gap to be filled.
 const COVERED_TENTHS: usize = 8;
 /// The frames on each side that say whether a gap is a vocal one.
@@ -189,7 +192,10 @@ impl Gap {
             let near = heard
                 .frame(self.start + k)
                 .iter()
-                .filter(|pitch| distance(pitch).iter().all(|&d| d < tuning.unison_leap));
+                .filter(|pitch| distance(pitch).iter().all(|&d| d < tuning.unison_leap))
+                .filter(|pitch| {
+                    pitch.confidence() >= VAGUE || distance(pitch).iter().any(|&d| d < RELEASE_STEP)
+                });
             let cost = |pitch: &Pitch| {
                 let taken = if row.contains(&Some(*pitch)) {
                     tuning.unison_leap
