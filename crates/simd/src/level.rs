@@ -2,7 +2,9 @@
 
 use std::cell::Cell;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
+
+use crate::dispatch;
 
 thread_local! {
     static CHOSEN: Cell<Option<Level>> = const { Cell::new(None) };
@@ -35,7 +37,6 @@ pub fn levels() -> Vec<Level> {
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
     {
         levels.extend(best.as_sse2().map(Level::Sse2));
-        levels.extend(best.as_sse4_2().map(Level::Sse4_2));
         levels.extend(best.as_avx2().map(Level::Avx2));
     }
     levels.push(best);
@@ -47,9 +48,7 @@ pub fn levels() -> Vec<Level> {
 pub fn level_name(level: Level) -> &'static str {
     match level {
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-        Level::Sse2(_) => "sse2",
-        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-        Level::Sse4_2(_) => "sse4.2",
+        Level::Sse2(_) | Level::Sse4_2(_) => "sse2",
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
         Level::Avx2(_) => "avx2",
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]

@@ -3,7 +3,7 @@
 //! crate's version.
 //!
 //! A kernel is written once, generic over [`Simd`], and [`dispatch!`] runs it with AVX-512, AVX2,
-//! SSE or NEON in an ordinary build. Every function between `dispatch!` and the vector operations
+//! SSE2 or NEON in an ordinary build. Every function between `dispatch!` and the vector operations
 //! must be `#[inline(always)]`, closures included, or it is compiled for the baseline and crawls.
 //!
 //! ```
@@ -32,6 +32,8 @@
 //! panic as slice indexing does.
 
 mod aligned;
+#[cfg(target_arch = "x86_64")]
+mod dispatch;
 mod level;
 mod matrix;
 mod product;
@@ -39,7 +41,11 @@ pub mod slice;
 pub mod vector;
 
 pub use aligned::Aligned;
-pub use fearless_simd::{Level, Simd, dispatch, f32x4, f32x8, prelude};
+#[cfg(target_arch = "x86_64")]
+pub use dispatch::opaque;
+#[cfg(not(target_arch = "x86_64"))]
+pub use fearless_simd::dispatch;
+pub use fearless_simd::{Level, Simd, f32x4, f32x8, prelude};
 pub use level::{lanes, level, level_name, levels, with_level};
 pub use matrix::{Matrix, MatrixMut};
 pub use product::{matmul, matmul_add, max_plus};

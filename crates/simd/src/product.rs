@@ -6,8 +6,9 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 
+use crate::dispatch;
 use crate::vector::{load, load_padded, store};
 use crate::{Matrix, MatrixMut, level};
 

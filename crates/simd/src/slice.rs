@@ -1,7 +1,8 @@
 //! Maths on whole slices of any length, each dispatched on [`level`].
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 
+use crate::dispatch;
 use crate::level;
 use crate::vector::{self, Normal, load, load_padded, store};
 
