@@ -82,6 +82,7 @@ impl PitchFinder {
 
     /// Keeps only the pitches in a range. The default is the kind's [usual range](Kind::pitch_range).
     /// One that lies wholly outside that is refused, and nothing beyond 25 to 4,400 Hz is ever heard.
+    /// Above both the range and 1,000 Hz, the maps may be left empty.
     #[must_use]
     pub fn range(self, range: PitchRange) -> Self {
         Self {

@@ -28,6 +28,8 @@
 //! sung pitch afresh. The result is the [`SalienceMap`]. Its peaks are the pitches, and with its onsets
 //! they make the notes.
 //!
+//! An [`Embedding`] comes from the levels and the relative phases of one pitch's harmonics.
+//!
 //! The model card, `MODEL_CARD.md` in this crate, gives the data, its credit, and the limits.
 
 mod analyser;

@@ -80,7 +80,7 @@ fn the_readmes_trio_keeps_its_three_parts_where_they_cross() {
 #[ignore = "reads ../shared"]
 fn conversations_are_counted_and_followed_whole_and_live() {
     for (folder, least) in [
-        ("dialogues", [80.0, 77.0, 75.0]),
+        ("dialogues", [80.0, 83.0, 75.0]),
         ("actors", [70.0, 75.0, 66.0]),
     ] {
         let figures = |case: &PathBuf| {
@@ -99,6 +99,22 @@ fn conversations_are_counted_and_followed_whole_and_live() {
         let means = [0, 1, 2].map(|figure| mean(cases.iter().map(|case| case[figure])));
         println!("{folder}: accuracy, counted and live: {means:.1?}");
         assert!(means.iter().zip(least).all(|(&mean, least)| mean >= least));
+    }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn talkers_who_overlap_throughout_keep_their_columns() {
+    for (folder, least) in [("unknown", 84.0), ("three", 75.0)] {
+        let accuracy = mean(corpus(folder).iter().map(|case| {
+            let reference = read_tracks(case.join("reference.csv")).unwrap();
+            let tracks = Tracker::speech()
+                .voices(reference.voice_count())
+                .track(&mix(case));
+            streaming_accuracy(&tracks.unwrap(), &reference, SPEECH_TOLERANCE).unwrap()
+        }));
+        println!("{folder}: accuracy {accuracy:.1}");
+        assert!(accuracy >= least);
     }
 }
 
@@ -271,6 +287,6 @@ fn two_talkers_are_followed_through_a_telephone_with_and_without_models() {
     let cases: Vec<_> = corpus("known").iter().map(errors).collect();
     let [with, without] = [0, 1].map(|method| mean(cases.iter().map(|case| case[method])));
     println!("total error: {with:.1} with models, {without:.1} without");
-    // Twice the error on the full band: the pitch network misses vowels' faint ends.
-    assert!(with <= 31.0 && without <= 28.0);
+    // Nearly twice the error on the full band: the pitch network misses vowels' faint ends.
+    assert!(with <= 26.0 && without <= 26.0);
 }

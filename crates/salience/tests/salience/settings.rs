@@ -33,6 +33,29 @@ fn each_setting_has_its_effect() {
 }
 
 #[test]
+fn the_bins_that_a_range_leaves_unscored_do_not_change_its_pitches() {
+    let whole = PitchFinder::speech().range(PitchRange::new(45.0, 4_000.0).unwrap());
+    for pitches in [[110.0, 285.0], [310.0, 540.0], [205.0, 870.0]] {
+        let audio = chord(&pitches, &SAWTOOTH, 0.5, 16_000);
+        let [plain, fast] =
+            [&whole, &PitchFinder::speech()].map(|finder| finder.pitches(&audio).unwrap());
+        assert_holds(&fast, &pitches);
+        for frame in 10..40 {
+            let is_plain = |pitch: &Pitch| {
+                plain
+                    .frame(frame)
+                    .iter()
+                    .any(|own| (own.midi() - pitch.midi()).abs() < 0.05)
+            };
+            assert!(
+                fast.frame(frame).iter().all(is_plain),
+                "{pitches:?} in frame {frame}"
+            );
+        }
+    }
+}
+
+#[test]
 fn bad_settings_and_samples_are_refused() {
     let (audio, finder) = (chord(&[220.0], &SAWTOOTH, 0.1, 16_000), PitchFinder::speech);
     assert!(matches!(
