@@ -96,13 +96,9 @@ impl Conditions {
         self.lost_bins > 0
     }
 
-    /// Covers the bins that the channel removed, so that they speak neither for nor against a talker. A
-    /// telephone also cuts into the highest band.
-    pub(crate) fn mask_lost_bins(&self, features: &mut [f32; MAX_FEATURES]) {
-        if self.is_narrow_band() {
-            features[..self.lost_bins].fill(MASK);
-            features[MAX_FEATURES - 1] = MASK;
-        }
+    /// Covers the bins that the channel removed, so that they speak neither for nor against a talker.
+    pub(crate) fn mask_lost_bins(&self, features: &mut [f32]) {
+        features[..self.lost_bins].fill(MASK);
     }
 
     fn find_lost_bins(&mut self, frames: &[Frame]) {
@@ -124,9 +120,8 @@ impl Conditions {
         } else {
             0
         };
-        let mut noise = self.noise;
-        noise.iter_mut().for_each(|row| self.mask_lost_bins(row));
-        self.noise = noise;
+        self.noise[0][..self.lost_bins].fill(MASK);
+        self.noise[1][..self.lost_bins].fill(MASK);
     }
 
     /// Takes the background from the quietest of `frames`, and the channel from all of them. `order` is working memory.
@@ -211,9 +206,8 @@ mod tests {
         let (mut conditions, mut features) = (Conditions::new(2), [0.0; MAX_FEATURES]);
         conditions.measure_noise(&[frame; 5], Features::DEFAULT, &mut Vec::new());
         conditions.mask_lost_bins(&mut features);
-        let hidden = features[..BINS].iter().filter(|&&y| y == MASK).count();
+        let hidden = features.iter().filter(|&&y| y == MASK).count();
         assert_eq!(features[..hidden], conditions.noise[0][..hidden]);
-        assert_eq!(features[MAX_FEATURES - 1] == MASK, hidden > 0);
         hidden
     }
 

@@ -16,6 +16,8 @@ use crate::{Error, Inference, LiveTalkerTracker, Talkers, recording};
 
 /// The network's pitches are considered from this share of the threshold up. Fainter ones never win.
 const LEAST_SHARE: f32 = 0.3;
+/// The nats by which a pitch's weighted prior may lie below that of the talker's commonest at no cost.
+const USUAL_SPREAD: f32 = 1.0;
 
 type MakeKernel =
     dyn Fn(&[SourceModel]) -> Result<Box<dyn Kernel>, polypitch_interaction::Error> + Send + Sync;
@@ -193,7 +195,7 @@ impl TalkerTracker {
         // The exponent of the likelihoods, the exponent of the pitch prior, and a bonus for voicing.
         let (exponent, prior_exponent, voicing) = match (self.paper, self.network, features.scale) {
             (true, ..) => (1.0, f32::from(is_pair), 0.0),
-            (false, true, Scale::Log) => (0.1, 0.0, 0.7),
+            (false, true, Scale::Log) => (0.1, 0.5, 0.7),
             (false, true, _) => (0.09, 0.0, 0.5),
             (false, false, Scale::Log) => (0.25, 0.0, -0.2),
             (false, false, _) => (0.16, 0.0, -0.5),
@@ -202,6 +204,14 @@ impl TalkerTracker {
         let voicing = voicing - 2.0 * (threshold / (1.0 - threshold)).ln();
         let biases = |transitions: &Transitions| {
             let mut biases = (transitions.log_prior(self.smoothing()) * prior_exponent).to_vec();
+            if !self.paper {
+                // Only a pitch that is rare for the talker pays, or the prior would count against all voicing.
+                let usual = polypitch_simd::slice::max(&biases[1..]) - USUAL_SPREAD;
+                biases
+                    .iter_mut()
+                    .for_each(|bias| *bias = (*bias - usual).min(0.0));
+                biases[0] = 0.0;
+            }
             for (state, bias) in biases.iter_mut().enumerate().skip(1) {
                 let hz = features.states.hz(state);
                 // The network's pitches are held to the range one by one.

@@ -12,7 +12,7 @@ use crate::voices::contour::Contour;
 const STEP: usize = TalkerNetwork::STEP;
 /// The frames from a step's first until the network has heard enough for it.
 const DELAY: usize = STEP + 2;
-/// With so many crowded frames among the last 64, a step's weight would be below a hundredth.
+/// With so many crowded frames among the last 64, a step would count for about a hundredth.
 const DEAFENING: u8 = 8;
 /// The spectra that must be kept while the network rests, for it to go on as if it had not.
 const BACKLOG: usize = 2 * TalkerNetwork::MEMORY;
