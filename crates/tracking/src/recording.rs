@@ -13,7 +13,8 @@ use crate::{Error, TalkerTracker};
 
 /// The most frames of a segment from which gains are estimated, for each talker.
 const GAIN_FRAMES: usize = 36;
-/// So many successive frames say little more of a gain than one of them.
+/// So many successive frames say little more of a gain than one of them. But the steps are small, so even
+/// a short clip needs one talker's share of them to reach a gain that is far off.
 const ALIKE_FRAMES: usize = 6;
 /// The frames that one thread scores between two turns of the decoder: if their tables can be large,
 /// and if the network keeps them small.
@@ -126,8 +127,10 @@ fn analyse(
     if weighting.adaptive {
         conditions.measure_noise(&frames, weighting.features, &mut Vec::new());
         let (mut scorer, mut scores) = (tracker.scorer(weighting)?, Likelihoods::new());
+        let distinct = frames.len().div_ceil(ALIKE_FRAMES);
+        let steps = distinct.clamp(GAIN_FRAMES, GAIN_FRAMES * talkers);
         // Steps of the golden ratio spread over the segment from the very first.
-        for step in 0..(GAIN_FRAMES * talkers).min(frames.len().div_ceil(ALIKE_FRAMES)) {
+        for step in 0..steps.min(frames.len()) {
             let place = (step as f64 * 0.618_033_988_75).fract() * frames.len() as f64;
             scorer.adapt(&frames[place as usize], &mut conditions, &mut scores)?;
         }
