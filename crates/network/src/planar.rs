@@ -7,7 +7,10 @@ use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
 use polypitch_simd::{dispatch, level};
 
-use crate::{Error, Finish, Tensor};
+use crate::{Error, Finish, Linear, Tensor};
+
+/// Whether one instruction multiplies pairs of 16-bit integers and adds them. NEON takes three.
+const MULTIPLIES_PAIRS: bool = cfg!(target_arch = "x86_64");
 
 /// `y = W x + b` at each of many positions: a convolution of width 1.
 #[derive(Clone, Debug)]
@@ -17,15 +20,17 @@ pub struct Planar {
     biases: Vec<f32>,
     /// For each input, its weight in each output.
     weights: Vec<f32>,
+    /// The same layer, if it is to run in fixed point.
+    fixed: Option<Linear>,
 }
 
 /// The buffers of one call.
-struct Job<'a> {
-    input: &'a [f32],
-    starts: &'a [usize],
-    output: &'a mut [f32],
-    output_stride: usize,
-    finish: Finish,
+pub(crate) struct Job<'a> {
+    pub(crate) input: &'a [f32],
+    pub(crate) starts: &'a [usize],
+    pub(crate) output: &'a mut [f32],
+    pub(crate) output_stride: usize,
+    pub(crate) finish: Finish,
 }
 
 impl Planar {
@@ -54,7 +59,22 @@ impl Planar {
             outputs,
             biases: bias.values(),
             weights: (0..inputs).flat_map(column).collect(),
+            fixed: None,
         })
+    }
+
+    /// The same layer, which may be only as exact as a [`Linear`] where that is faster: on x86-64, with up to
+    /// 128 inputs and a multiple of 12 outputs.
+    ///
+    /// # Errors
+    ///
+    /// As for [`new`](Self::new).
+    pub fn rounding(weight: &Tensor, bias: &Tensor) -> Result<Self, Error> {
+        let mut layer = Self::new(weight, bias)?;
+        if MULTIPLIES_PAIRS && Linear::suits_planes(layer.inputs, layer.outputs) {
+            layer.fixed = Some(Linear::new(weight, bias)?);
+        }
+        Ok(layer)
     }
 
     /// The planes that it reads.
@@ -96,7 +116,10 @@ impl Planar {
             output_stride,
             finish,
         };
-        dispatch!(level(), simd => self.run(simd, &mut job, positions));
+        match self.fixed.as_ref().filter(|_| MULTIPLIES_PAIRS) {
+            Some(fixed) => dispatch!(level(), simd => fixed.run_planes(simd, &mut job, positions)),
+            None => dispatch!(level(), simd => self.run(simd, &mut job, positions)),
+        }
     }
 
     /// Twelve sums, two vectors of inputs and a weight take fifteen registers. With three vectors and
@@ -202,10 +225,14 @@ mod tests {
     #[test]
     fn every_level_equals_the_plain_sum() {
         let (starts, input) = ([7, 0, 90, 8, 33], noise(200, 0.1));
-        for (outputs, positions) in [(1, 16), (2, 80), (4, 80), (7, 64), (20, 16), (9, 32)] {
+        let exact = [(1, 16), (2, 80), (4, 80), (7, 64), (20, 16), (9, 32)];
+        for (outputs, positions) in exact.into_iter().chain([(12, 16), (24, 80), (48, 32)]) {
             let weight = Tensor::new(&[outputs, 5], noise(outputs * 5, 0.7)).unwrap();
             let bias = Tensor::new(&[outputs], noise(outputs, 1.3)).unwrap();
-            let planar = Planar::new(&weight, &bias).unwrap();
+            let planar = Planar::rounding(&weight, &bias).unwrap();
+            let is_fixed = MULTIPLIES_PAIRS && outputs % 12 == 0;
+            assert_eq!(planar.fixed.is_some(), is_fixed);
+            let most = if is_fixed { 5e-4 } else { 1e-5 };
             for (level, finish) in levels().into_iter().flat_map(|l| FINISHES.map(|f| (l, f))) {
                 let stride = positions + 3;
                 let dirty = noise(outputs * stride, 0.3);
@@ -227,7 +254,7 @@ mod tests {
                     }
                     let mut pairs = output[at..].iter().step_by(stride).zip(expected);
                     assert!(
-                        pairs.all(|(a, b)| (a - b).abs() < 1e-5),
+                        pairs.all(|(a, b)| (a - b).abs() < most),
                         "{level:?} at {at}"
                     );
                 }

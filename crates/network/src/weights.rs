@@ -185,6 +185,18 @@ impl Weights {
             self.tensor(&format!("{name}.bias"))?,
         )
     }
+
+    /// The same by [`Planar::rounding`].
+    ///
+    /// # Errors
+    ///
+    /// As for [`linear`](Self::linear).
+    pub fn rounding_planar(&self, name: &str) -> Result<Planar, Error> {
+        Planar::rounding(
+            self.tensor(&format!("{name}.weight"))?,
+            self.tensor(&format!("{name}.bias"))?,
+        )
+    }
 }
 
 /// The unread part of a file of `len` bytes.

@@ -106,9 +106,9 @@ impl Model {
                 taps: Taps::new(&wiring(&weights, "scout.taps")?, 0),
                 shifts: wiring::<1>(&weights, "scout.shifts")?.into_flattened(),
                 least: weights.tensor("scout.least")?.values()[0],
-                input: weights.planar("scout.input")?,
+                input: weights.rounding_planar("scout.input")?,
                 squeeze: weights.planar("scout.squeeze")?,
-                mix: weights.planar("scout.mix")?,
+                mix: weights.rounding_planar("scout.mix")?,
                 output: weights.planar("scout.output")?,
             },
             taps: Taps::new(&wiring(&weights, "taps")?, 0),
@@ -128,13 +128,13 @@ impl TracerModel {
             Ok(TracerBlock {
                 shifts: wiring(&weights, &format!("shifts.{k}"))?,
                 squeeze: weights.planar(&format!("squeezes.{k}"))?,
-                mix: weights.planar(&format!("mixes.{k}"))?,
+                mix: weights.rounding_planar(&format!("mixes.{k}"))?,
             })
         };
         let blocks = (0..).take_while(|k| weights.contains(&format!("shifts.{k}")));
         Ok(Self {
             taps: Taps::new(&wiring(&weights, "taps")?, STEPS_AHEAD),
-            input: weights.planar("input")?,
+            input: weights.rounding_planar("input")?,
             blocks: blocks.map(block).collect::<Result<_, Error>>()?,
             output: weights.planar("output")?,
         })

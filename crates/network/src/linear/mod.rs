@@ -7,6 +7,8 @@
 //! A tile of a few rows by a few vectors of outputs stays in registers while the inputs stream past,
 //! two at a time.
 
+mod planes;
+
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::{load, load_padded, store};
 use polypitch_simd::{Aligned, dispatch, level};
@@ -19,6 +21,8 @@ const LINE: usize = 16;
 const TILE_ROWS: usize = 6;
 /// What the largest input of a row becomes. It leaves the weights of a wide layer as many bits.
 const LARGEST_INPUT: f32 = 4_096.0;
+/// A smaller input counts as this large, so that it can be divided by.
+const LEAST_LARGEST: f32 = 1e-20;
 /// The most that the magnitudes of an output's weights add up to, so that no sum passes 2³¹.
 const WEIGHT_BUDGET: f32 = 520_000.0;
 /// Adding 1.5 × 2²³ rounds a float to a whole number, which its lowest bits then hold.
@@ -276,11 +280,11 @@ impl Linear {
     }
 }
 
-/// The largest magnitude, or a tiny one if all are smaller, so that it can be divided by.
+/// The largest magnitude, and at least [`LEAST_LARGEST`].
 #[inline(always)]
 fn largest<S: Simd>(simd: S, values: &[f32]) -> f32 {
     let lanes = S::f32s::LEN;
-    let mut tops = [S::f32s::splat(simd, 1e-20); 2];
+    let mut tops = [S::f32s::splat(simd, LEAST_LARGEST); 2];
     let mut chunks = values.chunks_exact(2 * lanes);
     for two in &mut chunks {
         tops = [

@@ -1,0 +1,165 @@
+//! The same sums for inputs that lie in planes, with a position in each lane. Each position has a
+//! scale of its own, as each row has.
+
+use polypitch_simd::prelude::*;
+use polypitch_simd::vector::load;
+
+use super::{LARGEST_INPUT, LEAST_LARGEST, LINE, Linear, ROUND};
+use crate::planar::Job;
+
+/// The most inputs, and what the number of outputs must be a multiple of.
+const MOST_INPUTS: usize = 128;
+const OUTPUTS: usize = 12;
+
+/// For each two inputs, one or two vectors of positions with both in each lane.
+#[repr(align(64))]
+struct Pairs([i32; MOST_INPUTS / 2 * 2 * LINE]);
+
+impl Linear {
+    /// Whether [`run_planes`](Self::run_planes) can serve a layer of this size.
+    pub(crate) fn suits_planes(inputs: usize, outputs: usize) -> bool {
+        (1..=MOST_INPUTS).contains(&inputs) && outputs.is_multiple_of(OUTPUTS)
+    }
+
+    #[inline(always)]
+    pub(crate) fn run_planes<S: Simd>(&self, simd: S, job: &mut Job<'_>, positions: usize) {
+        let (mut pairs, mut at) = (Pairs([0; _]), 0);
+        while at < positions {
+            at += match (positions - at) / S::f32s::LEN {
+                2.. => self.column::<S, 2, { OUTPUTS / 2 }>(simd, job, at, &mut pairs),
+                _ => self.column::<S, 1, OUTPUTS>(simd, job, at, &mut pairs),
+            };
+        }
+    }
+
+    /// All the outputs at `VECTORS` vectors of positions from `at`. Returns the number of positions.
+    #[inline(always)]
+    fn column<S: Simd, const VECTORS: usize, const HEIGHT: usize>(
+        &self,
+        simd: S,
+        job: &mut Job<'_>,
+        at: usize,
+        pairs: &mut Pairs,
+    ) -> usize {
+        let width = VECTORS * S::f32s::LEN;
+        let pairs = &mut pairs.0[..self.inputs.div_ceil(2) * width];
+        let scales = quantise::<S, VECTORS>(simd, &job.input[at..], job.starts, pairs);
+        self.plane_tiles::<S, VECTORS, HEIGHT>(simd, (pairs, &scales), job, at);
+        width
+    }
+
+    /// Computes `HEIGHT` outputs at a time.
+    ///
+    /// It is a function of its own so that the inner loop has all the registers.
+    #[inline(never)]
+    fn plane_tiles<S: Simd, const VECTORS: usize, const HEIGHT: usize>(
+        &self,
+        simd: S,
+        (pairs, scales): (&[i32], &[S::f32s; VECTORS]),
+        job: &mut Job<'_>,
+        at: usize,
+    ) {
+        simd.vectorize(
+            #[inline(always)]
+            move || {
+                for first in (0..self.outputs).step_by(HEIGHT) {
+                    let lanes = S::f32s::LEN;
+                    let mut sums = [[S::i32s::splat(simd, 0); VECTORS]; HEIGHT];
+                    let mut rest = &self.pairs[..];
+                    for pairs in pairs.chunks_exact(VECTORS * lanes) {
+                        let weights;
+                        (weights, rest) = rest.split_at(self.stride);
+                        let mut values = [S::i16s::splat(simd, 0); VECTORS];
+                        for (value, pairs) in values.iter_mut().zip(pairs.chunks_exact(lanes)) {
+                            *value = S::i32s::from_slice(simd, pairs).bitcast();
+                        }
+                        for (sums, &weight) in sums.iter_mut().zip(&weights[first..][..HEIGHT]) {
+                            let weight: S::i16s = S::i32s::splat(simd, weight).bitcast();
+                            for (sum, value) in sums.iter_mut().zip(values) {
+                                *sum += value.pairwise_dot_product(weight);
+                            }
+                        }
+                    }
+                    let least = if job.finish.rectifies() {
+                        0.0
+                    } else {
+                        f32::MIN
+                    };
+                    let (adds, stride) = (job.finish.adds(), job.output_stride);
+                    let output = &mut job.output[first * stride + at..];
+                    let own = (
+                        &self.scales[first..][..HEIGHT],
+                        &self.biases[first..][..HEIGHT],
+                    );
+                    for (plane, sums) in sums.into_iter().enumerate() {
+                        let output = &mut output[plane * stride..][..VECTORS * lanes];
+                        for (v, output) in output.chunks_exact_mut(lanes).enumerate() {
+                            let scale = scales[v] * own.0[plane];
+                            let sum = sums[v].to_float::<S::f32s>().mul_add(scale, own.1[plane]);
+                            let mut sum = sum.max(least);
+                            if adds {
+                                sum += load(simd, output);
+                            }
+                            sum.store_slice(output);
+                        }
+                    }
+                }
+            },
+        );
+    }
+}
+
+/// Rounds the first vectors of each plane to 16 bits, and returns what 1 stands for at each position.
+#[inline(always)]
+fn quantise<S: Simd, const VECTORS: usize>(
+    simd: S,
+    input: &[f32],
+    starts: &[usize],
+    pairs: &mut [i32],
+) -> [S::f32s; VECTORS] {
+    let lanes = S::f32s::LEN;
+    let (whole, odd) = starts.as_chunks::<2>();
+    let mut tops = [[S::f32s::splat(simd, LEAST_LARGEST); VECTORS]; 2];
+    for pair in whole {
+        for half in 0..2 {
+            let values = vectors::<S, VECTORS>(simd, input, pair[half]);
+            for v in 0..VECTORS {
+                tops[half][v] = tops[half][v].max(values[v].abs());
+            }
+        }
+    }
+    let last = vectors::<S, VECTORS>(simd, input, starts[starts.len() - 1]);
+    let (mut scales, mut factors) = (last, last);
+    for v in 0..VECTORS {
+        scales[v] = tops[0][v].max(tops[1][v].max(last[v].abs())) * LARGEST_INPUT.recip();
+        factors[v] = S::f32s::splat(simd, 1.0) / scales[v];
+    }
+    // An odd input out is paired with itself, which has a weight of 0.
+    let odd = odd.first().map(|&start| [start; 2]);
+    let packed = pairs.chunks_exact_mut(VECTORS * lanes);
+    for (pair, packed) in packed.enumerate() {
+        let [low, high] = whole.get(pair).copied().or(odd).unwrap_or_default();
+        let low = vectors::<S, VECTORS>(simd, input, low);
+        let high = vectors::<S, VECTORS>(simd, input, high);
+        for v in 0..VECTORS {
+            let low: S::i32s = low[v].mul_add(factors[v], ROUND).bitcast();
+            let high: S::i32s = high[v].mul_add(factors[v], ROUND).bitcast();
+            ((low & 0xffff) | (high << 16)).store_slice(&mut packed[v * lanes..][..lanes]);
+        }
+    }
+    scales
+}
+
+#[inline(always)]
+fn vectors<S: Simd, const VECTORS: usize>(
+    simd: S,
+    input: &[f32],
+    start: usize,
+) -> [S::f32s; VECTORS] {
+    let plane = &input[start..][..VECTORS * S::f32s::LEN];
+    let mut vectors = [S::f32s::splat(simd, 0.0); VECTORS];
+    for (v, vector) in vectors.iter_mut().enumerate() {
+        *vector = load(simd, &plane[v * S::f32s::LEN..]);
+    }
+    vectors
+}
