@@ -107,6 +107,52 @@ pub(crate) fn maximise_through(before: &[f64], step: Step<'_, f64>, after: &mut 
     dispatch!(level(), _ => product(before, step, after, IMPOSSIBLE, |best, a, b| larger(best, a + b)));
 }
 
+#[inline(always)]
+pub(crate) fn maximise_some<S: Simd>(
+    _: S,
+    before: &[f64],
+    rows: &[u16],
+    step: Step<'_, f64>,
+    after: &mut [f64],
+) {
+    after.fill(IMPOSSIBLE);
+    for row in rows.iter().map(|&row| usize::from(row)) {
+        for (best, term) in after.iter_mut().zip(&step.values[row * step.stride..]) {
+            *best = larger(*best, before[row] + term);
+        }
+    }
+}
+
+pub(crate) fn sums_above<S: Simd>(
+    _: S,
+    a: &[f64],
+    b: &[f64],
+    least: f64,
+    found: &mut [u16],
+) -> usize {
+    let above = (0..).zip(sums(a, b)).filter(|&(_, sum)| sum > least);
+    (found.iter_mut().zip(above))
+        .map(|(slot, (index, _))| *slot = index)
+        .count()
+}
+
+pub(crate) fn extremes<S: Simd>(
+    _: S,
+    table: &[f64],
+    rows: &mut [f64],
+    columns: &mut [f64],
+    floors: &mut [f64],
+) {
+    columns.fill(IMPOSSIBLE);
+    floors.fill(f64::INFINITY);
+    for (highest, row) in rows.iter_mut().zip(table.chunks_exact(columns.len())) {
+        *highest = largest(row);
+        for ((top, floor), &value) in columns.iter_mut().zip(&mut *floors).zip(row) {
+            (*top, *floor) = (larger(*top, value), floor.min(value));
+        }
+    }
+}
+
 pub(crate) fn sum_through(before: &[f64], step: Step<'_, f64>, after: &mut [f64]) {
     dispatch!(level(), _ => product(before, step, after, 0.0, |sum, a, b| sum + a * b));
 }

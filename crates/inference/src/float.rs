@@ -122,6 +122,12 @@ kernels! {
     fn divergence<S>(simd: S, new: &[Self], old: &[Self]) -> Self;
     /// `after[r, j] = max over i of before[i, r] + step[i, j]`.
     fn maximise_through(before: &[Self], step: Step<'_, Self>, after: &mut [Self]);
+    /// The same for one row `r`, over only the `rows` listed. There are at least [`PAD`](crate::table::PAD) columns.
+    fn maximise_some<S>(simd: S, before: &[Self], rows: &[u16], step: Step<'_, Self>, after: &mut [Self]);
+    /// Lists each `i` with `a[i] + b[i] > least` in rising order, and returns their number.
+    fn sums_above<S>(simd: S, a: &[Self], b: &[Self], least: Self, found: &mut [u16]) -> usize;
+    /// The highest value in each row of a table, and the highest and the lowest in each of at least [`PAD`](crate::table::PAD) columns.
+    fn extremes<S>(simd: S, table: &[Self], rows: &mut [Self], columns: &mut [Self], floors: &mut [Self]);
     /// `after[r, j] = Σ before[i, r] × step[i, j]`.
     fn sum_through(before: &[Self], step: Step<'_, Self>, after: &mut [Self]);
     /// Replaces the largest term of each sum, from [`maximise_through`](Self::maximise_through), by the whole sum.

@@ -45,6 +45,7 @@
 //! The `serde` feature makes [`Chain`] and [`Fhmm`] serialisable.
 
 mod beam;
+mod contenders;
 mod decision;
 mod decoder;
 mod double;

@@ -40,6 +40,15 @@ pub(crate) enum Direction {
     Backward,
 }
 
+impl Direction {
+    pub(crate) fn reversed(self) -> Self {
+        match self {
+            Self::Forward => Self::Backward,
+            Self::Backward => Self::Forward,
+        }
+    }
+}
+
 impl<F: Float> Chain<F> {
     /// A chain from the logarithms of its prior, and of its transitions indexed `[from, to]`.
     /// Neither needs to be normalised.

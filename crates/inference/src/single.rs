@@ -165,6 +165,98 @@ pub(crate) fn maximise_through(before: &[f32], step: Step<'_, f32>, after: &mut 
     product(max_plus, before, step, after);
 }
 
+/// The vectors of columns that stay in registers while the rows pass.
+const STRIP: usize = 4;
+
+/// Where each vector of the strip from column `first` starts. The last ones may overlap.
+#[inline(always)]
+fn strip<S: Simd>(first: usize, columns: usize) -> [usize; STRIP] {
+    let mut starts = [0; STRIP];
+    for (vector, start) in starts.iter_mut().enumerate() {
+        *start = (first + vector * S::f32s::LEN).min(columns - S::f32s::LEN);
+    }
+    starts
+}
+
+#[inline(always)]
+pub(crate) fn maximise_some<S: Simd>(
+    simd: S,
+    before: &[f32],
+    rows: &[u16],
+    step: Step<'_, f32>,
+    after: &mut [f32],
+) {
+    for first in (0..step.columns).step_by(STRIP * S::f32s::LEN) {
+        let starts = strip::<S>(first, step.columns);
+        let mut best = [S::f32s::splat(simd, IMPOSSIBLE); STRIP];
+        for row in rows.iter().map(|&row| usize::from(row)) {
+            let terms = &step.values[row * step.stride..][..step.columns];
+            for (best, start) in best.iter_mut().zip(starts) {
+                *best = best.max(load(simd, &terms[start..]) + before[row]);
+            }
+        }
+        for (best, start) in best.into_iter().zip(starts) {
+            store(simd, best, &mut after[start..]);
+        }
+    }
+}
+
+#[inline(always)]
+pub(crate) fn sums_above<S: Simd>(
+    simd: S,
+    a: &[f32],
+    b: &[f32],
+    least: f32,
+    found: &mut [u16],
+) -> usize {
+    let (lanes, mut count) = (S::f32s::LEN, 0);
+    // A word of bits at a time, since a loop for each vector would be mispredicted more often.
+    for first in (0..a.len()).step_by(64) {
+        let mut bits = 0;
+        for at in (first..a.len().min(first + 64)).step_by(lanes) {
+            let start = at.min(a.len() - lanes);
+            let above = (load(simd, &a[start..]) + load(simd, &b[start..])).simd_gt(least);
+            bits |= above.to_bitmask() >> (at - start) << (at - first);
+        }
+        while bits != 0 {
+            found[count] = (first + bits.trailing_zeros() as usize) as u16;
+            (count, bits) = (count + 1, bits & (bits - 1));
+        }
+    }
+    count
+}
+
+#[inline(always)]
+pub(crate) fn extremes<S: Simd>(
+    simd: S,
+    table: &[f32],
+    rows: &mut [f32],
+    columns: &mut [f32],
+    floors: &mut [f32],
+) {
+    let width = columns.len();
+    rows.fill(IMPOSSIBLE);
+    for first in (0..width).step_by(STRIP * S::f32s::LEN) {
+        let starts = strip::<S>(first, width);
+        let mut tops = [S::f32s::splat(simd, IMPOSSIBLE); STRIP];
+        let mut bottoms = [S::f32s::splat(simd, f32::INFINITY); STRIP];
+        for (highest, row) in rows.iter_mut().zip(table.chunks_exact(width)) {
+            let mut top = S::f32s::splat(simd, *highest);
+            for vector in 0..STRIP {
+                let values = load(simd, &row[starts[vector]..]);
+                tops[vector] = tops[vector].max(values);
+                bottoms[vector] = bottoms[vector].min(values);
+                top = top.max(values);
+            }
+            *highest = top.reduce_max();
+        }
+        for vector in 0..STRIP {
+            store(simd, tops[vector], &mut columns[starts[vector]..]);
+            store(simd, bottoms[vector], &mut floors[starts[vector]..]);
+        }
+    }
+}
+
 pub(crate) fn sum_through(before: &[f32], step: Step<'_, f32>, after: &mut [f32]) {
     product(matmul, before, step, after);
 }

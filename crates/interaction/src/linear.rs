@@ -179,8 +179,7 @@ impl Algebra for Moments {
         // Each of these is one long chain, so they go side by side.
         for (index, (sums, factor)) in sums.into_iter().zip(factors).enumerate() {
             for (values, (distance, determinant)) in values.iter_mut().zip(sums) {
-                values[index] =
-                    Wide::exp(simd, (distance + determinant.ln(simd)) * -0.5).times(factor);
+                values[index] = determinant.density(simd, distance).times(factor);
             }
         }
         let least = [[S::f32s::splat(simd, f32::MAX); ROWS]; VECTORS];
@@ -196,6 +195,7 @@ fn sums_over_bins<S: Simd, const BINS: usize>(
     row: &[f32],
     panel: &[f32],
 ) -> [(S::f32s, Product<S>); 2] {
+    const { assert!(BINS == 1 || BINS == 4) };
     let (lanes, stride) = (S::f32s::LEN, row.len() / 2);
     let mut distances = [S::f32s::splat(simd, stride as f32 * TAU.ln()); 2];
     let mut determinants = [Product::new(simd); 2];
@@ -208,27 +208,41 @@ fn sums_over_bins<S: Simd, const BINS: usize>(
     let (means, variances) = panel.split_at(panel.len() / 2);
     let columns =
         (means.chunks_exact(2 * BINS * lanes)).zip(variances.chunks_exact(2 * BINS * lanes));
+    // A division waits for the next round, by when its operands are ready and do not hold up the queue.
+    let mut waiting = [[S::f32s::splat(simd, 0.0), S::f32s::splat(simd, 1.0)]; 2];
     for ((own_means, own_variances), (means, variances)) in row.zip(columns) {
         for half in 0..2 {
-            let [mut above, mut below] = [S::f32s::splat(simd, 0.0); 2];
+            let [above, below] = waiting[half];
+            let quotient = above / below;
+            determinants[half].multiply(below);
+            let mut fractions = [waiting[half]; BINS];
             for bin in 0..BINS {
                 let at = (2 * bin + half) * lanes;
                 let error = load(simd, &means[at..]) + own_means[bin];
-                let variance = load(simd, &variances[at..]) + own_variances[bin];
-                (above, below) = match bin {
-                    0 => (error * error, variance),
-                    _ => (
-                        above.mul_add(variance, error * error * below),
-                        below * variance,
-                    ),
-                };
+                fractions[bin] = [
+                    error * error,
+                    load(simd, &variances[at..]) + own_variances[bin],
+                ];
             }
-            distances[half] += above / below;
-            determinants[half].multiply(below);
+            waiting[half] = match fractions[..] {
+                [a, b, c, d] => sum::<S>(sum::<S>(a, b), sum::<S>(c, d)),
+                _ => fractions[0],
+            };
+            distances[half] += quotient;
         }
+    }
+    for (half, [above, below]) in waiting.into_iter().enumerate() {
+        distances[half] += above / below;
+        determinants[half].multiply(below);
     }
     [
         (distances[0], determinants[0]),
         (distances[1], determinants[1]),
     ]
+}
+
+/// The sum of two fractions, each a numerator and a denominator.
+#[inline(always)]
+fn sum<S: Simd>([a, b]: [S::f32s; 2], [c, d]: [S::f32s; 2]) -> [S::f32s; 2] {
+    [a.mul_add(d, c * b), b * d]
 }

@@ -5,6 +5,7 @@ use polypitch_simd::Simd;
 use polypitch_simd::{dispatch, level};
 
 use super::{MessagePassing, Structure};
+use crate::contenders::Scratch;
 use crate::table::{Step, extend_axis, normalise};
 use crate::{Float, Report};
 
@@ -25,6 +26,7 @@ pub(crate) struct Messages<F> {
     /// The summed messages over the axes before, and after, the one that is being computed.
     outer: Vec<F>,
     inner: Vec<F>,
+    scratch: Scratch<F>,
 }
 
 impl<F: Float> Messages<F> {
@@ -37,6 +39,7 @@ impl<F: Float> Messages<F> {
             fresh: Vec::new(),
             outer: Vec::new(),
             inner: Vec::new(),
+            scratch: Scratch::new(),
         }
     }
 
@@ -135,10 +138,19 @@ impl<F: Float> Messages<F> {
         let states = graph.edges[edge].message.len();
         self.fresh.clear();
         self.fresh.resize(states, F::IMPOSSIBLE);
-        if let (Some(step), Some(other)) = (graph.transitions_to(edge), graph.siblings(edge).next())
-        {
+        let (factor, other) = (graph.edges[edge].factor, graph.siblings(edge).next());
+        let table = graph.table(factor);
+        if let (Some(transitions), Some(other)) = (graph.transitions_to(edge), other) {
             self.towards_factor(graph, other);
-            return F::maximise_through(&self.sum, step, &mut self.fresh);
+            return transitions.maximise(&self.sum, &mut self.fresh, &mut self.scratch);
+        }
+        if let (Some(extremes), Some(other)) = (graph.extremes(factor), other) {
+            self.towards_factor(graph, other);
+            let (fresh, scratch) = (&mut self.fresh, &mut self.scratch);
+            return match other < edge {
+                true => extremes.maximise_down(table, &self.sum, fresh, scratch),
+                false => extremes.maximise_across(table, &self.sum, fresh, scratch),
+            };
         }
         for side in [&mut self.outer, &mut self.inner] {
             side.clear();
@@ -155,7 +167,6 @@ impl<F: Float> Messages<F> {
                 &self.sum,
             );
         }
-        let table = graph.table(graph.edges[edge].factor);
         if let [constant] = self.inner[..] {
             let step = Step {
                 values: table,

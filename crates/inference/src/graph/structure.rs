@@ -1,9 +1,9 @@
 use std::ops::Range;
 
 use crate::Float;
+use crate::contenders::{Extremes, Transitions};
 use crate::generic::Chain;
 use crate::model::Direction;
-use crate::table::Step;
 
 /// The nodes and edges of a factor graph. Factors may share a table.
 #[derive(Clone, Debug, Default)]
@@ -12,9 +12,10 @@ pub(crate) struct Structure<F> {
     pub(super) factors: Vec<FactorNode>,
     pub(super) edges: Vec<Edge>,
     pub(crate) tables: Vec<Vec<F>>,
-    /// The first tables may be the transitions of these chains, which hold them padded, and
-    /// transposed as well.
-    chains: Vec<Chain<F>>,
+    /// Of the tables that are replaced from frame to frame.
+    extremes: Vec<Extremes<F>>,
+    /// The first tables may be the transitions of chains. These are the same, backwards and forwards.
+    chains: Vec<[Transitions<F>; 2]>,
 }
 
 #[derive(Clone, Debug)]
@@ -42,9 +43,13 @@ impl<F: Float> Structure<F> {
     /// A graph whose first tables are the transitions of `chains`.
     pub(crate) fn with_transitions(chains: &[Chain<F>]) -> Self {
         let table = |chain: &Chain<F>| chain.log_transitions().iter().copied().collect();
+        let both = |chain| {
+            [Direction::Backward, Direction::Forward].map(|way| Transitions::new(chain, way))
+        };
         Self {
+            extremes: vec![Extremes::default(); chains.len()],
             tables: chains.iter().map(table).collect(),
-            chains: chains.to_vec(),
+            chains: chains.iter().map(both).collect(),
             ..Self::default()
         }
     }
@@ -59,7 +64,18 @@ impl<F: Float> Structure<F> {
 
     pub(crate) fn add_table(&mut self, log_values: Vec<F>) -> usize {
         self.tables.push(log_values);
+        self.extremes.push(Extremes::default());
         self.tables.len() - 1
+    }
+
+    /// Gives a table other values, of this shape.
+    pub(crate) fn replace_table(&mut self, table: usize, log_values: &[F], shape: &[usize]) {
+        log_values.clone_into(&mut self.tables[table]);
+        self.extremes[table].measure(log_values, shape);
+    }
+
+    pub(super) fn extremes(&self, factor: usize) -> Option<&Extremes<F>> {
+        Some(&self.extremes[self.factors[factor].table]).filter(|extremes| extremes.is_measured())
     }
 
     /// Adds a factor, whose edges take the next numbers.
@@ -89,14 +105,9 @@ impl<F: Float> Structure<F> {
     }
 
     /// If an edge's factor is a transition: its table, with a column for each state of the edge's variable.
-    pub(super) fn transitions_to(&self, edge: usize) -> Option<Step<'_, F>> {
+    pub(super) fn transitions_to(&self, edge: usize) -> Option<&Transitions<F>> {
         let factor = &self.factors[self.edges[edge].factor];
-        let direction = if edge == factor.edges.start {
-            Direction::Backward
-        } else {
-            Direction::Forward
-        };
-        Some(self.chains.get(factor.table)?.step(direction))
+        Some(&self.chains.get(factor.table)?[edge - factor.edges.start])
     }
 
     /// The other edges of an edge's factor.

@@ -7,6 +7,7 @@
 
 use polypitch_simd::{Simd, dispatch, level};
 
+use crate::contenders::{Scratch, Transitions};
 use crate::decision::Outbox;
 use crate::decoder::MOST_RESERVED;
 use crate::generic::Fhmm;
@@ -23,6 +24,8 @@ const MOST_TIES: usize = 24;
 #[derive(Clone)]
 pub(crate) struct Trellis<F> {
     model: Fhmm<F>,
+    transitions: Vec<Transitions<F>>,
+    scratch: Scratch<F>,
     /// γ of the oldest frame held, then for each later frame one table after each chain's step.
     /// An index into this is a *depth*.
     tables: Window<Vec<F>>,
@@ -48,6 +51,10 @@ impl<F: Float> Trellis<F> {
         let widest = model.shape().iter().copied().max().unwrap_or(0);
         Self {
             model: model.clone(),
+            transitions: (model.chains().iter())
+                .map(|chain| Transitions::new(chain, Direction::Forward))
+                .collect(),
+            scratch: Scratch::new(),
             tables: Window::new(reserved, || vec![F::zero(); states]),
             best: F::zero(),
             undecided: 0,
@@ -110,13 +117,10 @@ impl<F: Float> Trellis<F> {
             self.model.joint_prior(&mut prior);
             return self.tables.held.push_back(prior);
         }
-        for chain in self.model.chains() {
+        for transitions in &self.transitions {
             let mut next = self.tables.take(|| vec![F::zero(); states]);
-            F::maximise_through(
-                &self.tables.held[self.newest()],
-                chain.step(Direction::Forward),
-                &mut next,
-            );
+            let before = &self.tables.held[self.newest()];
+            transitions.maximise(before, &mut next, &mut self.scratch);
             self.tables.held.push_back(next);
         }
     }

@@ -115,7 +115,11 @@ impl<F: Float> Segments<F> {
             // The segment is still full, since it had no possible path.
             return Err(Error::Impossible { frame });
         }
-        log_likelihoods.clone_into(&mut self.graph.tables[ring.likelihood_table(frame)]);
+        (self.graph).replace_table(
+            ring.likelihood_table(frame),
+            log_likelihoods,
+            self.model.shape(),
+        );
         for (index, chain) in self.model.chains().iter().enumerate() {
             self.messages
                 .clear(&self.graph, ring.likelihood_edge(frame, index));

@@ -149,6 +149,27 @@ impl<S: Simd> Product<S> {
         self.0.ln(simd)
     }
 
+    /// `exp(-distance / 2) / √self`, with no logarithm.
+    #[inline(always)]
+    pub(crate) fn density(self, simd: S, distance: S::f32s) -> Wide<S> {
+        /// `2^x` for `x` from 0 to 1, highest power first.
+        const POWER: [f32; 6] = [
+            1.876_233e-3,
+            8.992_584e-3,
+            5.582_360_4e-2,
+            0.240_154_53,
+            0.693_152_96,
+            0.999_999_94,
+        ];
+        let halvings = self.0.exponent.to_float::<S::f32s>() * -0.5;
+        let power = distance.mul_add(-0.5 * LOG2_E, halvings).max(-MAX_EXPONENT);
+        let (whole, mut mantissa) = (power.floor(), S::f32s::splat(simd, POWER[0]));
+        for coefficient in &POWER[1..] {
+            mantissa = mantissa.mul_add(power - whole, *coefficient);
+        }
+        Wide::new(mantissa / self.0.mantissa.sqrt(), whole.to_int())
+    }
+
     /// The logarithm within 0.06, with the mantissa's part taken as a straight line.
     #[inline(always)]
     pub(crate) fn rough_ln(self) -> S::f32s {
