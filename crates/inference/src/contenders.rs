@@ -189,6 +189,10 @@ impl<F: Float> Extremes<F> {
         after: &mut [F],
         scratch: &mut Scratch<F>,
     ) {
+        // So it is before the first message has come.
+        if scores.iter().all(|&score| score == F::zero()) {
+            return after.copy_from_slice(&self.rows);
+        }
         let leader = F::argmax(scores);
         let (least, found) = (scores[leader] + self.floors[leader], &mut scratch.rows[..]);
         dispatch!(level(), simd => {

@@ -63,7 +63,10 @@ pub(crate) fn best_sum<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
     };
     // The last vector may overlap the one before it, which a maximum does not mind.
     let mut best = load(simd, &a[last..]) + load(simd, &b[last..]);
-    for (a, b) in a.chunks_exact(lanes).zip(b.chunks_exact(lanes)) {
+    for (a, b) in a[..a.len() - 1]
+        .chunks_exact(lanes)
+        .zip(b.chunks_exact(lanes))
+    {
         best = best.max(load(simd, a) + load(simd, b));
     }
     best.reduce_max()

@@ -2,6 +2,7 @@
 
 use std::f32::consts::TAU;
 
+use polypitch_simd::Aligned;
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
 
@@ -82,6 +83,7 @@ impl Algebra for Moments {
         component: Component<'_>,
         gain: f32,
         terms: &mut [f32],
+        _: &mut [Aligned<f32>; 2],
     ) -> f32 {
         let factor = gain.exp();
         let (means, variances) = terms.split_at_mut(features.len());

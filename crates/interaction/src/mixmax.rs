@@ -6,6 +6,7 @@
 
 use std::f32::consts::LN_2;
 
+use polypitch_simd::Aligned;
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::{self, Normal, load};
 
@@ -102,20 +103,36 @@ impl Algebra for Ratios {
         component: Component<'_>,
         gain: f32,
         terms: &mut [f32],
+        scratch: &mut [Aligned<f32>; 2],
     ) -> f32 {
         let lanes = S::f32s::LEN;
         let mut log_cdf = S::f32s::splat(simd, 0.0);
         let mut cdf_factors = Product::new(simd);
-        let gaussians = (component.means.chunks_exact(lanes))
-            .zip(component.inverse_deviations.chunks_exact(lanes));
+        let [densities, mills] = scratch;
+        let inverses = component.inverse_deviations.chunks_exact(lanes);
+        let gaussians = component.means.chunks_exact(lanes).zip(inverses.clone());
         let bins = (features.chunks_exact(lanes)).zip(terms.chunks_exact_mut(lanes));
         for ((features, terms), (means, inverses)) in bins.zip(gaussians) {
-            let inverse = load(simd, inverses);
-            let z = (load(simd, features) - gain - load(simd, means)) * inverse;
-            let normal = Normal::new(simd, z);
+            let error = load(simd, features) - gain - load(simd, means);
+            (error * load(simd, inverses)).store_slice(terms);
+        }
+        for (z, density) in terms
+            .chunks_exact(lanes)
+            .zip(densities.chunks_exact_mut(lanes))
+        {
+            Normal::density_at(simd, load(simd, z)).store_slice(density);
+        }
+        for (z, mills) in terms.chunks_exact(lanes).zip(mills.chunks_exact_mut(lanes)) {
+            Normal::mills_at(simd, load(simd, z)).store_slice(mills);
+        }
+        let parts = densities.chunks_exact(lanes).zip(mills.chunks_exact(lanes));
+        let bins = terms.chunks_exact_mut(lanes).zip(inverses);
+        for ((terms, inverses), (density, mills)) in bins.zip(parts) {
+            let (density, mills) = (load(simd, density), load(simd, mills));
+            let normal = Normal::of_parts(simd, load(simd, terms), density, mills);
             log_cdf += normal.cdf_exponent();
             cdf_factors.multiply(normal.cdf_factor());
-            (normal.ratio() * inverse).store_slice(terms);
+            (normal.ratio() * load(simd, inverses)).store_slice(terms);
         }
         component.log_weight + (log_cdf + cdf_factors.ln(simd)).reduce_sum()
     }

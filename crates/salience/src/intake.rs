@@ -32,7 +32,7 @@ impl Intake {
             received: 0,
             offset: None,
             dc_blocker: DcBlocker::new(RATE)?,
-            resampler: Resampler::new(input_rate, RATE)?,
+            resampler: Resampler::short(input_rate, RATE)?,
             samples,
             first_step: 0,
         })

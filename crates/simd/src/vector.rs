@@ -103,11 +103,16 @@ pub fn map<S: Simd>(simd: S, values: &mut [f32], function: impl Fn(S::f32s) -> S
 
 #[inline(always)]
 fn polynomial<S: Simd, const N: usize>(simd: S, x: S::f32s, coefficients: [f32; N]) -> S::f32s {
-    let mut sum = S::f32s::splat(simd, coefficients[0]);
-    for &coefficient in &coefficients[1..] {
-        sum = sum.mul_add(x, coefficient);
+    // The even and the odd powers are two chains, each half as long as one would be.
+    const { assert!(N.is_multiple_of(2)) };
+    let square = x * x;
+    let mut odd = S::f32s::splat(simd, coefficients[0]);
+    let mut even = S::f32s::splat(simd, coefficients[1]);
+    for pair in 1..N / 2 {
+        odd = odd.mul_add(square, coefficients[2 * pair]);
+        even = even.mul_add(square, coefficients[2 * pair + 1]);
     }
-    sum
+    odd.mul_add(x, even)
 }
 
 /// `eˣ`, within 2 × 10⁻⁷ of its value.
@@ -192,15 +197,33 @@ impl<S: Simd> Normal<S> {
     /// Evaluates the distribution at `z`.
     #[inline(always)]
     pub fn new(simd: S, z: S::f32s) -> Self {
-        let t = S::f32s::splat(simd, 4.0) / (z.abs() + 4.0);
-        let ln_density = (z * -0.5).mul_add(z, -LN_SQRT_TAU);
+        Self::of_parts(simd, z, Self::density_at(simd, z), Self::mills_at(simd, z))
+    }
+
+    /// The same from its two costly parts. Each is one long chain of operations, so a kernel is faster if
+    /// it makes each in a loop of its own.
+    #[inline(always)]
+    pub fn of_parts(simd: S, z: S::f32s, density: S::f32s, mills: S::f32s) -> Self {
         Self {
             simd,
             below_mean: z.simd_lt(0.0),
-            ln_density,
-            density: exp(simd, ln_density),
-            mills: polynomial(simd, t, MILLS) * t,
+            ln_density: (z * -0.5).mul_add(z, -LN_SQRT_TAU),
+            density,
+            mills,
         }
+    }
+
+    /// `N(z)`.
+    #[inline(always)]
+    pub fn density_at(simd: S, z: S::f32s) -> S::f32s {
+        exp(simd, (z * -0.5).mul_add(z, -LN_SQRT_TAU))
+    }
+
+    /// Mills' ratio `Φ(-|z|) / N(z)`.
+    #[inline(always)]
+    pub fn mills_at(simd: S, z: S::f32s) -> S::f32s {
+        let t = S::f32s::splat(simd, 4.0) / (z.abs() + 4.0);
+        polynomial(simd, t, MILLS) * t
     }
 
     /// `ln N(z)`.

@@ -5,7 +5,7 @@ use polypitch_core::{Audio, limits};
 use polypitch_simd::{Simd, dispatch, level};
 
 use crate::Error;
-use crate::sincs::Sincs;
+use crate::sincs::{SPAN, Sincs};
 
 /// The most filter phases that are stored for each sample of the lower rate: enough to be exact between
 /// 11,025 and 16,000 Hz, or 44,100 and 48,000.
@@ -46,9 +46,21 @@ impl Resampler {
     ///
     /// If a rate is outside the [`limits`].
     pub fn new(from: u32, to: u32) -> Result<Self, Error> {
+        Self::with_span(from, to, SPAN)
+    }
+
+    /// Half as long a filter, for a listener that needs nothing near the Nyquist frequency: it is flat to 77 % of
+    /// that, and no alias falls below 92 %. For the polypitch crates only: not part of the stable API.
+    #[doc(hidden)]
+    pub fn short(from: u32, to: u32) -> Result<Self, Error> {
+        // Going up in rate, the images would lie in what should be an empty band.
+        Self::with_span(from, to, if from > to { SPAN / 2 } else { SPAN })
+    }
+
+    fn with_span(from: u32, to: u32, span: usize) -> Result<Self, Error> {
         limits::check_sample_rate(from)?;
         limits::check_sample_rate(to)?;
-        let polyphase = (from != to).then(|| Polyphase::new(from as usize, to as usize));
+        let polyphase = (from != to).then(|| Polyphase::new(from as usize, to as usize, span));
         Ok(Self {
             from,
             to,
@@ -138,9 +150,9 @@ struct Polyphase {
 }
 
 impl Polyphase {
-    fn new(from: usize, to: usize) -> Self {
+    fn new(from: usize, to: usize, span: usize) -> Self {
         let lower = from.min(to);
-        let taps = Sincs::taps(from, to);
+        let taps = Sincs::taps(from, to, span);
         let exact_phases = to / greatest_common_divisor(from, to);
         let phases = if exact_phases <= (MAX_PHASES * lower).div_ceil(from) {
             exact_phases
@@ -150,7 +162,7 @@ impl Polyphase {
         let step = from as u64 * phases as u64;
         let whole_phases = (step / to as u64) as usize;
         let mut polyphase = Self {
-            sincs: Arc::new(Sincs::new(from, to, phases)),
+            sincs: Arc::new(Sincs::new(from, to, taps, phases)),
             taps,
             phases,
             denominator: to,

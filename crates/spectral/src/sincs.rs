@@ -6,8 +6,8 @@ use polypitch_simd::Aligned;
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::{load, load_padded};
 
-/// The length of the filter, in samples of the lower rate.
-const SPAN: usize = 80;
+/// The usual length of the filter, in samples of the lower rate.
+pub(crate) const SPAN: usize = 80;
 /// The half-amplitude frequency, as a share of the lower Nyquist frequency. A Blackman window's
 /// transition reaches `6 / SPAN` past it, which puts the stop band at the Nyquist frequency.
 const CUTOFF: f64 = 0.924_874;
@@ -20,16 +20,13 @@ pub(crate) struct Sincs {
 
 impl Sincs {
     /// The input samples under the filter: whole vectors of eight.
-    pub(crate) fn taps(from: usize, to: usize) -> usize {
-        (SPAN * from).div_ceil(from.min(to)).next_multiple_of(8)
+    pub(crate) fn taps(from: usize, to: usize, span: usize) -> usize {
+        (span * from).div_ceil(from.min(to)).next_multiple_of(8)
     }
 
     /// The last phase reads the wave at tap `taps / 2`, and each one before it `1 / phases` of a sample earlier.
-    pub(crate) fn new(from: usize, to: usize, phases: usize) -> Self {
-        let (taps, cutoff) = (
-            Self::taps(from, to),
-            CUTOFF * from.min(to) as f64 / from as f64,
-        );
+    pub(crate) fn new(from: usize, to: usize, taps: usize, phases: usize) -> Self {
+        let cutoff = CUTOFF * from.min(to) as f64 / from as f64;
         let half = (taps / 2) as f64;
         let mut rows = Aligned::zeros(phases * taps);
         let mut total = 0.0;
@@ -105,7 +102,7 @@ mod tests {
 
     #[test]
     fn every_level_equals_the_plain_sum() {
-        let sincs = Sincs::new(44_100, 19_000, 3);
+        let sincs = Sincs::new(44_100, 19_000, Sincs::taps(44_100, 19_000, SPAN), 3);
         let input: Vec<f32> = (0..200).map(|n| ((n * n) as f32).sin()).collect();
         for (phase, row) in sincs.rows.chunks(sincs.taps).enumerate() {
             let plain: f32 = row

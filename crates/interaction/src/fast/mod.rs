@@ -99,13 +99,14 @@ pub(crate) trait Algebra: Send + Sync + 'static {
     /// The feature in a padding bin.
     const PADDING: f32;
 
-    /// Fills in a component's terms, and returns its offset.
+    /// Fills in a component's terms, and returns its offset. Each of `scratch` is as long as the terms.
     fn prepare<S: Simd>(
         simd: S,
         features: &[f32],
         component: Component<'_>,
         gain: f32,
         terms: &mut [f32],
+        scratch: &mut [Aligned<f32>; 2],
     ) -> f32;
 
     /// Fills in the logarithms of a component's terms, if the algebra [has tails](Self::HAS_TAILS).
@@ -146,6 +147,7 @@ pub(crate) struct Terms {
     /// Empty unless they are needed.
     pub(crate) tails: Vec<f32>,
     width: usize,
+    scratch: [Aligned<f32>; 2],
 }
 
 impl Terms {
@@ -155,6 +157,7 @@ impl Terms {
             values: Aligned::zeros(rows * width),
             tails: vec![0.0; if tails { rows * width } else { 0 }],
             width,
+            scratch: [(); 2].map(|()| Aligned::zeros(width)),
         }
     }
 
@@ -168,7 +171,7 @@ impl Terms {
         gain: f32,
     ) {
         let values = &mut self.values[row * self.width..][..self.width];
-        self.offsets[row] = A::prepare(simd, features, component, gain, values);
+        self.offsets[row] = A::prepare(simd, features, component, gain, values, &mut self.scratch);
     }
 
     #[inline(always)]

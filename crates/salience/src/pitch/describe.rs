@@ -1,6 +1,7 @@
 //! A candidate's inputs to the second stage.
 
 use polypitch_core::Kind;
+use polypitch_simd::{dispatch, level};
 
 use super::axes::{Axes, limited};
 use super::model::Model;
@@ -8,6 +9,7 @@ use super::{Candidate, PATCH, scout};
 use crate::features::compress;
 use crate::layout::{BINS, bin_of};
 
+pub(super) const MOST_TAPS: usize = 320;
 /// The pitches of mains hum, in Hz.
 const MAINS: [f64; 4] = [50.0, 60.0, 100.0, 120.0];
 /// The earlier steps with whose levels the newest is compared.
@@ -57,15 +59,23 @@ pub(super) fn step(
 
 fn read_taps(model: &Model, axes: &Axes, candidates: &[Candidate], inputs: &mut [f32]) {
     let (width, silent, mut first) = (model.input.inputs(), compress(0.0), 0);
+    let mut gains = [0.0; MOST_TAPS];
     for group in &model.taps.groups {
         let axis = axes.axis(group.view, group.back);
-        let gain = axes.gain(group.back, 0);
+        let taps = first..first + group.offsets[0].len();
+        gains[taps.clone()].fill(axes.gain(group.back, 0));
         for (candidate, row) in candidates.iter().zip(inputs.chunks_exact_mut(width)) {
             let (bin, offsets) = (candidate.point / 2, &group.offsets[candidate.point % 2]);
+            let axis = &axis[bin..];
             for (input, &offset) in row[first..].iter_mut().zip(offsets) {
-                *input = limited(axis[bin + usize::from(offset)] + gain, silent);
+                *input = axis[usize::from(offset)];
             }
         }
-        first += group.offsets[0].len();
+        first = taps.end;
     }
+    dispatch!(level(), _simd => for row in inputs.chunks_exact_mut(width) {
+        for (input, gain) in row.iter_mut().zip(&gains[..first]) {
+            *input = limited(*input + gain, silent);
+        }
+    });
 }

@@ -88,7 +88,7 @@ impl Network {
         self.tracer.reset();
     }
 
-    /// Takes a step for each of `levels`. Their contexts overlap in `samples`, [`STEP`] apart.
+    /// Takes a step for each of up to [`BATCH`] `levels`. Their contexts overlap in `samples`, [`STEP`] apart.
     ///
     /// Each step completes the one that lies [`STEPS_AHEAD`] before it.
     /// `on_step` gets the context of the later and the outputs and the maps of the earlier.
@@ -98,24 +98,22 @@ impl Network {
         levels: &[Loudness],
         on_step: &mut dyn FnMut(&[f32], Outputs<'_>, &Maps),
     ) {
-        for (batch, levels) in levels.chunks(BATCH).enumerate() {
-            let context = |step: usize| &samples[(batch * BATCH + step) * STEP..];
-            for (step, &loudness) in levels.iter().enumerate() {
-                self.axes.advance(context(step), loudness);
-                let (logits, found) = self.scout.advance(&self.axes);
-                let inputs = self.blocks.room(found.len());
-                describe::step(self.model, &self.axes, logits, self.hint, found, inputs);
-                self.blocks.add_step(found);
-            }
-            let completed = self.blocks.run();
-            let first = levels.len() - completed.len();
-            for (step, outputs) in (first..).zip(completed) {
-                self.maps.draw(outputs);
-                let back = levels.len() - 1 - step + STEPS_AHEAD;
-                self.tracer
-                    .trace(&self.axes, &self.scout, back, &mut self.maps);
-                on_step(context(step), outputs, &self.maps);
-            }
+        let context = |step: usize| &samples[step * STEP..];
+        for (step, &loudness) in levels.iter().enumerate() {
+            self.axes.advance(context(step), loudness);
+            let (logits, found) = self.scout.advance(&self.axes);
+            let inputs = self.blocks.room(found.len());
+            describe::step(self.model, &self.axes, logits, self.hint, found, inputs);
+            self.blocks.add_step(found);
+        }
+        let completed = self.blocks.run();
+        let first = levels.len() - completed.len();
+        for (step, outputs) in (first..).zip(completed) {
+            self.maps.draw(outputs);
+            let back = levels.len() - 1 - step + STEPS_AHEAD;
+            self.tracer
+                .trace(&self.axes, &self.scout, back, &mut self.maps);
+            on_step(context(step), outputs, &self.maps);
         }
     }
 }

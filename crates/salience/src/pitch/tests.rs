@@ -97,7 +97,7 @@ fn batches_of_any_size_give_the_same_bits() {
     let signal = [signal(), voices(), voices()].concat();
     let singly = outputs(&signal, 1);
     assert_eq!(singly.len(), signal.len() / STEP - STEPS_AHEAD);
-    for size in [2, 3, BATCH, 1_000] {
+    for size in [2, 3, BATCH - 1, BATCH] {
         assert!(outputs(&signal, size) == singly, "{size} at a time");
     }
 }
@@ -119,6 +119,7 @@ fn the_weights_are_wired_as_the_code_assumes() {
             (0..tracer::MEMORY as isize).contains(&back) && higher.unsigned_abs() <= tracer::MARGIN
         );
     }
+    assert!(model.taps.len <= describe::MOST_TAPS);
     assert_eq!(model.output.outputs(), Outputs::WIDTH);
     assert!((model.blocks.iter()).all(|block| block.message.outputs() == model::CHANNELS));
 }

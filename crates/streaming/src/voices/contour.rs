@@ -14,6 +14,22 @@ const SATURATION: f32 = 3.0;
 /// A pitch in units of the voice's spread, then the embedding.
 pub(super) type Point = [f32; DIMENSIONS];
 
+/// The sum of a term of each two coordinates, in an order that suits vector instructions.
+#[inline]
+pub(super) fn sum_of<const N: usize>(
+    a: &[f32; N],
+    b: &[f32; N],
+    term: impl Fn(f32, f32) -> f32,
+) -> f32 {
+    let mut lanes = [0.0; 16];
+    for (a, b) in a.as_chunks::<16>().0.iter().zip(b.as_chunks::<16>().0) {
+        (0..16).for_each(|k| lanes[k] += term(a[k], b[k]));
+    }
+    let [a, b, c, d] =
+        std::array::from_fn(|k| (lanes[k] + lanes[k + 4]) + (lanes[k + 8] + lanes[k + 12]));
+    (a + c) + (b + d)
+}
+
 /// The weight and the point of a pitch's embedding.
 pub(super) type Timbre<'a> = (f32, &'a [f32]);
 

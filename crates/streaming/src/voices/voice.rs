@@ -1,7 +1,7 @@
 //! What is known of one voice so far, and the cost of giving it a contour.
 
 use super::beam::{Voice, WIDTH};
-use super::contour::{Contour, DIMENSIONS, Point};
+use super::contour::{Contour, DIMENSIONS, Point, sum_of};
 use super::tuning::Tuning;
 
 /// The spread, in semitones, of the leap between two unrelated contours.
@@ -150,17 +150,7 @@ impl VoiceState {
     }
 
     pub(super) fn squared_distance(&self, point: &Point) -> f32 {
-        let mut lanes = [0.0; 8];
-        for (own, other) in self
-            .centroid
-            .as_chunks::<8>()
-            .0
-            .iter()
-            .zip(point.as_chunks::<8>().0)
-        {
-            (0..8).for_each(|k| lanes[k] += (own[k] - other[k]) * (own[k] - other[k]));
-        }
-        lanes.iter().sum()
+        sum_of(&self.centroid, point, |a, b| (a - b) * (a - b))
     }
 
     /// The rise of the weighted sum of squares about the centroid, halved: Ward's criterion.

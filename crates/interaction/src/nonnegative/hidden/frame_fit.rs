@@ -52,6 +52,21 @@ impl Rows {
         all
     }
 
+    /// The same rows in about a third as many columns: the lowest fifth as they are, and then sums of six.
+    pub(super) fn coarse(&self) -> Self {
+        const MERGED: usize = 6;
+        let fine = (self.columns / 5).max(4 * LANES).min(self.columns);
+        let mut coarse = Self::zeros(self.rows, fine + (self.columns - fine).div_ceil(MERGED));
+        for (index, row) in self.iter().enumerate() {
+            let (kept, sums) = coarse.row_mut(index).split_at_mut(fine);
+            kept.copy_from_slice(&row[..fine]);
+            for (sum, merged) in sums.iter_mut().zip(row[fine..self.columns].chunks(MERGED)) {
+                *sum = merged.iter().sum();
+            }
+        }
+        coarse
+    }
+
     /// A row with its padding.
     #[inline(always)]
     pub(super) fn row(&self, index: usize) -> &[f32] {
@@ -83,7 +98,7 @@ pub(super) struct FrameFit<'a> {
 }
 
 impl<'a> FrameFit<'a> {
-    /// For spectra as wide as these.
+    /// For spectra no wider than these.
     pub(super) fn new(like: &Rows) -> Self {
         Self {
             spectra: Vec::new(),
@@ -109,7 +124,10 @@ impl<'a> FrameFit<'a> {
         weights: &mut [f32],
         iterations: usize,
     ) -> f32 {
-        let (spectra, ratios) = (&self.spectra[..], self.ratios.row_mut(0));
+        let (spectra, ratios) = (
+            &self.spectra[..],
+            &mut self.ratios.row_mut(0)[..frame.len()],
+        );
         dispatch!(level(), simd => {
             for _ in 0..iterations {
                 compare::<_, false>(simd, spectra, weights, frame, ratios);

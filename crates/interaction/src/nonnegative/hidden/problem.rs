@@ -20,11 +20,17 @@ pub(super) type JointState = [u16; MAX_VOICES];
 /// The state of a source that takes no part.
 pub(super) const ABSENT: u16 = u16::MAX;
 
+struct Spectra {
+    /// For each source, the components of one state after another.
+    components: Vec<Rows>,
+    frames: Rows,
+}
+
 pub(super) struct Problem<'a> {
     pub(super) sources: &'a [&'a Nhmm],
-    /// For each source, the components of one state after another.
-    spectra: Vec<Rows>,
-    frames: Rows,
+    fine: Spectra,
+    /// Enough to rank states by.
+    coarse: Spectra,
     masses: Vec<f32>,
     /// The EM iterations that solve a joint state.
     iterations: usize,
@@ -43,10 +49,17 @@ impl<'a> Problem<'a> {
                 Dictionary::stacked(source.dictionaries.iter(), mixture.ncols()).view(),
             ])
         };
+        let fine = Spectra {
+            components: sources.iter().map(spectra).collect(),
+            frames: Rows::stacked(&[mixture]),
+        };
         Self {
             sources,
-            spectra: sources.iter().map(spectra).collect(),
-            frames: Rows::stacked(&[mixture]),
+            coarse: Spectra {
+                components: fine.components.iter().map(Rows::coarse).collect(),
+                frames: fine.frames.coarse(),
+            },
+            fine,
             masses: mixture.sum_axis(Axis(1)).to_vec(),
             iterations,
             monitor,
@@ -61,7 +74,7 @@ impl<'a> Problem<'a> {
         Solver {
             problem: self,
             frame,
-            fit: FrameFit::new(&self.frames),
+            fit: FrameFit::new(&self.fine.frames),
             weights: Vec::new(),
         }
     }
@@ -90,7 +103,7 @@ impl<'a> Problem<'a> {
         posteriors: ArrayView2<'_, f32>,
         candidate: &(dyn Fn(usize, usize) -> JointState + Sync),
     ) -> Vec<Array3<f32>> {
-        let (frames, bins) = self.frames.view().dim();
+        let (frames, bins) = self.fine.frames.view().dim();
         parallel::map(frames.div_ceil(RUN), |run| {
             let run = run * RUN..frames.min((run + 1) * RUN);
             let mut expected = Array3::zeros((self.sources.len(), run.len(), bins));
@@ -110,14 +123,19 @@ impl<'a> Problem<'a> {
     }
 
     /// The components of one state of one source.
-    fn components(&self, source: usize, state: u16) -> impl Iterator<Item = &[f32]> {
+    fn components<'b>(
+        &self,
+        spectra: &'b Spectra,
+        source: usize,
+        state: u16,
+    ) -> impl Iterator<Item = &'b [f32]> + use<'b> {
         let count = if state == ABSENT {
             0
         } else {
             self.sources[source].component_count()
         };
         let first = usize::from(state) * count;
-        (first..first + count).map(move |row| self.spectra[source].row(row))
+        (first..first + count).map(move |row| spectra.components[source].row(row))
     }
 }
 
@@ -129,18 +147,24 @@ pub(super) struct Solver<'a> {
     weights: Vec<f32>,
 }
 
-impl Solver<'_> {
+impl<'a> Solver<'a> {
     /// The log-likelihood of a joint state (eq. 10).
     pub(super) fn solve(&mut self, joint: &JointState) -> f32 {
-        self.estimate(joint, self.problem.iterations)
+        self.fit_to(&self.problem.fine, joint, self.problem.iterations)
     }
 
-    /// The same after any number of iterations. While a source is [`ABSENT`], the mass is not scored.
+    /// A rough one, on coarse spectra, which compares only with others of its sort. While a source is
+    /// [`ABSENT`], the mass is not scored.
     pub(super) fn estimate(&mut self, joint: &JointState, iterations: usize) -> f32 {
+        self.fit_to(&self.problem.coarse, joint, iterations)
+    }
+
+    fn fit_to(&mut self, spectra: &'a Spectra, joint: &JointState, iterations: usize) -> f32 {
         let problem = self.problem;
         let states = || joint[..problem.sources.len()].iter().enumerate();
-        self.fit
-            .choose(states().flat_map(|(source, &state)| problem.components(source, state)));
+        self.fit.choose(
+            states().flat_map(|(source, &state)| problem.components(spectra, source, state)),
+        );
         self.weights.clear();
         self.weights
             .resize(self.fit.len(), 1.0 / self.fit.len() as f32);
@@ -149,7 +173,7 @@ impl Solver<'_> {
             Some(sum + *problem.sources[source].energies.get(usize::from(state))?)
         });
         self.fit.solve(
-            problem.frames.row(self.frame),
+            spectra.frames.row(self.frame),
             mass,
             &mut self.weights,
             iterations,
@@ -161,7 +185,11 @@ impl Solver<'_> {
         self.solve(joint);
         let mut weights = self.weights.iter();
         for (source, &state) in joint[..self.problem.sources.len()].iter().enumerate() {
-            for (spectrum, weight) in self.problem.components(source, state).zip(&mut weights) {
+            for (spectrum, weight) in self
+                .problem
+                .components(&self.problem.fine, source, state)
+                .zip(&mut weights)
+            {
                 slice::add_scaled(sums.row_mut(source), posterior * weight, spectrum);
             }
         }

@@ -3,7 +3,7 @@
 use polypitch_salience::TalkerNetwork;
 
 use super::model::Likeness;
-use crate::voices::contour::{Contour, DIMENSIONS, Point};
+use crate::voices::contour::{Contour, DIMENSIONS, Point, sum_of};
 
 /// Less of the talker network's weight than this says nothing.
 const LEAST_WEIGHT: f32 = 1e-3;
@@ -25,15 +25,6 @@ pub(super) struct Profile {
     pub(super) weight: f32,
     /// Of `talker`.
     length: f32,
-}
-
-#[inline]
-fn sum_of<const N: usize>(a: &[f32; N], b: &[f32; N], term: impl Fn(f32, f32) -> f32) -> f32 {
-    let mut lanes = [0.0; 8];
-    for (a, b) in a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0) {
-        (0..8).for_each(|k| lanes[k] += term(a[k], b[k]));
-    }
-    lanes.iter().sum()
 }
 
 #[inline]
