@@ -31,6 +31,9 @@
 //! | [`Beam`] | The best path among survivors | A list of `N` joint states | `K N` × width |
 //! | [`ForwardBackward`] | Posteriors and the evidence | All `Qᴷ` likelihoods | `K Qᴷ⁺¹` |
 //!
+//! The first two take less where a frame's scores favour a few states: for chains of 32 to 400 states they
+//! leave out the transitions that cannot win.
+//!
 //! The first three also `start` a decoder that takes one frame at a time, in bounded memory.
 //! [`FactorGraph`] and [`MessagePassing`] serve models of any other shape.
 //!

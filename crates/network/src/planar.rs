@@ -71,8 +71,8 @@ impl Planar {
     /// As for [`new`](Self::new).
     pub fn rounding(weight: &Tensor, bias: &Tensor) -> Result<Self, Error> {
         let mut layer = Self::new(weight, bias)?;
-        if MULTIPLIES_PAIRS && Linear::suits_planes(layer.inputs, layer.outputs) {
-            layer.fixed = Some(Linear::new(weight, bias)?);
+        if MULTIPLIES_PAIRS {
+            layer.fixed = Linear::for_planes(weight, bias)?;
         }
         Ok(layer)
     }
@@ -232,7 +232,7 @@ mod tests {
             let planar = Planar::rounding(&weight, &bias).unwrap();
             let is_fixed = MULTIPLIES_PAIRS && outputs % 12 == 0;
             assert_eq!(planar.fixed.is_some(), is_fixed);
-            let most = if is_fixed { 5e-4 } else { 1e-5 };
+            let most = if is_fixed { 2e-4 } else { 1e-5 };
             for (level, finish) in levels().into_iter().flat_map(|l| FINISHES.map(|f| (l, f))) {
                 let stride = positions + 3;
                 let dirty = noise(outputs * stride, 0.3);

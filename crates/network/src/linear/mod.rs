@@ -23,8 +23,9 @@ const TILE_ROWS: usize = 6;
 const LARGEST_INPUT: f32 = 4_096.0;
 /// A smaller input counts as this large, so that it can be divided by.
 const LEAST_LARGEST: f32 = 1e-20;
-/// The most that the magnitudes of an output's weights add up to, so that no sum passes 2³¹.
-const WEIGHT_BUDGET: f32 = 520_000.0;
+/// The largest input times the sum of the magnitudes of an output's weights stays below this, so that no
+/// sum passes 2³¹.
+const BUDGET: f32 = LARGEST_INPUT * 520_000.0;
 /// Adding 1.5 × 2²³ rounds a float to a whole number, which its lowest bits then hold.
 const ROUND: f32 = 12_582_912.0;
 
@@ -66,6 +67,10 @@ impl Linear {
     ///
     /// If the shapes are other than those, or there are no inputs or [too many](Self::MOST_INPUTS).
     pub fn new(weight: &Tensor, bias: &Tensor) -> Result<Self, Error> {
+        Self::for_inputs_up_to(LARGEST_INPUT, weight, bias)
+    }
+
+    fn for_inputs_up_to(largest: f32, weight: &Tensor, bias: &Tensor) -> Result<Self, Error> {
         let (outputs, inputs) = match (weight.shape(), bias.shape()) {
             (&[outputs, inputs @ 1..=Self::MOST_INPUTS], &[biases]) if outputs == biases => {
                 (outputs, inputs)
@@ -87,12 +92,12 @@ impl Linear {
             biases: Aligned::zeros(stride),
         };
         bias.read(0, &mut layer.biases[..outputs]);
-        dispatch!(level(), simd => layer.pack(simd, weight));
+        dispatch!(level(), simd => layer.pack(simd, weight, BUDGET / largest));
         Ok(layer)
     }
 
     #[inline(always)]
-    fn pack<S: Simd>(&mut self, simd: S, weight: &Tensor) {
+    fn pack<S: Simd>(&mut self, simd: S, weight: &Tensor, budget: f32) {
         let (mut weights, mut own) = ([0.0; Self::MOST_INPUTS], [0; Self::MOST_INPUTS / 2]);
         let weights = &mut weights[..self.inputs];
         for output in 0..self.outputs {
@@ -104,7 +109,7 @@ impl Linear {
                 .iter()
                 .map(|weight| ((weight.abs() * factor + ROUND).to_bits() & 0xffff) as i32)
                 .sum();
-            let factor = factor * (WEIGHT_BUDGET / total as f32).min(1.0);
+            let factor = factor * (budget / total as f32).min(1.0);
             self.scales[output] = factor.recip();
             quantise(simd, weights, factor, &mut own);
             for (pair, &own) in self.pairs[output..]

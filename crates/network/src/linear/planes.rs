@@ -4,21 +4,26 @@
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
 
-use super::{LARGEST_INPUT, LEAST_LARGEST, LINE, Linear, ROUND};
+use super::{LEAST_LARGEST, LINE, Linear, ROUND};
 use crate::planar::Job;
+use crate::{Error, Tensor};
 
 /// The most inputs, and what the number of outputs must be a multiple of.
 const MOST_INPUTS: usize = 128;
 const OUTPUTS: usize = 12;
+/// What the largest input at a position becomes. So few weights leave the inputs more bits than a row's.
+const LARGEST_INPUT: f32 = 12_000.0;
 
 /// For each two inputs, one or two vectors of positions with both in each lane.
 #[repr(align(64))]
 struct Pairs([i32; MOST_INPUTS / 2 * 2 * LINE]);
 
 impl Linear {
-    /// Whether [`run_planes`](Self::run_planes) can serve a layer of this size.
-    pub(crate) fn suits_planes(inputs: usize, outputs: usize) -> bool {
-        (1..=MOST_INPUTS).contains(&inputs) && outputs.is_multiple_of(OUTPUTS)
+    /// A layer for [`run_planes`](Self::run_planes) alone, if its size suits.
+    pub(crate) fn for_planes(weight: &Tensor, bias: &Tensor) -> Result<Option<Self>, Error> {
+        let suits =
+            matches!(weight.shape(), [outputs, 1..=MOST_INPUTS] if outputs.is_multiple_of(OUTPUTS));
+        (suits.then(|| Self::for_inputs_up_to(LARGEST_INPUT, weight, bias))).transpose()
     }
 
     #[inline(always)]
