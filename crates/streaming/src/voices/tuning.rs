@@ -83,7 +83,7 @@ impl Tuning {
                 span: 1.5,
                 longest: 35,
                 crowding: 0.8,
-                pitch_spread: 14.0,
+                pitch_spread: 12.0,
 
                 evidence: 0.6,
                 leap: 2.5,
