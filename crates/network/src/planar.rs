@@ -64,7 +64,7 @@ impl Planar {
     }
 
     /// The same layer, which may be only as exact as a [`Linear`] where that is faster: on x86-64, with up to
-    /// 128 inputs and a multiple of 12 outputs.
+    /// 128 inputs, and 12 outputs or more that are a multiple of 4.
     ///
     /// # Errors
     ///
@@ -226,11 +226,15 @@ mod tests {
     fn every_level_equals_the_plain_sum() {
         let (starts, input) = ([7, 0, 90, 8, 33], noise(200, 0.1));
         let exact = [(1, 16), (2, 80), (4, 80), (7, 64), (20, 16), (9, 32)];
-        for (outputs, positions) in exact.into_iter().chain([(12, 16), (24, 80), (48, 32)]) {
+        for (outputs, positions) in
+            exact
+                .into_iter()
+                .chain([(12, 16), (24, 80), (32, 48), (48, 32)])
+        {
             let weight = Tensor::new(&[outputs, 5], noise(outputs * 5, 0.7)).unwrap();
             let bias = Tensor::new(&[outputs], noise(outputs, 1.3)).unwrap();
             let planar = Planar::rounding(&weight, &bias).unwrap();
-            let is_fixed = MULTIPLIES_PAIRS && outputs % 12 == 0;
+            let is_fixed = MULTIPLIES_PAIRS && outputs >= 12 && outputs % 4 == 0;
             assert_eq!(planar.fixed.is_some(), is_fixed);
             let most = if is_fixed { 2e-4 } else { 1e-5 };
             for (level, finish) in levels().into_iter().flat_map(|l| FINISHES.map(|f| (l, f))) {

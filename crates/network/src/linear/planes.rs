@@ -1,6 +1,8 @@
 //! The same sums for inputs that lie in planes, with a position in each lane. Each position has a
 //! scale of its own, as each row has.
 
+use std::ops::Range;
+
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
 
@@ -8,9 +10,10 @@ use super::{LEAST_LARGEST, LINE, Linear, ROUND};
 use crate::planar::Job;
 use crate::{Error, Tensor};
 
-/// The most inputs, and what the number of outputs must be a multiple of.
 const MOST_INPUTS: usize = 128;
+/// Outputs go in twelves, which fill the registers, and the rest in fours.
 const OUTPUTS: usize = 12;
+const REST: usize = 4;
 /// What the largest input at a position becomes. So few weights leave the inputs more bits than a row's.
 const LARGEST_INPUT: f32 = 12_000.0;
 
@@ -21,8 +24,10 @@ struct Pairs([i32; MOST_INPUTS / 2 * 2 * LINE]);
 impl Linear {
     /// A layer for [`run_planes`](Self::run_planes) alone, if its size suits.
     pub(crate) fn for_planes(weight: &Tensor, bias: &Tensor) -> Result<Option<Self>, Error> {
-        let suits =
-            matches!(weight.shape(), [outputs, 1..=MOST_INPUTS] if outputs.is_multiple_of(OUTPUTS));
+        let suits = matches!(
+            weight.shape(),
+            &[outputs, 1..=MOST_INPUTS] if outputs >= OUTPUTS && outputs.is_multiple_of(REST)
+        );
         (suits.then(|| Self::for_inputs_up_to(LARGEST_INPUT, weight, bias))).transpose()
     }
 
@@ -49,7 +54,11 @@ impl Linear {
         let width = VECTORS * S::f32s::LEN;
         let pairs = &mut pairs.0[..self.inputs.div_ceil(2) * width];
         let scales = quantise::<S, VECTORS>(simd, &job.input[at..], job.starts, pairs);
-        self.plane_tiles::<S, VECTORS, HEIGHT>(simd, (pairs, &scales), job, at);
+        let (fixed, split) = ((&*pairs, &scales), self.outputs / OUTPUTS * OUTPUTS);
+        self.plane_tiles::<S, VECTORS, HEIGHT>(simd, fixed, job, at, 0..split);
+        if split < self.outputs {
+            self.plane_tiles::<S, VECTORS, REST>(simd, fixed, job, at, split..self.outputs);
+        }
         width
     }
 
@@ -63,11 +72,12 @@ impl Linear {
         (pairs, scales): (&[i32], &[S::f32s; VECTORS]),
         job: &mut Job<'_>,
         at: usize,
+        outputs: Range<usize>,
     ) {
         simd.vectorize(
             #[inline(always)]
             move || {
-                for first in (0..self.outputs).step_by(HEIGHT) {
+                for first in outputs.step_by(HEIGHT) {
                     let lanes = S::f32s::LEN;
                     let mut sums = [[S::i32s::splat(simd, 0); VECTORS]; HEIGHT];
                     let mut rest = &self.pairs[..];

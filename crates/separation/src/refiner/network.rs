@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use polypitch_network::{Error, Finish, Planar, Weights};
-use polypitch_simd::slice;
+use polypitch_simd::{Aligned, slice};
 
 /// The zeros on each side of a plane. A harmonic that is further off, in bins, is not heard.
 const MARGIN: usize = 144;
@@ -53,7 +53,7 @@ pub(super) struct Network {
 /// the sum of the other voices' squeezed units, and a plane of zeros.
 struct Rings<'a> {
     block: &'a Block,
-    values: Vec<f32>,
+    values: Aligned<f32>,
     voices: usize,
     bins: usize,
 }
@@ -62,11 +62,11 @@ impl<'a> Rings<'a> {
     fn new(block: &'a Block, voices: usize, bins: usize) -> Self {
         let mut rings = Self {
             block,
-            values: Vec::new(),
+            values: Aligned::zeros(0),
             voices,
             bins,
         };
-        rings.values = vec![0.0; rings.zeros() + rings.stride()];
+        rings.values = Aligned::zeros(rings.zeros() + rings.stride());
         rings
     }
 
@@ -167,13 +167,13 @@ impl Network {
         let blocks = reaches.enumerate().map(|(index, reach)| {
             Ok(Block {
                 squeeze: file.planar(&format!("blocks.{index}.squeeze"))?,
-                mix: file.planar(&format!("blocks.{index}.mix"))?,
+                mix: file.rounding_planar(&format!("blocks.{index}.mix"))?,
                 frames: reach[0] as usize,
                 bins: reach[1] as usize,
             })
         });
         Ok(Self {
-            input: file.planar("input")?,
+            input: file.rounding_planar("input")?,
             blocks: blocks.collect::<Result<_, Error>>()?,
             output: file.planar("output")?,
         })
@@ -201,8 +201,8 @@ impl Network {
         let planes = |count: usize| (0..count).map(|plane| plane * stride).collect::<Vec<_>>();
         let (feature_starts, last_starts) =
             (planes(self.input.inputs()), planes(self.output.inputs()));
-        let mut features = vec![0.0; feature_starts.len() * stride];
-        let mut last = vec![0.0; last_starts.len() * stride];
+        let mut features = Aligned::zeros(feature_starts.len() * stride);
+        let mut last = Aligned::zeros(last_starts.len() * stride);
         let mut logits = vec![0.0; OUTPUTS * bins];
         let rings = self
             .blocks
