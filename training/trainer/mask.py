@@ -13,7 +13,7 @@ from torch.nn import Linear, Module
 
 from .signals import Array
 
-FEATURES, WIDTH, SQUEEZED, HEARD = 55, 32, 8, 7
+FEATURES, WIDTH, SQUEEZED, HEARD = 54, 32, 8, 7
 REACHES = ((1, 1), (3, 2), (8, 6), (1, 1))
 """For each block, how far it hears in frames and in bins."""
 FURTHEST_HARMONIC = 144

@@ -41,11 +41,11 @@ pub(super) fn first_guess(scene: &Scene, courses: &[Course]) -> Vec<Option<Plane
     masks
 }
 
-/// For each frame, how surely the voice had a pitch before it, and has one after it.
+/// For each frame, how much of the time the voice had a pitch before it, and has one after it.
 pub(super) fn voicing_around(contour: &[Point], memory: f32) -> [Vec<f32>; 2] {
     let decay = |mean: &mut f32, point: &Point| {
         let so_far = *mean;
-        *mean += (1.0 - memory) * (point.confidence + 1e-6 - *mean);
+        *mean += (1.0 - memory) * (f32::from(point.is_voiced()) + 1e-6 - *mean);
         Some(so_far)
     };
     let mut after: Vec<_> = contour.iter().rev().scan(0.0, decay).collect();

@@ -5,19 +5,18 @@ use polypitch_core::Pitch;
 use super::plane::QUIET;
 use super::{Course, Scene};
 
-/// The pitch in one frame.
+/// The pitch in one frame. Its confidence is not heard: a note that is followed through its release has a
+/// low one, and its partials are still the voice's.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Point {
     /// The distance between harmonics in bins, or 0 for no pitch.
     pub(super) spacing: f32,
-    pub(super) confidence: f32,
 }
 
 impl Point {
     pub(crate) fn new(pitch: Option<Pitch>, bin_hz: f32) -> Self {
         pitch.map_or_else(Self::default, |pitch| Self {
             spacing: (pitch.hz() / bin_hz).clamp(1.0, 1e4),
-            confidence: pitch.confidence(),
         })
     }
 

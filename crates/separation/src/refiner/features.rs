@@ -12,7 +12,7 @@ use super::plane::{Plane, QUIET, Surroundings};
 use super::{Course, Scene};
 
 /// The number of features. The first is half the logarithm of the voice's mask.
-pub(super) const FEATURES: usize = 55;
+pub(super) const FEATURES: usize = 54;
 /// The share below which a mask is as good as closed.
 pub(super) const CLOSED: f32 = 0.01;
 /// Harmonics with a place of their own in a voice's timbre.
@@ -53,7 +53,7 @@ impl<'a> VoiceView<'a> {
                 let bin = ((index + 1) as f32 * point.spacing + 0.5) as usize;
                 if let Some(magnitude) = magnitudes.row(frame).get(bin) {
                     // A harmonic that the voice has to itself says the most.
-                    let weight = point.confidence * mask.row(frame)[bin];
+                    let weight = f32::from(point.is_voiced()) * mask.row(frame)[bin];
                     partials += weight * magnitude;
                     loudness += weight * around.loudness[frame];
                 }
@@ -156,7 +156,7 @@ impl<'a> VoiceView<'a> {
         for shift in [-3, -1, 1, 3] {
             let point = self.point(frame, shift);
             if point.is_voiced() {
-                rows.by_bin(|bin| 2.0 * point.confidence * point.comb(bin));
+                rows.by_bin(|bin| 2.0 * point.comb(bin));
             } else {
                 rows.fill(0.0);
             }
@@ -177,7 +177,6 @@ impl<'a> VoiceView<'a> {
             _ => 0.05,
         };
         rows.fill(1.0);
-        rows.fill(2.0 * point.confidence - 1.0);
         for likeness in self.likeness[frame] {
             rows.fill(likeness);
         }

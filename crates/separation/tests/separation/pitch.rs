@@ -38,6 +38,19 @@ fn tracks_may_be_on_another_grid_and_a_little_out_of_tune() {
 }
 
 #[test]
+fn the_confidence_of_a_pitch_does_not_change_its_mask() {
+    let audio = mix(&[LOW, HIGH].map(|singer| singer.sing(1.0, 16_000)));
+    let sure = tracks_of(&[LOW, HIGH], 1.0);
+    let mut unsure = sure.clone();
+    for row in unsure.frames_mut() {
+        row[0] = row[0].map(|pitch| pitch.with_confidence(0.03));
+    }
+    assert_ne!(sure, unsure);
+    let separate = |tracks| PitchSeparator::music().separate(&audio, tracks).unwrap();
+    assert_eq!(separate(&sure), separate(&unsure));
+}
+
+#[test]
 fn steady_tracks_choose_the_mask_for_music_and_moving_ones_that_for_speech() {
     let audio = LOW.sing(0.5, 8_000);
     for (glide, expected) in [
