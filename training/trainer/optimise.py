@@ -34,18 +34,20 @@ class Muon(torch.optim.Optimizer):  # type: ignore[misc]
 
     def step(self) -> None:
         group = self.param_groups[0]
+        alike = defaultdict(list)
         for matrix in (matrix for matrix in group["params"] if matrix.grad is not None):
-            momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix)).lerp_(matrix.grad, 0.05)
-            update = matrix.grad.lerp(momentum, 0.95).flatten(1)
-            tall = len(update) > update.shape[1]
-            x = ((update.T if tall else update) / (update.norm() + 1e-12)).to(PRODUCTS)
+            self.state[matrix].setdefault("momentum", torch.zeros_like(matrix)).lerp_(matrix.grad, 0.05)
+            alike[matrix.shape].append(matrix)
+        for matrices in alike.values():
+            updates = torch.stack([each.grad.lerp(self.state[each]["momentum"], 0.95).flatten(1) for each in matrices])
+            tall = updates.shape[1] > updates.shape[2]
+            x = ((updates.mT if tall else updates) / (updates.norm(dim=(1, 2), keepdim=True) + 1e-12)).to(PRODUCTS)
             for _ in range(5):
-                gram = x @ x.T
-                x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
-            size = 0.2 * group["lr"] * max(update.shape) ** 0.5
-            matrix.data.mul_(1 - group["lr"] * group["decay"]).sub_(
-                (x.T if tall else x).reshape(matrix.shape), alpha=size
-            )
+                gram = x @ x.mT
+                x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
+            size = 0.2 * group["lr"] * max(updates.shape[1:]) ** 0.5
+            for matrix, update in zip(matrices, x.mT if tall else x, strict=True):
+                matrix.data.mul_(1 - group["lr"] * group["decay"]).sub_(update.reshape(matrix.shape), alpha=size)
 
 
 @dataclass(frozen=True)

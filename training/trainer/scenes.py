@@ -9,10 +9,10 @@ from . import notes, players, revoice, scores, singers, talkers, tones
 from .signals import HOP, Array, Part, Rng
 from .studio import Conditions, Studio
 
-TALK = Conditions(rooms=0.46, seconds=(0.2, 1.1), direct=(-1, 12), noisy=0.45, telephones=0.13)
+TALK = Conditions(rooms=0.45, seconds=(0.2, 1.1), direct=(-1, 11), noisy=0.5, telephones=0.15)
 SONG = Conditions(rooms=0.45, seconds=(0.2, 1.4), direct=(1, 18), noisy=0.1, telephones=0.02)
 CONCERT = Conditions(rooms=0.55, seconds=(0.25, 2.0), direct=(-2, 16), noisy=0.07, telephones=0.01)
-FAVOUR = {"pool": 1.6}
+FAVOUR = {"pool": 2.2}
 """LibriSpeech's readers are drawn more often: their intonation is the liveliest."""
 
 
@@ -102,4 +102,4 @@ class Scenes:
 
     def any(self, rng: Rng, length: int) -> Scene:
         makers = [self.speech, self.song, self.ensemble, self.chords, self.tones, self.synthesiser]
-        return makers[rng.choice(len(makers), p=[0.46, 0.1, 0.15, 0.13, 0.09, 0.07])](rng, length)
+        return makers[rng.choice(len(makers), p=[0.56, 0.08, 0.13, 0.11, 0.07, 0.05])](rng, length)

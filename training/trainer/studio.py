@@ -58,7 +58,7 @@ def phase_lead(rng: Rng, length: int) -> Array:
 
 @cache
 def reverberation(number: int, length: int) -> Array:
-    """The spectrum of one room's echoes, at unit energy: sparse at first, and dying sooner in the treble."""
+    """The spectrum of one room's echoes, at about unit energy: sparse at first, and dying sooner in the treble."""
     rng = np.random.default_rng([7, number])
     seconds = SHORTEST_ROOM * (LONGEST_ROOM / SHORTEST_ROOM) ** (number / ROOMS)
     count = min(int(0.7 * seconds * RATE), length // 2)
@@ -72,7 +72,9 @@ def reverberation(number: int, length: int) -> Array:
     first = rng.integers(RATE // 1_000, RATE // 40, rng.choice([0, 0, 1, 2, 4]))
     tail[first] += np.sqrt(tail @ tail) * rng.uniform(0.1, 0.5, len(first))
     spectrum: Array = scipy.fft.rfft((tail / np.sqrt(tail @ tail)).astype(np.float32), length)
-    return spectrum
+    # A source beams its treble ahead and sends its bass all round, so the bass is the more reverberant.
+    beaming = np.interp(frequencies(length), [300, 1_000, 4_000], [1, 0.3, -0.3]) * rng.uniform(0, 5)
+    return spectrum * (10 ** (beaming / 20)).astype(np.float32)
 
 
 def room(rng: Rng, length: int, seconds: float, direct: float) -> Array:
@@ -82,13 +84,15 @@ def room(rng: Rng, length: int, seconds: float, direct: float) -> Array:
 
 
 def coloured_noise(rng: Rng, length: int) -> Array:
-    """White or coloured, steady or in bursts, at unit level."""
+    """White or coloured, and steady, gusty or in bursts, at unit level."""
     samples = rng.standard_normal(length, np.float32)
     if rng.random() < 0.7:
         colour = equaliser(rng, length, 5) * (frequencies(length) + 30) ** -np.float32(rng.uniform(0, 1.2))
         samples = scipy.fft.irfft(scipy.fft.rfft(samples) * colour)
-    if rng.random() < 0.2:
+    if (draw := rng.random()) < 0.15:
         samples *= (wander(rng, length, 4_000) > 0.2).astype(np.float32) + np.float32(0.01)
+    elif draw < 0.4:
+        samples *= np.exp(0.4 * wander(rng, length, rng.uniform(1_000, 12_000))).astype(np.float32)
     return samples / np.float32(rms(samples))
 
 
@@ -102,6 +106,14 @@ def hum(rng: Rng, length: int) -> Array:
     hz = rng.choice([50, 60]) + rng.normal(0, 0.04)
     samples = np.interp(np.arange(length) * (hz / RATE) % 1 * 2_048, np.arange(2_049), np.append(period, period[0]))
     return (samples / rms(samples)).astype(np.float32)
+
+
+def rumble(rng: Rng, length: int) -> Array:
+    """Traffic, ventilation or a knock on the stand: gusts of noise below most pitches, at unit level."""
+    colour = 1 / (1 + (frequencies(length) / np.float32(rng.uniform(12, 55))) ** 4)
+    samples = scipy.fft.irfft(scipy.fft.rfft(rng.standard_normal(length, np.float32)) * colour)
+    samples *= np.exp(0.6 * wander(rng, length, 8_000)).astype(np.float32)
+    return samples / np.float32(rms(samples))
 
 
 def band(rng: Rng, length: int, telephones: float = 0.08) -> Array | float:
@@ -175,12 +187,13 @@ class Studio:
             return np.resize(np.roll(recording[: 20 * RATE], rng.integers(20 * RATE)), length).astype(np.float32)
 
         draw = rng.random()
-        if draw < 0.35:
+        if draw < 0.33:
             return coloured_noise(rng, length)
-        if draw < 0.75:
+        if draw < 0.68:
             spectrum = scipy.fft.rfft(cut(self.noises[rng.integers(len(self.noises))]))
         else:
-            babble = sum(cut(self.crowd[k]) for k in rng.integers(len(self.crowd), size=rng.integers(5, 14)))
+            crowd = rng.integers(len(self.crowd), size=rng.integers(3, 13))
+            babble = sum(cut(self.crowd[k]) * np.float32(10 ** rng.normal(0, 0.15)) for k in crowd)
             spectrum = scipy.fft.rfft(babble) * room(rng, length, rng.uniform(0.4, 1.2), -6)
         samples = scipy.fft.irfft(spectrum * equaliser(rng, length, 4))
         return samples / np.float32(rms(samples))
@@ -218,6 +231,8 @@ class Studio:
             samples += noise * np.float32(level * 10 ** (-(rng.uniform(3, 20) if loud else rng.uniform(22, 60)) / 20))
         if rng.random() < (0.07 if parts else 0.6):
             samples += hum(rng, length) * np.float32(level * 10 ** (-rng.uniform(14, 42) / 20))
+        if np.isscalar(passed) and rng.random() < 0.1:
+            samples += rumble(rng, length) * np.float32(level * 10 ** (-rng.uniform(6, 26) / 20))
         if rng.random() < 0.02:
             samples = np.clip(samples, *np.float32(level * rng.uniform(1, 3)) * np.array([-1, 1], np.float32))
         samples = coded(rng, samples) if rng.random() < 0.05 else samples

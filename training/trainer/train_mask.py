@@ -80,18 +80,18 @@ def cast(rng: Rng, scenes: Scenes) -> tuple[list[Part], list[Part], bool, Condit
     """The voices, what else sounds, whether they are taken for music, and how they are recorded."""
     draw, frames = rng.random(), LENGTH // HOP
     talk = replace(TALK, rooms=0.25, noisy=0.25, telephones=0.04)
-    if draw < 0.42:
+    if draw < 0.34:
         return [scenes.talker(rng, LENGTH) for _ in range(rng.choice([1, 2, 3], p=[0.04, 0.84, 0.12]))], [], False, talk
-    if draw < 0.52:
+    if draw < 0.42:
         turn = int(rng.integers(frames // 4, 3 * frames // 4))
         spans = (0, turn), (turn + int(rng.integers(-80, 30)), frames)
         return [silenced(scenes.talker(rng, LENGTH), *span) for span in spans], [], False, talk
     drums = [players.drums(rng, scenes.bank, LENGTH)] if rng.random() < 0.08 else []
-    if draw < 0.66:
+    if draw < 0.53:
         return [singers.soloist(rng, scenes.singers, LENGTH) for _ in range(2)], drums, rng.random() < 0.8, SONG
-    if draw < 0.78:
+    if draw < 0.63:
         return singers.choir(rng, scenes.singers, scenes.bank, LENGTH), [], True, SONG
-    return players.ensemble(rng, scenes.bank, LENGTH, rng.choice([2, 3, 4, 4])), drums, True, CONCERT
+    return players.ensemble(rng, scenes.bank, LENGTH, rng.choice([2, 2, 2, 3, 4, 4])), drums, True, CONCERT
 
 
 def lessons_of(rng: Rng, scenes: Scenes, describer: Describer) -> list[Lesson]:

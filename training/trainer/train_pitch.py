@@ -12,7 +12,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 from . import features, weights
 from .features import BINS, BINS_PER_OCTAVE, LOWEST, PATCH, STEP
 from .network import LEAST_LOGIT, MOST_CANDIDATES, SCOUT_TAPS, SOURCES, TAPS, PitchNetwork
-from .optimise import Schedule, fast_products, optimise
+from .optimise import PRODUCTS, Schedule, fast_products, optimise
 from .scenes import Scene, Scenes
 from .signals import ONSET_DELAY, RATE, Array, Rng, Source
 
@@ -30,8 +30,8 @@ CHORD_WEIGHT, SPEECH_WEIGHT = 0.4, 1.8
 """Chords have many pitches, whose ends are vague, so each counts for less. Speech has few, and no two alike."""
 CHORD_EAGERNESS = 2.0
 """In a chord, a pitch that the scout misses counts so many times: the low notes hide under the others."""
-FRESH, LESSONS, REMEMBERED = 2, 12, 2_500
-"""An update makes so many scenes, and learns from so many, drawn from the last so many."""
+LESSONS, FIRST, REMEMBERED = 12, 400, 12_000
+"""An update makes one scene, and learns from so many, drawn from at least and at most so many."""
 WEIGHTS = Path(__file__).parents[2] / "crates/salience/weights"
 
 
@@ -82,7 +82,7 @@ def hint(rng: Rng, scene: Scene) -> Array:
 class Lesson(NamedTuple):
     """The second stage's inputs and targets, a row for each candidate."""
 
-    inputs: Array
+    inputs: torch.Tensor
     steps: Array
     bins: Array
     salience: Array
@@ -110,7 +110,7 @@ def study(net: PitchNetwork, rng: Rng, scene: Scene) -> tuple[torch.Tensor, Less
     patch = step[:, None, None], np.arange(2)[:, None], (at[:, None] + np.arange(PATCH) + PATCH - PATCH // 2)[:, None]
     counts = (step >= ECHO * scene.reverberant).astype(np.float32)
     return scouting / SCOUT_STEPS, Lesson(
-        features.describe(axes, levels, logits, found, TAPS, hint(rng, scene)),
+        torch.from_numpy(features.describe(axes, levels, logits, found, TAPS, hint(rng, scene))).to(PRODUCTS),
         step,
         at,
         salience[patch],
@@ -123,13 +123,15 @@ def study(net: PitchNetwork, rng: Rng, scene: Scene) -> tuple[torch.Tensor, Less
 
 def losses(net: PitchNetwork, rng: Rng, scenes: Scenes, lessons: deque[Lesson]) -> dict[str, torch.Tensor]:
     """Making a scene costs more than learning from it, so the second stage also goes over recent ones."""
-    scouting, fresh = zip(*(study(net, rng, scenes.any(rng, STEPS * STEP)) for _ in range(FRESH)), strict=True)
-    lessons.extend(fresh)
+    for _ in range(max(FIRST - len(lessons), 1)):
+        scouting, lesson = study(net, rng, scenes.any(rng, STEPS * STEP))
+        lessons.append(lesson)
     chosen = [lessons[k] for k in rng.integers(len(lessons), size=LESSONS)]
     chosen = [lesson._replace(steps=lesson.steps + 2 * STEPS * k) for k, lesson in enumerate(chosen)]
-    batch = Lesson(*map(np.concatenate, zip(*chosen, strict=True)))
+    inputs, *others = zip(*chosen, strict=True)
+    batch = Lesson(torch.cat(inputs), *map(np.concatenate, others))
     # Matrix products are compiled for each size, so there are few sizes.
-    rows = torch.nn.functional.pad(torch.from_numpy(batch.inputs), (0, 0, 0, -len(batch.steps) % 256))
+    rows = torch.nn.functional.pad(batch.inputs, (0, 0, 0, -len(batch.steps) % 256))
     with fast_products():
         salience, onsets, sources = (output[: len(batch.steps)] for output in net(rows, batch.steps, batch.bins))
     frames = 2 * STEPS * LESSONS
@@ -140,7 +142,7 @@ def losses(net: PitchNetwork, rng: Rng, scenes: Scenes, lessons: deque[Lesson]) 
 
     naming = cross_entropy(sources, torch.from_numpy(batch.sources), ignore_index=SOURCES, reduction="sum")
     return {
-        "scout": 0.1 * torch.stack(scouting).mean(),
+        "scout": 0.1 * scouting,
         "salience": bumps(salience, batch.salience, batch.salience_weights),
         "onsets": 2 * bumps(onsets, batch.onsets, batch.onset_weights),
         "source": 0.15 * naming / frames,
