@@ -7,7 +7,7 @@ use polypitch_benches::synthetic::{pitch_model, uniform, voices};
 use polypitch_core::Monitor;
 use polypitch_gmm::{Gmm, GmmTrainer};
 use polypitch_harmonic::bench::ExpectationStep;
-use polypitch_inference::{JunctionTree, MaxSum};
+use polypitch_inference::{Chain, Fhmm, JunctionTree, MaxSum};
 use polypitch_interaction::nonnegative::Plca;
 use polypitch_interaction::{
     Interaction, Kernel, Likelihoods, Linear, MixMax, Observation, PairMixtures, SourceModel,
@@ -54,7 +54,7 @@ impl Measurement {
 type Measure = fn() -> Result<Measurement>;
 
 /// Each kernel, under the name that picks it.
-pub(crate) const KERNELS: [(&str, Measure); 14] = [
+pub(crate) const KERNELS: [(&str, Measure); 15] = [
     ("product", || {
         Ok(product(
             "Matrix product",
@@ -79,7 +79,12 @@ pub(crate) const KERNELS: [(&str, Measure); 14] = [
             [STATES; 3],
         ))
     }),
-    ("junction-tree", junction_tree),
+    ("junction-tree", || {
+        junction_tree("pitch-like scores", pitch_model(&[STATES; 2], 16)?)
+    }),
+    ("junction-tree", || {
+        junction_tree("flat scores", flat_model()?)
+    }),
     ("max-sum", max_sum),
     ("gmm", gmm),
     ("mixmax", || two_sources("Exact MIXMAX", MixMax::exact(), 1)),
@@ -112,9 +117,16 @@ fn product(
     Measurement::new(format!("{name}, {m} × {k} × {n}"), term, m * k * n, seconds)
 }
 
-fn junction_tree() -> Result<Measurement> {
+/// Any state may win any step, so that no term can be left out.
+fn flat_model() -> Result<(Fhmm, Vec<Vec<f32>>)> {
+    let steps = uniform(STATES, STATES, 0) * -10.0;
+    let chain = Chain::new(Array1::zeros(STATES).view(), steps.view())?;
+    let frames = (1..=16).map(|seed| Vec::from_iter(uniform(STATES, STATES, seed) * -4.0));
+    Ok((Fhmm::new([chain.clone(), chain])?, frames.collect()))
+}
+
+fn junction_tree(scores: &str, (model, frames): (Fhmm, Vec<Vec<f32>>)) -> Result<Measurement> {
     const FRAMES: usize = 256;
-    let (model, frames) = pitch_model(&[STATES; 2], 16)?;
     let mut decoder = JunctionTree::new().start(&model)?;
     let mut run = || -> Result<_> {
         for frame in frames.iter().cycle().take(FRAMES) {
@@ -124,7 +136,7 @@ fn junction_tree() -> Result<Measurement> {
     };
     run()?;
     Ok(Measurement::new(
-        "Junction tree with backtracking, a frame of 170²",
+        format!("Junction tree with backtracking, a frame of 170², {scores}"),
         Term::AddMax,
         2 * STATES.pow(3),
         fastest(run) / FRAMES as f64,

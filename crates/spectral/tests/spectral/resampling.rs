@@ -59,6 +59,24 @@ fn nothing_aliases() {
 }
 
 #[test]
+fn the_short_filter_keeps_the_lower_band_and_lets_no_alias_into_it() {
+    for from in [22_050, 44_100, 48_000] {
+        let short = || Resampler::short(from, 16_000).unwrap();
+        assert!(short().latency() < 0.6 * Resampler::new(from, 16_000).unwrap().latency());
+        let error = |hz: f64, expected: &[f32]| {
+            let output = in_chunks(&mut short(), &tone(hz, from, from as usize / 5), 500);
+            largest_difference(&output[100..3_000], &expected[100..3_000])
+        };
+        let kept = error(6_150.0, &tone(6_150.0, 16_000, 3_200));
+        assert!(kept < 2e-3, "{from} Hz: {kept}");
+        for hz in [8_650.0, 10_000.0] {
+            let alias = error(hz, &[0.0; 3_200]);
+            assert!(alias < 4e-4, "{hz} Hz at {from} Hz: {alias}");
+        }
+    }
+}
+
+#[test]
 fn the_length_is_exact_and_chunks_do_not_matter() {
     for (from, to) in RATES {
         let mut resampler = Resampler::new(from, to).unwrap();
