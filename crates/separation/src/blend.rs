@@ -19,6 +19,9 @@ use crate::refiner::{self, Course, Point, Scene, Timeline};
 
 /// The bins that say whose a pitch is: up to 2.5 kHz.
 const TELLING_BINS: usize = 160;
+/// The bins that the network corrects, unless it parts a residual too: up to 4 kHz. Above that, speech has few
+/// harmonics, and the models' masks do as well.
+const HARMONIC_BINS: usize = 256;
 /// A source is a single voice if this share of its power lies on the harmonics of its pitches.
 const HARMONIC_SHARE: f32 = 0.4;
 /// The share below which a mask is as good as closed.
@@ -53,7 +56,12 @@ pub(crate) fn refined(
     courses
         .iter_mut()
         .for_each(|course| course.present.fill(true));
-    let network = refiner::masks(&scene, &courses, residual)?;
+    let bins = if residual {
+        bins
+    } else {
+        bins.min(HARMONIC_BINS)
+    };
+    let network = refiner::masks(&scene, &courses, bins, residual)?;
     let mut products = vec![vec![0.0; bins]; voices.len()];
     for frame in 0..frames {
         // The voices share out anew what the models gave them together.

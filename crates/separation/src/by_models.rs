@@ -238,7 +238,7 @@ impl Masker for ModelSeparator {
                 Nfhmm::exact().monitor(self.monitor.clone())
             } else if self.refine {
                 // The network makes up for a shorter search, to within 0.1 dB.
-                Nfhmm::new().shortlist(48).iterations(10)
+                Nfhmm::brief()
             } else {
                 Nfhmm::new()
             };

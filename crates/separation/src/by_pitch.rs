@@ -224,6 +224,7 @@ impl Masker for SoftMask<'_> {
 
     fn masks(&self, first: usize, spectra: ArrayView2<'_, Complex32>) -> Result<Masks, Error> {
         let courses = (self.timeline).courses(self.framing(), first, spectra.nrows());
-        refiner::masks(&Scene::new(spectra, self.kind)?, &courses, self.residual)
+        let scene = Scene::new(spectra, self.kind)?;
+        refiner::masks(&scene, &courses, spectra.ncols(), self.residual)
     }
 }

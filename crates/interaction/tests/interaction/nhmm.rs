@@ -281,11 +281,13 @@ fn a_short_list_separates_three_planted_sources_as_the_exact_model_does() {
     };
     let of = |model: Nfhmm| error(model.masks(&models.each_ref(), mixture.view()).unwrap());
     let even = error(Array3::from_elem((3, 100, 16), 1.0 / 3.0));
-    let (exact, fast) = (of(Nfhmm::exact()), of(Nfhmm::new().shortlist(60)));
-    assert!(
-        exact < 0.2 * even && fast < exact + 0.03 * even,
-        "{exact} {fast} {even}"
-    );
+    let exact = of(Nfhmm::exact());
+    for fast in [Nfhmm::new().shortlist(60), Nfhmm::brief()].map(of) {
+        assert!(
+            exact < 0.2 * even && fast < exact + 0.03 * even,
+            "{exact} {fast} {even}"
+        );
+    }
 }
 
 #[test]
@@ -296,6 +298,15 @@ fn eight_sources_and_silence_give_masks_that_sum_to_one() {
     mixture.row_mut(20).fill(0.0);
     let masks = Nfhmm::new().masks(&sources, mixture.view()).unwrap();
     assert!(distance(masks.sum_axis(Axis(0)).view(), Array2::ones((40, 9)).view()) < 1e-5);
+    let alone = Nfhmm::brief()
+        .shortlist(2)
+        .masks(&sources[..1], mixture.view());
+    assert!(
+        alone
+            .unwrap()
+            .iter()
+            .all(|share| (share - 1.0).abs() < 1e-5)
+    );
     let refusal = Nfhmm::exact().masks(&sources, mixture.view()).unwrap_err();
     assert!(refusal.to_string().contains("3.91e5"));
     assert_eq!(

@@ -82,11 +82,11 @@ impl<'a> VoiceView<'a> {
         self.contour[frame].spacing.round() as usize
     }
 
-    /// Writes the features of a frame, in planes of bins that start `stride` apart.
-    pub(super) fn describe(&self, frame: usize, features: &mut [f32], stride: usize) {
+    /// Writes the features of a frame's lowest `bins`, in planes of bins that start `stride` apart.
+    pub(super) fn describe(&self, frame: usize, bins: usize, features: &mut [f32], stride: usize) {
         let mut rows = Writer {
             rows: features[..FEATURES * stride].chunks_exact_mut(stride),
-            levels: self.scene.levels.row(frame),
+            levels: &self.scene.levels.row(frame)[..bins],
         };
         dispatch!(level(), _ => {
             self.describe_mask(frame, &mut rows);
@@ -279,7 +279,7 @@ impl<'a> Writer<'a> {
     /// A feature of the values `shift` bins away and at the bin. It is 0 past the ends.
     #[inline(always)]
     fn shifted(&mut self, values: &[f32], shift: isize, feature: impl Fn(f32, f32) -> f32) {
-        let (row, by) = (self.next(), shift.unsigned_abs().min(values.len()));
+        let (row, by) = (self.next(), shift.unsigned_abs().min(self.levels.len()));
         let (here, there) = if shift < 0 { (by, 0) } else { (0, by) };
         row.fill(0.0);
         for ((cell, &here), &there) in row[here..]

@@ -49,6 +49,8 @@ struct Cast<'a> {
     views: Vec<Option<VoiceView<'a>>>,
     /// Whether each frame bears on a mask.
     needed: Vec<bool>,
+    /// The lowest bins, which get masks.
+    bins: usize,
 }
 
 impl<'a> Cast<'a> {
@@ -81,6 +83,7 @@ impl<'a> Cast<'a> {
             courses,
             views,
             needed,
+            bins: scene.bins(),
         })
     }
 
@@ -90,7 +93,7 @@ impl<'a> Cast<'a> {
 
     /// The masks of some frames, as [`OUTPUTS`] by voices by frames by bins.
     fn masks(&self, frames: Range<usize>) -> [Array3<f32>; OUTPUTS] {
-        let (first, bins) = (frames.start, self.scene.bins());
+        let (first, bins) = (frames.start, self.bins);
         let shape = (self.courses.len(), frames.len(), bins);
         let [mut shares, mut kept] = [0.0, 0.0].map(|value| Array3::from_elem(shape, value));
         for (voice, course) in self.courses.iter().enumerate() {
@@ -103,7 +106,7 @@ impl<'a> Cast<'a> {
             let Some(view) = self.view(voice) else { return };
             let at = s![voice, frame - first, ..];
             // The network corrects the logarithm of the combs' share.
-            row.copy_from_slice(view.mask().row(frame));
+            row.copy_from_slice(&view.mask().row(frame)[..bins]);
             row.iter_mut().for_each(|share| *share += CLOSED);
             slice::ln(&mut row);
             slice::add_scaled(&mut row, 1.0, &logits[..bins]);
@@ -123,7 +126,7 @@ impl<'a> Cast<'a> {
 
 impl Inputs for Cast<'_> {
     fn shape(&self) -> [usize; 3] {
-        [self.courses.len(), self.scene.frames(), self.scene.bins()]
+        [self.courses.len(), self.scene.frames(), self.bins]
     }
 
     fn is_active(&self, voice: usize, frame: usize) -> bool {
@@ -136,19 +139,31 @@ impl Inputs for Cast<'_> {
 
     fn describe(&self, voice: usize, frame: usize, planes: &mut [f32], stride: usize) {
         if let Some(view) = self.view(voice) {
-            view.describe(frame, planes, stride);
+            view.describe(frame, self.bins, planes, stride);
         }
     }
 }
 
-/// The masks of voices with these courses. In every frame at least one is present.
-pub(crate) fn masks(scene: &Scene, courses: &[Course], residual: bool) -> Result<Masks, Error> {
-    let (cast, frames) = (Cast::new(scene, courses, residual)?, scene.frames());
+/// The masks of voices with these courses, in the scene's lowest `bins`, which are [`whole_groups`]. In every
+/// frame at least one voice is present.
+pub(crate) fn masks(
+    scene: &Scene,
+    courses: &[Course],
+    bins: usize,
+    residual: bool,
+) -> Result<Masks, Error> {
+    let (cast, frames) = (
+        Cast {
+            bins,
+            ..Cast::new(scene, courses, residual)?
+        },
+        scene.frames(),
+    );
     let run = frames.div_ceil(parallel::threads()).max(LEAST_RUN);
     let span = |index: usize| index * run..frames.min((index + 1) * run);
     let runs = parallel::map(frames.div_ceil(run), |index| cast.masks(span(index)));
     let joined = |output: usize| {
-        let mut whole = Array3::zeros((courses.len(), frames, scene.bins()));
+        let mut whole = Array3::zeros((courses.len(), frames, bins));
         for (index, run) in runs.iter().enumerate() {
             (whole.slice_mut(s![.., span(index), ..])).assign(&run[output]);
         }

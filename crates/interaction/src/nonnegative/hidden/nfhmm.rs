@@ -4,7 +4,7 @@ use polypitch_inference::{Chain, Fhmm, ForwardBackward};
 
 use super::Nhmm;
 use super::problem::{JointState, Problem};
-use super::shortlist::Shortlists;
+use super::shortlist::{Effort, Shortlists};
 use crate::Error;
 use crate::error::check_product;
 use crate::nonnegative::{check_count, check_mixture, masks_of};
@@ -30,6 +30,7 @@ const MAX_JOINT_STATES: usize = 1 << 16;
 #[derive(Clone, Debug)]
 pub struct Nfhmm {
     shortlist: Option<usize>,
+    effort: Effort,
     iterations: usize,
     monitor: Monitor,
 }
@@ -46,6 +47,7 @@ impl Nfhmm {
     pub fn new() -> Self {
         Self {
             shortlist: Some(96),
+            effort: Effort::FULL,
             iterations: 15,
             monitor: Monitor::default(),
         }
@@ -56,6 +58,16 @@ impl Nfhmm {
         Self {
             shortlist: None,
             ..Self::new()
+        }
+    }
+
+    /// A shorter search, for masks that are refined afterwards. For the polypitch crates only: not part of
+    /// the stable API.
+    #[doc(hidden)]
+    pub fn brief() -> Self {
+        Self {
+            effort: Effort::BRIEF,
+            ..Self::new().shortlist(48).iterations(10)
         }
     }
 
@@ -104,7 +116,7 @@ impl Nfhmm {
         let problem = Problem::new(sources, mixture, self.iterations, &self.monitor);
         let runs = match self.shortlist {
             Some(width) => {
-                let lists = Shortlists::search(&problem, width)?;
+                let lists = Shortlists::search(&problem, width, self.effort)?;
                 problem.expected_spectra(lists.posteriors.view(), &|frame, index| {
                     lists.candidate(frame, index)
                 })

@@ -12,10 +12,7 @@ use super::best;
 use super::problem::{ABSENT, JointState, Problem, Solver};
 use super::trellis::Trellis;
 
-/// The EM iterations that rank the states of one source.
-const GLANCE: usize = 4;
-/// The lead's best states alone that are tried again beside the others, and the score of the rest.
-const REVISITED: usize = 32;
+/// The score of a state that was not tried.
 const UNTRIED: f32 = -1e30;
 /// The rounds of forward-backward and new proposals.
 const ROUNDS: usize = 2;
@@ -23,6 +20,30 @@ const ROUNDS: usize = 2;
 const OFFERS: usize = 4;
 /// The forward probability below which a path is dropped.
 const BEAM: f64 = 1e-7;
+
+/// How hard each frame is searched before its neighbours are heard.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Effort {
+    /// A source leads the search in one of so many frames.
+    period: usize,
+    /// The EM iterations that rank the states of one source.
+    glance: usize,
+    /// The lead's best states alone that are tried again beside the others.
+    revisited: usize,
+}
+
+impl Effort {
+    pub(super) const FULL: Self = Self {
+        period: 1,
+        glance: 4,
+        revisited: 32,
+    };
+    pub(super) const BRIEF: Self = Self {
+        period: 2,
+        glance: 3,
+        revisited: 16,
+    };
+}
 
 /// A value for each source and each of its states.
 type ByState = Vec<Vec<f32>>;
@@ -56,7 +77,11 @@ pub(super) struct Shortlists {
 
 impl Shortlists {
     /// Keeps at most `width` joint states in each frame.
-    pub(super) fn search(problem: &Problem<'_>, width: usize) -> Result<Self, CoreError> {
+    pub(super) fn search(
+        problem: &Problem<'_>,
+        width: usize,
+        effort: Effort,
+    ) -> Result<Self, CoreError> {
         let sources = problem.sources;
         let fits_whole = sources
             .iter()
@@ -68,8 +93,9 @@ impl Shortlists {
             if fits_whole {
                 pool.add(solver, &best_combinations(&zeros(problem), width));
             } else {
-                for lead in 0..sources.len() {
-                    let scores = scores_led_by(problem, solver, lead);
+                let first = solver.frame % effort.period.min(sources.len());
+                for lead in (first..sources.len()).step_by(effort.period) {
+                    let scores = scores_led_by(problem, solver, lead, effort);
                     pool.add(solver, &best_combinations(&scores, width.div_ceil(4)));
                 }
             }
@@ -181,19 +207,28 @@ fn zeros(problem: &Problem<'_>) -> ByState {
 }
 
 /// Brings the sources in one at a time from `lead`, each in its best state, and revisits the lead.
-fn scores_led_by(problem: &Problem<'_>, solver: &mut Solver<'_>, lead: usize) -> ByState {
+fn scores_led_by(
+    problem: &Problem<'_>,
+    solver: &mut Solver<'_>,
+    lead: usize,
+    effort: Effort,
+) -> ByState {
     let (mut scores, mut joint) = (zeros(problem), JointState::default().map(|_| ABSENT));
     for turn in 0..=scores.len() {
         let source = (lead + turn) % scores.len();
         let (is_revisit, scores_of_source) = (turn == scores.len(), &mut scores[source]);
         let states = best(
             scores_of_source,
-            if is_revisit { REVISITED } else { usize::MAX },
+            if is_revisit {
+                effort.revisited
+            } else {
+                usize::MAX
+            },
         );
         scores_of_source.fill(UNTRIED);
         for state in states {
             joint[source] = state as u16;
-            scores_of_source[state] = solver.estimate(&joint, GLANCE);
+            scores_of_source[state] = solver.estimate(&joint, effort.glance);
         }
         joint[source] = slice::argmax(&scores[source]) as u16;
     }
