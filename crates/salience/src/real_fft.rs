@@ -35,7 +35,7 @@ impl RealFft {
         Self::with_window(half, half)
     }
 
-    /// For an even `half`, and a window of an even number of samples up to `2 × half`.
+    /// For a window of an even number of samples, up to `2 × half`.
     pub(crate) fn with_window(half: usize, window: usize) -> Self {
         let angles = (0..=half).map(|k| PI * k as f64 / half as f64);
         Self {
@@ -70,7 +70,7 @@ impl RealFft {
         dispatch!(level(), _simd => pack_windowed(samples, &self.window, used));
         padding.fill(Complex32::ZERO);
         self.transform(scratch);
-        dispatch!(level(), _simd => self.unpack_powers(&scratch.output, powers));
+        dispatch!(level(), _simd => self.unpack(&scratch.output, powers, #[inline(always)] |re, im| re * re + im * im));
     }
 
     /// A complex value behind the last [`power`](Self::power), or 0 past the last bin.
@@ -88,7 +88,7 @@ impl RealFft {
     pub(crate) fn cosine(&self, values: &[f32], scratch: &mut Scratch, output: &mut [f32]) {
         dispatch!(level(), _simd => pack_mirrored(values, &mut scratch.input));
         self.transform(scratch);
-        dispatch!(level(), _simd => self.unpack(&scratch.output, output));
+        dispatch!(level(), _simd => self.unpack(&scratch.output, output, #[inline(always)] |re, _| re));
     }
 
     fn transform(&self, scratch: &mut Scratch) {
@@ -101,44 +101,24 @@ impl RealFft {
         scratch.output[half] = scratch.output[0];
     }
 
-    /// The powers of all the bins. A bin and its mirror image share most of the work.
+    /// Joins the transforms of the even and of the odd samples, which `packed` holds as one.
     #[inline(always)]
-    fn unpack_powers(&self, packed: &[Complex32], powers: &mut [f32]) {
-        let (half, middle) = (self.fft.len(), self.fft.len() / 2);
-        let (low, high) = powers[..=half].split_at_mut(middle);
-        let outputs = low.iter_mut().zip(high.iter_mut().rev());
-        let pairs = packed.iter().zip(packed.iter().rev());
-        let twiddles = self.cosines.iter().zip(&self.sines);
-        for ((low, high), ((bin, mirror), (cosine, sine))) in outputs.zip(pairs.zip(twiddles)) {
-            let [even, odd] = halves(*bin, *mirror, *cosine, *sine);
-            (*low, *high) = ((even + odd).norm_sqr() / 4.0, (even - odd).norm_sqr() / 4.0);
-        }
-        powers[middle] = packed[middle].norm_sqr();
-    }
-
-    /// Joins the transforms of the even and of the odd samples, which `packed` holds as one, and keeps the real parts.
-    #[inline(always)]
-    fn unpack(&self, packed: &[Complex32], output: &mut [f32]) {
+    fn unpack(&self, packed: &[Complex32], output: &mut [f32], of_bin: impl Fn(f32, f32) -> f32) {
         let pairs = packed.iter().zip(packed.iter().rev());
         let twiddles = self.cosines.iter().zip(&self.sines);
         for (value, ((bin, mirror), (cosine, sine))) in output.iter_mut().zip(pairs.zip(twiddles)) {
-            *value = joined(*bin, *mirror, *cosine, *sine).re;
+            let bin = joined(*bin, *mirror, *cosine, *sine);
+            *value = of_bin(bin.re, bin.im);
         }
     }
 }
 
 #[inline(always)]
 fn joined(bin: Complex32, mirror: Complex32, cosine: f32, sine: f32) -> Complex32 {
-    let [even, odd] = halves(bin, mirror, cosine, sine);
-    (even + odd) * 0.5
-}
-
-/// Twice what the even and the odd samples add to a bin.
-#[inline(always)]
-fn halves(bin: Complex32, mirror: Complex32, cosine: f32, sine: f32) -> [Complex32; 2] {
-    let (re, im) = (bin.im + mirror.im, mirror.re - bin.re);
-    let odd = Complex32::new(cosine * re + sine * im, cosine * im - sine * re);
-    [bin + mirror.conj(), odd]
+    let (odd_re, odd_im) = (bin.im + mirror.im, mirror.re - bin.re);
+    let re = bin.re + mirror.re + cosine * odd_re + sine * odd_im;
+    let im = bin.im - mirror.im + cosine * odd_im - sine * odd_re;
+    Complex32::new(0.5 * re, 0.5 * im)
 }
 
 #[inline(always)]

@@ -5,7 +5,6 @@
 //! the maxima of such runs are made first, and no point then costs more than four reads.
 
 use polypitch_simd::prelude::*;
-use polypitch_simd::vector::load;
 use polypitch_simd::{dispatch, f32x8, level};
 
 /// Room for a curve of 2,049 values and its maxima. It is a power of two, so that a mask serves as
@@ -15,25 +14,19 @@ const TABLE: usize = 1 << 14;
 const ZEROS: usize = TABLE - 3;
 const EMPTY: usize = TABLE - 1;
 
-const LINE: usize = 16;
-
 /// A curve, followed by the maxima of its runs of 2, of 4, and so on.
 #[derive(Clone, Debug)]
-pub(super) struct Table(Box<Values>);
-
-#[derive(Clone, Debug)]
-#[repr(align(64))]
-struct Values([f32; TABLE]);
+pub(super) struct Table(Box<[f32; TABLE]>);
 
 impl Table {
     pub(super) fn new() -> Self {
-        let mut values = Box::new(Values([0.0; TABLE]));
-        values.0[EMPTY] = f32::NEG_INFINITY;
-        Self(values)
+        let mut values = vec![0.0; TABLE];
+        values[EMPTY] = f32::NEG_INFINITY;
+        Self(values.try_into().expect("the length is the table's"))
     }
 
     pub(super) fn curve(&mut self, len: usize) -> &mut [f32] {
-        &mut self.0.0[..len]
+        &mut self.0[..len]
     }
 }
 
@@ -74,8 +67,7 @@ enum Group {
 
 #[derive(Debug)]
 pub(super) struct Pooling {
-    /// From the curve to its runs of 2, and so on: whole cache lines.
-    stride: usize,
+    len: usize,
     groups: Vec<Group>,
     /// For the runs of 2, of 4 and so on, the first that is ever needed.
     firsts: Vec<usize>,
@@ -100,7 +92,7 @@ impl Pooling {
         };
         let cells: Vec<_> = centres.map(cell).collect();
         let mut pooling = Self {
-            stride: len.next_multiple_of(LINE),
+            len,
             groups: Vec::new(),
             firsts: Vec::new(),
         };
@@ -111,7 +103,7 @@ impl Pooling {
             .map(|&cells| pooling.group(cells))
             .collect();
         assert!(
-            (pooling.firsts.len() + 1) * pooling.stride <= ZEROS,
+            (pooling.firsts.len() + 1) * len <= ZEROS,
             "the runs fit the table"
         );
         pooling
@@ -162,28 +154,27 @@ impl Pooling {
             return [EMPTY as u16; 2];
         }
         let order = (stop - first).ilog2() as usize;
-        self.firsts
-            .resize(self.firsts.len().max(order), self.stride);
+        self.firsts.resize(self.firsts.len().max(order), self.len);
         for known in &mut self.firsts[..order] {
-            *known = (first - first % LINE).min(*known);
+            *known = first.min(*known);
         }
-        [first, stop - (1 << order)].map(|start| (order * self.stride + start) as u16)
+        [first, stop - (1 << order)].map(|start| (order * self.len + start) as u16)
     }
 
     /// Writes a value for each centre, from the curve in `table`.
     pub(super) fn apply(&self, table: &mut Table, points: &mut [f32]) {
-        dispatch!(level(), simd => self.run(simd, &mut table.0.0, points));
+        dispatch!(level(), simd => self.run(simd, &mut table.0, points));
     }
 
     #[inline(always)]
     fn run<S: Simd>(&self, simd: S, table: &mut [f32; TABLE], points: &mut [f32]) {
         for (order, &first) in self.firsts.iter().enumerate() {
-            // The last runs reach past the curve. They hold anything, and no cell reads them.
-            let (lanes, start) = (S::f32s::LEN, order * self.stride + first);
-            let values = &mut table[start..][..2 * self.stride - first];
-            for at in (0..self.stride - first).step_by(lanes) {
-                let run = load(simd, &values[at..]).max(load(simd, &values[at + (1 << order)..]));
-                run.store_slice(&mut values[self.stride + at..][..lanes]);
+            let (shorter, longer) = table[order * self.len..].split_at_mut(self.len);
+            let halves = shorter[first..]
+                .iter()
+                .zip(&shorter[first + (1 << order)..]);
+            for (run, (&a, &b)) in longer[first..].iter_mut().zip(halves) {
+                *run = higher(a, b);
             }
         }
         let at = |index: u16| table[usize::from(index) % TABLE];
