@@ -5,9 +5,11 @@ mod atomic;
 mod audio;
 mod channels;
 mod containers;
+mod damage;
 mod exports;
 mod midi_out;
 mod models;
+mod sweep;
 mod text;
 
 use polypitch_core::{FrameGrid, Pitch, Tracks};
