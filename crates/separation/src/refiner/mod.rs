@@ -55,7 +55,12 @@ struct Cast<'a> {
 
 impl<'a> Cast<'a> {
     /// A voice that is alone needs no network, unless a `residual` is parted from it.
-    fn new(scene: &'a Scene, courses: &'a [Course], residual: bool) -> Result<Self, Error> {
+    fn new(
+        scene: &'a Scene,
+        courses: &'a [Course],
+        bins: usize,
+        residual: bool,
+    ) -> Result<Self, Error> {
         let mut needed = vec![false; scene.frames()];
         for frame in 0..scene.frames() {
             let present = courses.iter().filter(|course| course.present[frame]);
@@ -83,7 +88,7 @@ impl<'a> Cast<'a> {
             courses,
             views,
             needed,
-            bins: scene.bins(),
+            bins,
         })
     }
 
@@ -152,13 +157,7 @@ pub(crate) fn masks(
     bins: usize,
     residual: bool,
 ) -> Result<Masks, Error> {
-    let (cast, frames) = (
-        Cast {
-            bins,
-            ..Cast::new(scene, courses, residual)?
-        },
-        scene.frames(),
-    );
+    let (cast, frames) = (Cast::new(scene, courses, bins, residual)?, scene.frames());
     let run = frames.div_ceil(parallel::threads()).max(LEAST_RUN);
     let span = |index: usize| index * run..frames.min((index + 1) * run);
     let runs = parallel::map(frames.div_ceil(run), |index| cast.masks(span(index)));

@@ -29,7 +29,7 @@ pub fn describe(
     let spectra = stft.spectrogram(audio, framing.grid()?)?;
     let scene = Scene::new(spectra.slice(s![.., ..soft_bins(kind, stft.bins())]), kind)?;
     let courses = Timeline::new(tracks).courses(framing, 0, scene.frames());
-    let cast = Cast::new(&scene, &courses, true)?;
+    let cast = Cast::new(&scene, &courses, scene.bins(), true)?;
     let mut values = Vec::new();
     for (voice, course) in courses.iter().enumerate() {
         for (frame, pitch) in course.pitches.iter().enumerate() {
