@@ -1,7 +1,7 @@
 //! The search for the joint states that are worth solving in each frame.
 //!
-//! Any source might be the loud one in a frame, so the search starts once from each: it takes the
-//! state that explains the frame best alone, and then the others' states that complete it best.
+//! Any source might be the loud one, so each leads the search, in every frame or by turns ([`Effort`]): it
+//! takes the lead's state that explains the frame best alone, and then the others' states that complete it best.
 //! Then it runs forward-backward over what it has, and tries what the neighbouring frames suggest.
 
 use ndarray::{Array2, Array3};
