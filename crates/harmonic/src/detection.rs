@@ -4,6 +4,7 @@ use polypitch_core::{Pitch, PitchRange};
 use polypitch_spectral::Stft;
 
 use crate::Error;
+use crate::comb::Combs;
 use crate::em::{Em, Free};
 use crate::kernel::Kernel;
 use crate::mixture::{Mixture, Voice};
@@ -58,6 +59,7 @@ pub(crate) struct Detector {
 pub(crate) struct Scratch {
     spectrum: Spectrum,
     kernel: Kernel,
+    combs: Combs,
 }
 
 /// Eq. 10, for a spectrum of this total mass.
@@ -98,6 +100,7 @@ impl Detector {
         Scratch {
             spectrum: Spectrum::new(&self.settings),
             kernel: Kernel::default(),
+            combs: Combs::default(),
         }
     }
 
@@ -107,7 +110,11 @@ impl Detector {
         frame: impl IntoIterator<Item = &'a f32>,
         scratch: &mut Scratch,
     ) -> Vec<HarmonicSound> {
-        let Scratch { spectrum, kernel } = scratch;
+        let Scratch {
+            spectrum,
+            kernel,
+            combs,
+        } = scratch;
         if !spectrum.observe(frame, &self.stft, &self.settings) {
             return Vec::new();
         }
@@ -115,6 +122,7 @@ impl Detector {
             spectrum,
             settings: &self.settings,
             kernel,
+            combs,
         };
         let mut mixture = self.count_voices(&mut em);
         let confidences = confidences(&mut mixture, &mut em);

@@ -1,14 +1,15 @@
 //! Maximum likelihood by EM (section 2.2).
 
+use crate::comb::Combs;
 use crate::kernel::Kernel;
 use crate::mixture::{LEAST_BACKGROUND, Mixture, Voice};
 use crate::settings::{Settings, Variant};
 use crate::spectrum::Spectrum;
 
 /// EM has converged when the log-likelihood of unit mass rises by less than this.
-const TOLERANCE: f32 = 3e-4;
+pub(crate) const TOLERANCE: f32 = 3e-4;
 /// No partial's weight falls below this, which keeps the arithmetic out of the slow subnormal range.
-const LEAST_MASS: f32 = 1e-10;
+pub(crate) const LEAST_MASS: f32 = 1e-10;
 
 /// The parameters that a run of EM may change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,11 +25,21 @@ pub(crate) struct Em<'a> {
     pub(crate) spectrum: &'a Spectrum,
     pub(crate) settings: &'a Settings,
     pub(crate) kernel: &'a mut Kernel,
+    pub(crate) combs: &'a mut Combs,
 }
 
 impl Em<'_> {
     /// Iterates to convergence, and returns the log-likelihood of the mixture as it is left.
     pub(crate) fn fit(&mut self, mixture: &mut Mixture, free: Free) -> f32 {
+        match (free, self.settings.variant) {
+            (Free::MeansAndVoiceWeights, Variant::Published) => {
+                self.combs.fit(mixture, self.spectrum, self.settings)
+            }
+            _ => self.fit_by_partials(mixture, free),
+        }
+    }
+
+    pub(crate) fn fit_by_partials(&mut self, mixture: &mut Mixture, free: Free) -> f32 {
         let mut before = f32::NEG_INFINITY;
         let (spectrum, masses) = (self.spectrum, &self.spectrum.masses);
         let mut expectation = self.kernel.expect(mixture, spectrum, masses);
@@ -88,15 +99,10 @@ impl Em<'_> {
 
 /// Eq. 12 as a change of μ. Where σ differs between partials, each counts by its precision.
 fn mean_shift(voice: &Voice) -> f32 {
-    let pull: f32 = voice
-        .partials
-        .iter()
-        .map(|partial| partial.pull * partial.sharpness)
-        .sum();
     let stiffness: f32 = voice
         .partials
         .iter()
         .map(|partial| partial.mass * partial.sharpness.powi(2))
         .sum();
-    pull / stiffness
+    voice.pull / stiffness
 }

@@ -1,4 +1,4 @@
-//! The expectation step (eqs. 3 to 7), with each Gaussian evaluated only on the bins near it.
+//! The expectation step (eqs. 3 to 7), with each Gaussian evaluated only on the cells near it.
 
 use std::ops::Range;
 
@@ -11,7 +11,7 @@ use crate::spectrum::Spectrum;
 /// `1 / √(2π)`.
 pub(crate) const GAUSSIAN_PEAK: f32 = 0.398_942_3;
 
-/// What an expectation step finds, besides the mass and pull that it leaves in each partial.
+/// What an expectation step finds, besides the mass that it leaves in each partial and the pull in each voice.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Expectation {
     /// `∫ f(x) log P(x) dx`.
@@ -22,9 +22,9 @@ pub(crate) struct Expectation {
 /// The working memory of the expectation step.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Kernel {
-    /// `P(x)` of each bin, and then `f(x) dx / P(x)`.
-    bins: Buffer,
-    /// `exp(−z² / 2)` of each partial on its bins, one after another.
+    /// `P(x)` of each cell, and then `f(x) dx / P(x)`.
+    cells: Buffer,
+    /// `exp(−z² / 2)` of each partial on its cells, one after another.
     bells: Buffer,
     spans: Vec<Range<usize>>,
 }
@@ -50,7 +50,7 @@ impl Buffer {
 }
 
 impl Kernel {
-    /// Shares `masses`, one for each bin of `spectrum`, among the partials and the background.
+    /// Shares `masses`, one for each cell of `spectrum`, among the partials and the background.
     pub(crate) fn expect(
         &mut self,
         mixture: &mut Mixture,
@@ -89,28 +89,26 @@ impl Kernel {
             self.place(mixture, spectrum, S::f32s::LEN);
         }
         self.add_densities::<S, MOVED>(simd, mixture, spectrum);
-        let expectation = self.divide_masses(simd, mixture, spectrum, masses);
+        let (log_likelihood, background) = divide_masses(simd, &mut self.cells.0, spectrum, masses);
         self.collect::<S, MOVED>(simd, mixture, spectrum);
-        expectation
+        Expectation {
+            log_likelihood,
+            background_mass: mixture.background * background,
+        }
     }
 
-    /// Finds the whole vectors of bins that hold each partial's reach.
+    /// Finds the whole vectors of cells that hold each partial's reach.
     #[inline(always)]
     fn place(&mut self, mixture: &Mixture, spectrum: &Spectrum, lanes: usize) {
-        /// Adding 2²³ leaves the nearest whole number in a float's lowest bits.
-        const ROUND: f32 = 8_388_608.0;
-        let vectors = spectrum.positions.len() / lanes;
+        let len = spectrum.positions.len();
         self.spans.clear();
         for voice in &mixture.voices {
-            let pitch_in_vectors = voice.mean.exp() / spectrum.bin_width / lanes as f32;
-            let vector_of = |multiple: f32| {
-                (multiple * pitch_in_vectors + 0.5 + ROUND)
-                    .to_bits()
-                    .wrapping_sub(ROUND.to_bits()) as usize
-            };
+            let pitch_in_bins = voice.mean.exp() / spectrum.bin_width;
+            let vector_of =
+                |multiple: f32| spectrum.cells.at(multiple * pitch_in_bins) / lanes * lanes;
             self.spans.extend(voice.partials.iter().map(|partial| {
-                let [after_first, end] = partial.reach.map(vector_of);
-                after_first.saturating_sub(1).min(vectors) * lanes..end.min(vectors) * lanes
+                let [first, last] = partial.reach.map(vector_of);
+                first..len.min(last + lanes)
             }));
         }
         self.bells.first(self.spans.iter().map(Range::len).sum());
@@ -125,15 +123,15 @@ impl Kernel {
         spectrum: &Spectrum,
     ) {
         let (lanes, positions) = (S::f32s::LEN, &spectrum.positions[..]);
-        let (bins, mut bells) = (self.bins.first(positions.len()), &mut self.bells.0[..]);
-        for (bin, density) in bins.iter_mut().zip(&spectrum.background) {
-            *bin = mixture.background * density;
+        let (cells, mut bells) = (self.cells.first(positions.len()), &mut self.bells.0[..]);
+        for (cell, density) in cells.iter_mut().zip(&spectrum.background) {
+            *cell = mixture.background * density;
         }
         let mut spans = self.spans.iter();
         for voice in &mixture.voices {
             for (partial, span) in voice.partials.iter().zip(&mut spans) {
                 let (centre, height) = (voice.mean + partial.offset, height(partial));
-                let (positions, densities) = (&positions[span.clone()], &mut bins[span.clone()]);
+                let (positions, densities) = (&positions[span.clone()], &mut cells[span.clone()]);
                 let own;
                 (own, bells) = bells.split_at_mut(positions.len());
                 let mut at = 0;
@@ -157,33 +155,6 @@ impl Kernel {
         }
     }
 
-    #[inline(always)]
-    fn divide_masses<S: Simd>(
-        &mut self,
-        simd: S,
-        mixture: &Mixture,
-        spectrum: &Spectrum,
-        masses: &[f32],
-    ) -> Expectation {
-        let lanes = S::f32s::LEN;
-        let (mut log_likelihood, mut background) =
-            (S::f32s::splat(simd, 0.0), S::f32s::splat(simd, 0.0));
-        let observed = masses
-            .chunks_exact(lanes)
-            .zip(spectrum.background.chunks_exact(lanes));
-        for (bins, (masses, shape)) in self.bins.0.chunks_exact_mut(lanes).zip(observed) {
-            let (density, masses) = (load(simd, bins), load(simd, masses));
-            let ratio = masses / density;
-            log_likelihood = masses.mul_add(ln_positive(simd, density), log_likelihood);
-            background = ratio.mul_add(load(simd, shape), background);
-            store(simd, ratio, bins);
-        }
-        Expectation {
-            log_likelihood: log_likelihood.reduce_sum(),
-            background_mass: mixture.background * background.reduce_sum(),
-        }
-    }
-
     /// The integrals of eqs. 12 to 14.
     #[inline(always)]
     fn collect<S: Simd, const MOVED: bool>(
@@ -193,15 +164,16 @@ impl Kernel {
         spectrum: &Spectrum,
     ) {
         let (lanes, positions) = (S::f32s::LEN, &spectrum.positions[..]);
-        let (bins, mut bells, mut spans) = (
-            &self.bins.0[..positions.len()],
+        let (cells, mut bells, mut spans) = (
+            &self.cells.0[..positions.len()],
             &self.bells.0[..],
             self.spans.iter(),
         );
         for voice in &mut mixture.voices {
+            let mut pulls = S::f32s::splat(simd, 0.0);
             for (partial, span) in voice.partials.iter_mut().zip(&mut spans) {
                 let (mut mass, mut pull) = (S::f32s::splat(simd, 0.0), S::f32s::splat(simd, 0.0));
-                let (positions, ratios) = (&positions[span.clone()], &bins[span.clone()]);
+                let (positions, ratios) = (&positions[span.clone()], &cells[span.clone()]);
                 let (own, centre);
                 ((own, bells), centre) =
                     (bells.split_at(positions.len()), voice.mean + partial.offset);
@@ -213,12 +185,37 @@ impl Kernel {
                     at += lanes;
                 }
                 partial.mass = height(partial) * mass.reduce_sum();
-                if MOVED {
-                    partial.pull = height(partial) * partial.sharpness * pull.reduce_sum();
-                }
+                pulls = pull.mul_add(height(partial) * partial.sharpness.powi(2), pulls);
+            }
+            if MOVED {
+                voice.pull = pulls.reduce_sum();
             }
         }
     }
+}
+
+/// Turns each cell's `P(x)` into `f(x) dx / P(x)`. Returns the log-likelihood, and the background's mass over its weight.
+#[inline(always)]
+pub(crate) fn divide_masses<S: Simd>(
+    simd: S,
+    cells: &mut [f32],
+    spectrum: &Spectrum,
+    masses: &[f32],
+) -> (f32, f32) {
+    let lanes = S::f32s::LEN;
+    let (mut log_likelihood, mut background) =
+        (S::f32s::splat(simd, 0.0), S::f32s::splat(simd, 0.0));
+    let observed = masses
+        .chunks_exact(lanes)
+        .zip(spectrum.background.chunks_exact(lanes));
+    for (cells, (masses, shape)) in cells.chunks_exact_mut(lanes).zip(observed) {
+        let (density, masses) = (load(simd, cells), load(simd, masses));
+        let ratio = masses / density;
+        log_likelihood = masses.mul_add(ln_positive(simd, density), log_likelihood);
+        background = ratio.mul_add(load(simd, shape), background);
+        store(simd, ratio, cells);
+    }
+    (log_likelihood.reduce_sum(), background.reduce_sum())
 }
 
 /// `w g(x)` at the partial's mean.

@@ -27,6 +27,8 @@
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod bench;
+mod cells;
+mod comb;
 mod detection;
 mod em;
 mod error;

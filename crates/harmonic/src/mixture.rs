@@ -23,8 +23,6 @@ pub(crate) struct Partial {
     pub(crate) weight: f32,
     /// `∫ P(n, k | x) f(x) dx` from the last expectation step.
     pub(crate) mass: f32,
-    /// The same integral times `(x − μ − log n) / σ`.
-    pub(crate) pull: f32,
 }
 
 /// One voice: a harmonic-GMM.
@@ -32,6 +30,8 @@ pub(crate) struct Partial {
 pub(crate) struct Voice {
     /// μ, the natural logarithm of the pitch in Hz.
     pub(crate) mean: f32,
+    /// The sum of the integrals of its partials' masses times `(x − μ − log n) / σ²`.
+    pub(crate) pull: f32,
     pub(crate) partials: Vec<Partial>,
 }
 
@@ -40,9 +40,14 @@ impl Voice {
     /// (eq. 11), or in the extended variant as the spectrum's broad shape does.
     pub(crate) fn new(mean: f32, weight: f32, spectrum: &Spectrum, settings: &Settings) -> Self {
         let pitch = mean.exp();
+        let width = |hz: f32| {
+            let sigma = settings.sigma_at(hz);
+            (sigma, (REACH * sigma).exp())
+        };
+        let shared = (settings.leakage == 0.0).then(|| width(pitch));
         let partial = |number: usize| {
-            let (number, sigma) = (number as f32, settings.sigma_at(number as f32 * pitch));
-            let ratio = (REACH * sigma).exp();
+            let number = number as f32;
+            let (sigma, ratio) = shared.unwrap_or_else(|| width(number * pitch));
             let weight = match settings.variant {
                 Variant::Published => 1.0,
                 Variant::Extended => spectrum.shape_at(number * pitch) / (1.0 + DECAY * number),
@@ -53,12 +58,12 @@ impl Voice {
                 reach: [number / ratio, number * ratio],
                 weight,
                 mass: 0.0,
-                pull: 0.0,
             }
         };
         let count = ((settings.top / pitch) as usize).max(1);
         let mut voice = Self {
             mean,
+            pull: 0.0,
             partials: (1..=count).map(partial).collect(),
         };
         voice.scale(weight / voice.weight());

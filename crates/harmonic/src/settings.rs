@@ -36,6 +36,9 @@ pub(crate) struct Settings {
     pub(crate) sigma: f32,
     /// The widening of a partial by the window, in Hz, which adds to σ in quadrature.
     pub(crate) leakage: f32,
+    /// The widest that a [cell](crate::cells) of several bins may be, as a share of σ. The extended variant
+    /// needs none, and its scan reads single bins.
+    pub(crate) widest_cell: f32,
     /// The number of voices to start from, at the least.
     pub(crate) initial_voices: usize,
     /// The spectrum's total mass `F` when voices are counted, which weighs the likelihood against the parameters in AIC.
@@ -61,6 +64,7 @@ impl Settings {
         smoothing: 300.0,
         sigma: 0.45 * SEMITONE,
         leakage: 0.0,
+        widest_cell: 0.3,
         initial_voices: 4,
         counting_mass: 100.0,
         multiples_mass: 100.0,
@@ -80,6 +84,7 @@ impl Settings {
         smoothing: 180.0,
         sigma: 0.26 * SEMITONE,
         leakage: 13.5,
+        widest_cell: 0.0,
         initial_voices: 4,
         counting_mass: 200.0,
         multiples_mass: 5_000.0,

@@ -3,11 +3,10 @@
 use polypitch_simd::slice;
 use polypitch_spectral::{Stft, StftScratch};
 
+use crate::cells::{Cells, LANES};
 use crate::settings::{Settings, Variant};
 
-/// The arrays are whole numbers of the widest vectors; bins past the top have no mass.
-const LANES: usize = 16;
-/// Lower frequencies are rumble, and have no mass either.
+/// Lower frequencies are rumble, and have no mass.
 const BOTTOM: f32 = 25.0;
 /// A frame that peaks below this, 240 dB under full scale, is silent.
 const SILENCE: f32 = 1e-12;
@@ -17,15 +16,16 @@ const LEAST_SHAPE: f32 = 1e-3;
 #[derive(Clone, Debug)]
 pub(crate) struct Spectrum {
     pub(crate) bin_width: f32,
-    /// `x` of each bin.
+    pub(crate) cells: Cells,
+    /// `x` of each cell.
     pub(crate) positions: Vec<f32>,
-    /// `f(x) dx` of each bin. The sum is 1.
+    /// `f(x) dx` of each cell. The sum is 1.
     pub(crate) masses: Vec<f32>,
     /// The density over `x` of a sound with the spectrum's broad shape and no partials.
     pub(crate) background: Vec<f32>,
     /// The share of that sound in each bin.
     shape: Vec<f32>,
-    /// `|X|²` of each bin, with the frame scaled to a peak of 1.
+    /// `|X|²` of each cell, with the frame scaled to a peak of 1.
     pub(crate) power: Vec<f32>,
     /// The frame's largest sample.
     pub(crate) peak: f32,
@@ -42,9 +42,8 @@ impl Spectrum {
         let zeros = vec![0.0; bins.end.next_multiple_of(LANES)];
         Self {
             bin_width,
-            positions: (0..zeros.len())
-                .map(|bin| (bin.max(1) as f32 * bin_width).ln())
-                .collect(),
+            cells: Cells::new(zeros.len(), settings),
+            positions: zeros.clone(),
             masses: zeros.clone(),
             background: zeros.clone(),
             shape: zeros.clone(),
@@ -76,6 +75,9 @@ impl Spectrum {
         self.frame
             .iter_mut()
             .for_each(|sample| *sample /= self.peak);
+        for values in [&mut self.power, &mut self.masses, &mut self.background] {
+            values.resize(self.shape.len(), 0.0);
+        }
         stft.power(
             &self.frame,
             &mut self.scratch,
@@ -103,6 +105,10 @@ impl Spectrum {
             // A bin spans 1 / bin in log frequency.
             *density = share * bin.max(1) as f32;
         }
+        self.cells.centre(&self.masses, &mut self.positions);
+        self.cells.add_up(&mut self.masses);
+        self.cells.add_up(&mut self.power);
+        self.cells.average(&mut self.background);
         true
     }
 
