@@ -50,10 +50,17 @@ impl Cells {
         self.of_bin[self.positions.len()] as usize
     }
 
-    /// The cell at a place among the bins, or one past the padding.
+    /// Gives the cell of the bin nearest to a place, or one past the padding.
     #[inline(always)]
-    pub(crate) fn at(&self, bin: f32) -> usize {
-        self.of_bin[(bin as u32 as usize).min(self.of_bin.len() - 1)] as usize
+    pub(crate) fn finder(&self) -> impl Fn(f32) -> usize {
+        /// Adding 2²³ leaves the nearest whole number in a float's lowest bits.
+        const ROUND: f32 = 8_388_608.0;
+        let cells = &self.of_bin[..=self.positions.len()];
+        #[inline(always)]
+        move |bin| {
+            let nearest = (bin + ROUND).to_bits().wrapping_sub(ROUND.to_bits());
+            cells[(nearest as usize).min(cells.len() - 1)] as usize
+        }
     }
 
     /// Replaces `centres` by `x` of each cell, from the `masses` of the bins.

@@ -101,17 +101,19 @@ impl Kernel {
     #[inline(always)]
     fn place(&mut self, mixture: &Mixture, spectrum: &Spectrum, lanes: usize) {
         let len = spectrum.positions.len();
-        self.spans.clear();
+        let partials = mixture.voices.iter().map(|voice| voice.partials.len());
+        self.spans.resize(partials.sum(), 0..0);
+        let (mut spans, mut values, cell_at) = (self.spans.iter_mut(), 0, spectrum.cells.finder());
         for voice in &mixture.voices {
             let pitch_in_bins = voice.mean.exp() / spectrum.bin_width;
-            let vector_of =
-                |multiple: f32| spectrum.cells.at(multiple * pitch_in_bins) / lanes * lanes;
-            self.spans.extend(voice.partials.iter().map(|partial| {
-                let [first, last] = partial.reach.map(vector_of);
-                first..len.min(last + lanes)
-            }));
+            for (partial, span) in voice.partials.iter().zip(&mut spans) {
+                let first = cell_at(partial.reach[0] * pitch_in_bins) / lanes * lanes;
+                let last = cell_at(partial.reach[1] * pitch_in_bins) / lanes * lanes;
+                *span = first..len.min(last + lanes);
+                values += span.end - first;
+            }
         }
-        self.bells.first(self.spans.iter().map(Range::len).sum());
+        self.bells.first(values);
     }
 
     /// The denominator of eq. 6.
