@@ -1,15 +1,18 @@
-//! The two real transforms that the networks need, as complex ones of half the length.
+//! The real transforms that the networks need, as complex ones of half the length.
 //!
 //! A general real FFT spends half its time unpacking the result. Here that step is vectorised, and
-//! goes straight to the one real number that is wanted of each bin.
+//! goes straight to the one number that is wanted of each bin.
 
 use std::f64::consts::PI;
 use std::fmt;
 use std::sync::Arc;
 
-use polypitch_simd::{dispatch, level};
+use polypitch_simd::{dispatch, f32x8, level, prelude::*};
 use polypitch_spectral::{Complex32, Window, complex_fft};
 use rustfft::Fft;
+
+/// The bins that are unpacked together.
+const GROUP: usize = 8;
 
 /// Transforms of `2 × half` real values.
 #[derive(Clone)]
@@ -66,11 +69,14 @@ impl RealFft {
 
     /// The `half + 1` powers of a window's samples.
     pub(crate) fn power(&self, samples: &[f32], scratch: &mut Scratch, powers: &mut [f32]) {
-        let (used, padding) = scratch.input.split_at_mut(self.window.len() / 2);
-        dispatch!(level(), _simd => pack_windowed(samples, &self.window, used));
-        padding.fill(Complex32::ZERO);
-        self.transform(scratch);
-        dispatch!(level(), _simd => self.unpack(&scratch.output, powers, #[inline(always)] |re, im| re * re + im * im));
+        self.transform_window(samples, scratch);
+        dispatch!(level(), simd => self.unpack_powers(simd, &scratch.output, powers));
+    }
+
+    /// Their `half + 1` complex values.
+    pub(crate) fn spectrum(&self, samples: &[f32], scratch: &mut Scratch, bins: &mut [Complex32]) {
+        self.transform_window(samples, scratch);
+        dispatch!(level(), _simd => self.unpack(&scratch.output, bins, Complex32::new));
     }
 
     /// A complex value behind the last [`power`](Self::power), or 0 past the last bin.
@@ -91,6 +97,13 @@ impl RealFft {
         dispatch!(level(), _simd => self.unpack(&scratch.output, output, #[inline(always)] |re, _| re));
     }
 
+    fn transform_window(&self, samples: &[f32], scratch: &mut Scratch) {
+        let (used, padding) = scratch.input.split_at_mut(self.window.len() / 2);
+        dispatch!(level(), _simd => pack_windowed(samples, &self.window, used));
+        padding.fill(Complex32::ZERO);
+        self.transform(scratch);
+    }
+
     fn transform(&self, scratch: &mut Scratch) {
         let half = self.fft.len();
         self.fft.process_outofplace_with_scratch(
@@ -103,7 +116,7 @@ impl RealFft {
 
     /// Joins the transforms of the even and of the odd samples, which `packed` holds as one.
     #[inline(always)]
-    fn unpack(&self, packed: &[Complex32], output: &mut [f32], of_bin: impl Fn(f32, f32) -> f32) {
+    fn unpack<T>(&self, packed: &[Complex32], output: &mut [T], of_bin: impl Fn(f32, f32) -> T) {
         let pairs = packed.iter().zip(packed.iter().rev());
         let twiddles = self.cosines.iter().zip(&self.sines);
         for (value, ((bin, mirror), (cosine, sine))) in output.iter_mut().zip(pairs.zip(twiddles)) {
@@ -111,6 +124,56 @@ impl RealFft {
             *value = of_bin(bin.re, bin.im);
         }
     }
+
+    /// The same for the powers. A vector of bins and its mirror image share most of the work.
+    #[inline(always)]
+    fn unpack_powers<S: Simd>(&self, simd: S, packed: &[Complex32], powers: &mut [f32]) {
+        let (len, outer) = (packed.len(), packed.len() / (2 * GROUP) * GROUP);
+        let (low, rest) = powers[..len].split_at_mut(outer);
+        let (middle, high) = rest.split_at_mut(len - 2 * outer);
+        let outputs = (low.as_chunks_mut::<GROUP>().0.iter_mut())
+            .zip(high.as_chunks_mut::<GROUP>().0.iter_mut().rev());
+        let pairs = (packed.as_chunks().0.iter()).zip(packed.as_rchunks().1.iter().rev());
+        let twiddles =
+            (self.cosines.as_chunks::<GROUP>().0.iter()).zip(self.sines.as_chunks::<GROUP>().0);
+        for ((low, high), ((bins, mirrors), (cosine, sine))) in outputs.zip(pairs.zip(twiddles)) {
+            let ((re, im), (mirror_re, mirror_im)) = (parts(simd, bins), parts(simd, mirrors));
+            let (mirror_re, mirror_im) = (mirror_re.reverse(), mirror_im.reverse());
+            let (cosine, sine) = (
+                f32x8::from_slice(simd, cosine),
+                f32x8::from_slice(simd, sine),
+            );
+            let (odd_re, odd_im) = (im + mirror_im, mirror_re - re);
+            let odd = [
+                cosine * odd_re + sine * odd_im,
+                cosine * odd_im - sine * odd_re,
+            ];
+            let even = [re + mirror_re, im - mirror_im];
+            let (re, im) = (even[0] + odd[0], even[1] + odd[1]);
+            ((re * re + im * im) * 0.25).store_slice(low);
+            let (re, im) = (even[0] - odd[0], even[1] - odd[1]);
+            ((re * re + im * im) * 0.25).reverse().store_slice(high);
+        }
+        for (bin, power) in (outer..).zip(middle) {
+            *power = joined(
+                packed[bin],
+                packed[len - 1 - bin],
+                self.cosines[bin],
+                self.sines[bin],
+            )
+            .norm_sqr();
+        }
+    }
+}
+
+/// The real and the imaginary parts.
+#[inline(always)]
+fn parts<S: Simd>(simd: S, values: &[Complex32; GROUP]) -> (f32x8<S>, f32x8<S>) {
+    let mut flat = [0.0; 2 * GROUP];
+    for (pair, value) in flat.as_chunks_mut().0.iter_mut().zip(values) {
+        *pair = [value.re, value.im];
+    }
+    f32x8::from_slice(simd, &flat[..GROUP]).deinterleave(f32x8::from_slice(simd, &flat[GROUP..]))
 }
 
 #[inline(always)]
@@ -153,30 +216,32 @@ impl fmt::Debug for RealFft {
 mod tests {
     use super::*;
 
-    /// Bin `k` of the transform of length 24, by its definition.
+    /// Bin `k` of the transform of length 40, by its definition.
     fn plain(values: &[f32], k: usize) -> Complex32 {
         let term = |(n, &value): (usize, &f32)| {
-            Complex32::from_polar(value, -PI as f32 * (n * k % 24) as f32 / 12.0)
+            Complex32::from_polar(value, -PI as f32 * (n * k % 40) as f32 / 20.0)
         };
         values.iter().enumerate().map(term).sum()
     }
 
     #[test]
-    fn both_transforms_equal_the_definition() {
-        let fft = RealFft::new(12);
-        let values: Vec<f32> = (0..13)
+    fn the_transforms_equal_the_definition() {
+        let fft = RealFft::new(20);
+        let values: Vec<f32> = (0..21)
             .map(|n| (0.7 * (n * n) as f32 + 1.0).sin())
             .collect();
-        let (mut scratch, mut cosines, mut powers) = (fft.scratch(), [0.0; 13], [0.0; 13]);
+        let (mut scratch, mut cosines, mut powers) = (fft.scratch(), [0.0; 21], [0.0; 21]);
         fft.cosine(&values, &mut scratch, &mut cosines);
-        fft.power(&values[..12], &mut scratch, &mut powers);
-        let even: Vec<f32> = (0..24).map(|n: usize| values[n.min(24 - n)]).collect();
+        let mut bins = [Complex32::ZERO; 21];
+        fft.spectrum(&values[..20], &mut scratch, &mut bins);
+        fft.power(&values[..20], &mut scratch, &mut powers);
+        let even: Vec<f32> = (0..40).map(|n: usize| values[n.min(40 - n)]).collect();
         let windowed: Vec<f32> = values
             .iter()
             .zip(fft.window())
             .map(|(value, weight)| value * weight)
             .collect();
-        for k in 0..13 {
+        for k in 0..21 {
             assert!((cosines[k] - plain(&even, k)).norm() < 1e-5, "cosine {k}");
             assert!(
                 (powers[k] - plain(&windowed, k).norm_sqr()).abs() < 1e-6,
@@ -184,6 +249,7 @@ mod tests {
             );
             let bin = fft.bin(&scratch, k);
             assert!((bin - plain(&windowed, k)).norm() < 1e-6, "bin {k}");
+            assert!((bins[k] - bin).norm() < 1e-6, "spectrum {k}");
         }
     }
 }

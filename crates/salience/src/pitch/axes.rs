@@ -19,6 +19,8 @@ use crate::real_fft::{RealFft, Scratch};
 /// times the highest.
 pub(super) const POINTS: usize = 992;
 pub(super) const BELOW: usize = 148;
+/// Of the even and of the odd points, no more lie below half the sample rate.
+const HEARD: usize = 384;
 /// A point is the highest value of its spectrum within so many bins.
 const POOL: f64 = 0.35;
 
@@ -170,7 +172,11 @@ impl Axes {
             let ring = self.views[view].as_chunks_mut::<POINTS>().0;
             let newest = self.step % ring.len();
             spectrum.pooling.apply(&mut self.table, &mut ring[newest]);
-            compress_all(&mut ring[newest], scale);
+            for half in ring[newest].chunks_exact_mut(POINTS / 2) {
+                let (heard, beyond) = half.split_at_mut(HEARD);
+                compress_all(heard, scale);
+                beyond.fill(compress(0.0));
+            }
         }
         let cepstrum = self.table.curve(self.roots.len());
         let fft = &self.plan.spectra[MEDIUM].fft;
