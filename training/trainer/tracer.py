@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch.nn import Linear, Module, ModuleList
 
-from . import features
+from . import envelope, features
 from .features import BANDS, BELOW, BINS, BINS_PER_OCTAVE, CEPSTRUM, EARLY, LATE, LONG, LOWEST, MEDIUM, PATCH, taps
 from .network import LEAST_LOGIT, MOST_CANDIDATES, TAPS, PitchNetwork, multiples
 from .signals import Array
@@ -43,6 +43,7 @@ TRACER_TAPS = taps(
     (LONG, 6, multiples(1, 3), [0]),
 )
 INPUTS = len(TRACER_TAPS) + 7 + 2 * SHARED + 5 + len(BANDS)
+"""Those of the envelope come after these."""
 SHIFTS = (
     ((0, -1), (0, 1), (0, -3), (0, 3), (1, 0), (1, -2), (1, 2)),
     ((0, -1), (0, 1), (0, -2), (0, 2), (1, 0), (2, 0)),
@@ -149,8 +150,9 @@ class Cells(NamedTuple):
     bins: Array
 
 
-def cells(net: PitchNetwork, axes: Array, levels: Array, hint: Array) -> tuple[Cells, Array]:
+def cells(net: PitchNetwork, samples: Array, peaks: tuple[float, float], hint: Array) -> tuple[Cells, Array]:
     """The tracer's work in all but the last AHEAD steps, and the second stage's maps."""
+    axes, levels = features.analyse(samples, len(samples) // features.STEP, peaks)
     scouted = net.scouted(axes, levels)
     found = features.candidates(scouted, LEAST_LOGIT, MOST_CANDIDATES)
     rows = torch.from_numpy(features.describe(axes, levels, scouted, found, TAPS, hint))
@@ -159,7 +161,8 @@ def cells(net: PitchNetwork, axes: Array, levels: Array, hint: Array) -> tuple[C
     maps = draw(found, salience.sigmoid().numpy(), sources.softmax(1).numpy(), len(axes))
     windows = cover(maps[:-AHEAD])
     inputs = describe(axes, levels, scouted, maps, windows, TRACER_TAPS).reshape(-1, INPUTS)
-    return Cells(inputs, windows[:, 0].repeat(WINDOW), (windows[:, 1:] + np.arange(WINDOW)).ravel()), maps
+    steps, bins = windows[:, 0].repeat(WINDOW), (windows[:, 1:] + np.arange(WINDOW)).ravel()
+    return Cells(np.hstack([inputs, envelope.describe(samples, steps, bins)]), steps, bins), maps
 
 
 @numba.njit(cache=True)  # type: ignore[untyped-decorator]
@@ -202,7 +205,7 @@ class Read(torch.autograd.Function):  # type: ignore[misc]
 class Tracer(Module):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
-        self.input = Linear(INPUTS, WIDTH)
+        self.input = Linear(INPUTS + envelope.INPUTS, WIDTH)
         self.squeezes = ModuleList(Linear(WIDTH, SQUEEZED) for _ in SHIFTS)
         self.mixes = ModuleList(Linear(WIDTH + SQUEEZED * len(shifts), WIDTH) for shifts in SHIFTS)
         self.output = Linear(WIDTH, 2)

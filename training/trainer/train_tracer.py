@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from . import features, train_pitch, weights
+from . import train_pitch, weights
 from .features import BINS, PATCH, STEP
 from .network import PitchNetwork
 from .optimise import PRODUCTS, Schedule, fast_products, optimise
@@ -40,8 +40,8 @@ def study(pitch: PitchNetwork, rng: Rng, scenes: Scenes) -> Lesson:
         scene = scenes.speech(rng, length)
     else:
         scene = scenes.song(rng, length) if draw < 0.8 else scenes.any(rng, length)
-    axes, levels = features.analyse(scene.samples, STEPS, train_pitch.running_peaks(rng, scene))
-    (inputs, steps, bins), _ = cells(pitch, axes, levels, train_pitch.hint(rng, scene))
+    peaks, hint = train_pitch.running_peaks(rng, scene), train_pitch.hint(rng, scene)
+    (inputs, steps, bins), _ = cells(pitch, scene.samples, peaks, hint)
     salience, owners = np.zeros((2, 2 * STEPS, BINS + 2 * PATCH), np.float32)
     for part in scene.parts:
         train_pitch.draw(salience, owners, part.pitch.astype(float), 0, np.ones(2 * STEPS), 0)
@@ -86,8 +86,7 @@ def test_voices() -> Array:
 def export(pitch: PitchNetwork, net: Tracer, folder: Path) -> None:
     """Writes the weights, and what they give for the test signal: each cell's step and bin, then its saliences."""
     weights.write(net.tensors(), folder / "tracer.bin")
-    axes, levels = features.analyse(test_voices(), 24, (0, 0))
-    (inputs, steps, bins), _ = cells(pitch, axes, levels, np.array([1, 0], np.float32))
+    (inputs, steps, bins), _ = cells(pitch, test_voices(), (0, 0), np.array([1, 0], np.float32))
     salience = load(folder / "tracer.bin")(torch.from_numpy(inputs), steps, bins).detach().sigmoid()
     table = torch.cat([torch.tensor(np.c_[steps, bins]), salience], 1)
     weights.write({"cells": table}, folder / "expected/tracer.bin")

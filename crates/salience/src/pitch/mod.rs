@@ -11,8 +11,8 @@
 //! | [`maps`] | From the candidates' outputs back to a value for each bin |
 //! | [`tracer`] | The third stage, which scores the bins around each voice afresh |
 //!
-//! The trainer's `features.py`, `network.py` and `tracer.py` compute the same. The layers' sizes and
-//! all the wiring come from the weight files.
+//! The trainer's `features.py`, `network.py`, `tracer.py` and `envelope.py` compute the same. The layers'
+//! sizes and all the wiring come from the weight files.
 
 mod axes;
 mod blocks;
@@ -112,7 +112,7 @@ impl Network {
             self.maps.draw(outputs);
             let back = levels.len() - 1 - step + STEPS_AHEAD;
             self.tracer
-                .trace(&self.axes, &self.scout, back, &mut self.maps);
+                .trace(context(step), &self.axes, &self.scout, back, &mut self.maps);
             on_step(context(step), outputs, &self.maps);
         }
     }

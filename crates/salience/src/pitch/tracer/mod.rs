@@ -1,10 +1,11 @@
 //! The third stage, for voices. A voice glides too fast for one candidate to speak for it, so the
 //! tracer scores [`windows`] of bins around it afresh, each from its own harmonics ([`inputs`]) and
-//! with the same weights. Instruments seldom get a window, and so cost nothing here.
+//! beats ([`envelope`]), and with the same weights. Instruments seldom get a window, and so cost nothing here.
 //!
 //! A block squeezes its input to a few planes, reads those at other bins and at earlier steps, and adds
 //! one rectified layer over them and its input. The result corrects the second stage's logits.
 
+mod envelope;
 mod inputs;
 mod windows;
 
@@ -16,6 +17,7 @@ use super::maps::{Maps, sigmoid};
 use super::model::{TracerBlock, TracerModel};
 use super::scout::Scout;
 use crate::layout::BINS;
+use envelope::Envelope;
 use inputs::{LOGIT_SCALE, Step, read};
 use windows::{MOST_WINDOWS, WINDOW, Windows};
 
@@ -36,6 +38,7 @@ pub(super) struct Tracer {
     newest: usize,
     /// By block, place in the ring and plane: rows of squeezed values, which are 0 outside the windows.
     memory: Vec<[f32; ROW]>,
+    envelope: Envelope,
     /// These hold planes that are as long as the step's windows together, end to end.
     inputs: Aligned<f32>,
     hidden: Aligned<f32>,
@@ -63,6 +66,7 @@ impl Tracer {
             windows: Default::default(),
             newest: 0,
             memory: vec![[0.0; ROW]; MEMORY * squeezed],
+            envelope: Envelope::new(),
             inputs: planes(model.input.inputs()),
             hidden: planes(model.input.outputs()),
             context: planes(context),
@@ -76,13 +80,24 @@ impl Tracer {
     }
 
     /// Corrects the maps of the next step, which lies `back` before the newest of `axes` and `scout`.
-    pub(super) fn trace(&mut self, axes: &Axes, scout: &Scout, back: usize, maps: &mut Maps) {
+    /// `context` is that of the step that completes it.
+    pub(super) fn trace(
+        &mut self,
+        context: &[f32],
+        axes: &Axes,
+        scout: &Scout,
+        back: usize,
+        maps: &mut Maps,
+    ) {
         dispatch!(level(), simd => {
             let vocal = windows::vocal(maps);
             let windows = Windows::cover(&vocal, &self.vocal);
             if !windows.firsts().is_empty() {
                 let step = Step { axes, scout, back, maps, before: &self.before };
-                step.describe(simd, &self.model.taps, windows.firsts(), &mut self.inputs);
+                let (firsts, own) = (windows.firsts(), self.model.input.inputs() - envelope::INPUTS);
+                let (inputs, beats) = self.inputs.split_at_mut(own * firsts.len() * WINDOW);
+                step.describe(simd, &self.model.taps, firsts, inputs);
+                self.envelope.describe(context, firsts, beats);
             }
             self.vocal = vocal;
             self.before.copy_from_slice(maps.salience(1));
