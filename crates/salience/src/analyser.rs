@@ -7,7 +7,7 @@ use crate::layout::{BINS, Layout, STEP};
 use crate::peaks::Selection;
 use crate::piece::Piece;
 use crate::pitch::{BATCH, Loudness, Network};
-use crate::voices::Voices;
+use crate::voices::{Voices, Wanted};
 
 /// A [`PitchFinder`](crate::PitchFinder)'s settings, checked.
 #[derive(Clone, Copy, Debug)]
@@ -16,8 +16,7 @@ pub(crate) struct Settings {
     /// Whether the pitch network is told the kind.
     pub(crate) hinted: bool,
     pub(crate) selection: Selection,
-    /// The confidence from which a pitch is embedded, if any is.
-    pub(crate) embeddings: Option<f32>,
+    pub(crate) embeddings: Option<Wanted>,
 }
 
 #[derive(Clone, Debug)]
@@ -35,7 +34,7 @@ impl Analyser {
     /// An analyser that hears nothing before `first_step`.
     pub(crate) fn new(settings: Settings, first_step: usize) -> Self {
         let voices =
-            (settings.embeddings).map(|least| Voices::new(settings.kind, least, 2 * BATCH));
+            (settings.embeddings).map(|wanted| Voices::new(settings.kind, wanted, 2 * BATCH));
         Self {
             layout: Layout::of(settings.kind),
             selection: settings.selection,
@@ -90,7 +89,7 @@ impl Analyser {
                     self.piece.record(frame, |packed| {
                         if let Some(voices) = &mut self.voices {
                             let samples = self.layout.voice_samples(context, half);
-                            voices.pack(frame.index, samples, frame.pitches, packed);
+                            voices.pack(frame, samples, packed);
                         }
                     });
                     self.next_frame += 1;

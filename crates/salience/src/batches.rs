@@ -191,7 +191,10 @@ mod tests {
             (Kind::Music, 29_800),
             (Kind::Music, 0),
         ] {
-            let finder = PitchFinder::new(kind).threshold(0.05).embeddings(true);
+            let finder = PitchFinder::new(kind)
+                .threshold(0.05)
+                .embeddings(true)
+                .singers();
             let owned = |f: Frame<'_>| {
                 (
                     f.index,

@@ -8,6 +8,7 @@ use polypitch_core::{
 use crate::analyser::Settings;
 use crate::layout::{self, BINS};
 use crate::peaks::Selection;
+use crate::voices::Wanted;
 use crate::{
     Frame, HeardNote, LiveNoteFinder, LivePitchFinder, NoteDecoder, SalienceMap, batches, notes,
 };
@@ -27,6 +28,7 @@ pub struct PitchFinder {
     range: Option<PitchRange>,
     threshold: Option<f32>,
     embeddings: Option<f32>,
+    singers: bool,
     monitor: Monitor,
 }
 
@@ -40,6 +42,7 @@ impl PitchFinder {
             range: None,
             threshold: None,
             embeddings: None,
+            singers: false,
             monitor: Monitor::default(),
         }
     }
@@ -119,6 +122,17 @@ impl PitchFinder {
     pub fn embeddings_from(self, confidence: f32) -> Self {
         Self {
             embeddings: Some(confidence),
+            ..self
+        }
+    }
+
+    /// Gives the singers in music the embedding for speech as well, if embeddings are on. For the
+    /// polypitch crates only: not part of the stable API.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn singers(self) -> Self {
+        Self {
+            singers: true,
             ..self
         }
     }
@@ -287,7 +301,10 @@ impl PitchFinder {
                 threshold,
                 most,
             },
-            embeddings: self.embeddings,
+            embeddings: self.embeddings.map(|least| Wanted {
+                least,
+                singers: self.singers,
+            }),
         })
     }
 }

@@ -1,4 +1,4 @@
-//! The default tracker on recordings: the README's sample, and the speech of the corpus.
+//! The default tracker on recordings: the README's sample, and the speech and song of the corpus.
 
 // `--nocapture` shows the figures.
 #![allow(clippy::print_stdout)]
@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use polypitch::io::{read_tracks, read_turns};
 use polypitch::metrics::{
-    DiarizationScorer, SPEECH_TOLERANCE, assigned_errors, streaming_accuracy,
+    DiarizationScorer, MUSIC_TOLERANCE, SPEECH_TOLERANCE, assigned_errors, streaming_accuracy,
 };
 use polypitch::{
     Audio, FrameGrid, TalkerModel, TalkerTracker, TalkerTrainer, Tracker, Tracks, read_audio,
@@ -116,6 +116,18 @@ fn talkers_who_overlap_throughout_keep_their_columns() {
         println!("{folder}: accuracy {accuracy:.1}");
         assert!(accuracy >= least);
     }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn singers_in_one_range_keep_their_columns() {
+    let accuracy = mean(corpus("singer-pairs").iter().map(|case| {
+        let reference = read_tracks(case.join("reference.csv")).unwrap();
+        let tracks = Tracker::new().track(&mix(case)).unwrap();
+        streaming_accuracy(&tracks, &reference, MUSIC_TOLERANCE).unwrap()
+    }));
+    println!("singer-pairs: accuracy {accuracy:.1}");
+    assert!(accuracy >= 86.0);
 }
 
 #[test]

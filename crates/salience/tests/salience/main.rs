@@ -4,6 +4,7 @@ mod bass;
 mod live;
 mod notes;
 mod settings;
+mod singers;
 mod sounds;
 mod tones;
 

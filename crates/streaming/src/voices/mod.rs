@@ -14,6 +14,7 @@ mod mend;
 mod notes;
 mod parts;
 mod search;
+mod singers;
 mod survey;
 mod tuning;
 mod voice;
@@ -30,7 +31,6 @@ use polypitch_core::{
 };
 use polypitch_salience::{Embedder, Frame, PitchFinder, TalkerSpectra};
 use polypitch_spectral::Framer;
-use search::Search;
 use survey::Survey;
 use tuning::Tuning;
 
@@ -210,6 +210,7 @@ impl Tracker {
         let mut survey = Survey::new(kind, tuning);
         let (ears, mut vocals) = (Ears::new(source, kind)?, mend::Vocals::default());
         self.finder(kind, tuning.faint * tuning.threshold, tuning.threshold)
+            .singers()
             .for_each_frame(ears.tap(source), |frame| {
                 ears.take(frame.pitches(), tuning.threshold);
                 vocals.take(frame);
@@ -359,7 +360,7 @@ impl Tracker {
             )?);
         }
         let voices = self.voices.unwrap_or_else(|| survey.polyphony());
-        Ok(Search::new(survey, &self.monitor).tracks(voices)?)
+        Ok(search::tracks(survey, voices, &self.monitor)?)
     }
 
     /// Adds silent tracks up to the number asked for.

@@ -5,6 +5,7 @@ use polypitch_core::limits::MAX_VOICES;
 use polypitch_core::{Error, Monitor, Tracks, parallel};
 
 use super::beam::{Beam, Voice, WIDTH};
+use super::contour::Contour;
 use super::survey::Survey;
 use super::voice::{Candidate, Memo, VoiceState};
 
@@ -22,24 +23,33 @@ const TURN_POWER: f32 = 0.33;
 type Labels = Vec<Option<u8>>;
 
 #[derive(Clone, Debug)]
-struct Assignment {
+struct Assignment<const N: usize> {
     labels: Labels,
-    voices: Vec<VoiceState>,
+    voices: Vec<VoiceState<N>>,
     cost: f64,
 }
 
-pub(super) struct Search<'a> {
+/// Tracks for at most `voices` voices, the highest first. There are fewer where two would be one
+/// voice taking turns with itself.
+pub(super) fn tracks(survey: &Survey, voices: usize, monitor: &Monitor) -> Result<Tracks, Error> {
+    match survey.singers.points() {
+        Some(point) => Search::new(survey, point, monitor).tracks(voices),
+        None => Search::new(survey, Contour::point, monitor).tracks(voices),
+    }
+}
+
+struct Search<'a, const N: usize> {
     survey: &'a Survey,
-    candidates: Vec<Candidate>,
+    candidates: Vec<Candidate<N>>,
     monitor: &'a Monitor,
 }
 
-impl<'a> Search<'a> {
-    pub(super) fn new(survey: &'a Survey, monitor: &'a Monitor) -> Self {
+impl<'a, const N: usize> Search<'a, N> {
+    fn new(survey: &'a Survey, point: impl Fn(&Contour) -> [f32; N], monitor: &'a Monitor) -> Self {
         let candidates = survey
             .contours
             .iter()
-            .map(|contour| Candidate::new(contour, &survey.tuning))
+            .map(|contour| Candidate::at(point(contour), contour, &survey.tuning))
             .collect();
         Self {
             survey,
@@ -48,9 +58,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Tracks for at most `voices` voices, the highest first. There are fewer where two would be one
-    /// voice taking turns with itself.
-    pub(super) fn tracks(&self, voices: usize) -> Result<Tracks, Error> {
+    fn tracks(&self, voices: usize) -> Result<Tracks, Error> {
         let Assignment {
             labels,
             voices: mut states,
@@ -80,7 +88,7 @@ impl<'a> Search<'a> {
     }
 
     /// The better of a start from nothing and a start from pitch order.
-    fn best(&self, voices: usize) -> Result<Assignment, Error> {
+    fn best(&self, voices: usize) -> Result<Assignment<N>, Error> {
         let (afresh, by_pitch) = parallel::join(
             || self.refined(self.pass(&vec![VoiceState::UNHEARD; voices])?, voices),
             || self.refined(self.survey.pitch_order(voices), voices),
@@ -90,10 +98,10 @@ impl<'a> Search<'a> {
         }))
     }
 
-    fn refined(&self, labels: Labels, voices: usize) -> Result<Assignment, Error> {
+    fn refined(&self, labels: Labels, voices: usize) -> Result<Assignment<N>, Error> {
         let mut best = self.scored(labels, voices);
         for pass in 0..PASSES {
-            let trusted = |voice: &VoiceState| VoiceState {
+            let trusted = |voice: &VoiceState<N>| VoiceState {
                 precision: voice.precision.min(TRUST),
                 trail: None,
                 ..*voice
@@ -110,7 +118,7 @@ impl<'a> Search<'a> {
         Ok(best)
     }
 
-    fn scored(&self, labels: Labels, voices: usize) -> Assignment {
+    fn scored(&self, labels: Labels, voices: usize) -> Assignment<N> {
         let (mut voices, mut cost) = (vec![VoiceState::UNHEARD; voices], 0.0);
         let mut memo = Memo::default();
         for (candidate, label) in self.candidates.iter().zip(&labels) {
@@ -134,7 +142,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn pass(&self, start: &[VoiceState]) -> Result<Labels, Error> {
+    fn pass(&self, start: &[VoiceState<N>]) -> Result<Labels, Error> {
         let mut beam = Beam::new(start, self.survey.tuning);
         let mut history = vec![[(0, None); WIDTH]; self.candidates.len()];
         for (done, (candidate, step)) in self.candidates.iter().zip(&mut history).enumerate() {

@@ -5,6 +5,7 @@ use polypitch_salience::Frame;
 
 use super::contour::{Contour, DIMENSIONS, Linker, Point, Timbre, linked};
 use super::conversation::{Spectrum, Timeline};
+use super::singers::Singers;
 use super::tuning::Tuning;
 use crate::polyphony::polyphony;
 
@@ -25,6 +26,7 @@ pub(super) struct Survey {
     owners: Vec<u32>,
     /// For speech.
     pub(super) timeline: Option<Timeline>,
+    pub(super) singers: Singers,
 }
 
 impl Survey {
@@ -37,12 +39,15 @@ impl Survey {
             pitches: FramePitches::default(),
             owners,
             timeline: (kind == Kind::Speech).then(Timeline::whole),
+            singers: Singers::default(),
         }
     }
 
     pub(super) fn take(&mut self, frame: Frame<'_>) {
         let timbres = frame.embeddings().map(|e| (e.weight(), e.point()));
         self.push(frame.pitches(), timbres, frame.talker_spectrum());
+        let timbres = frame.singer_embeddings().map(|e| (e.weight(), e.point()));
+        self.singers.take(self.linker.open(), timbres);
     }
 
     /// Takes the next frame's pitches, strongest first, their embeddings, and its spectrum for the talker network.

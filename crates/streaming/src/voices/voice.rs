@@ -1,7 +1,7 @@
 //! What is known of one voice so far, and the cost of giving it a contour.
 
 use super::beam::{Voice, WIDTH};
-use super::contour::{Contour, DIMENSIONS, Point, sum_of};
+use super::contour::{Contour, DIMENSIONS, sum_of};
 use super::tuning::Tuning;
 
 /// The spread, in semitones, of the leap between two unrelated contours.
@@ -36,7 +36,7 @@ impl Trail {
     }
 
     /// The worth of the frames that are lost if a contour that starts no earlier is in the same voice.
-    pub(super) fn overlap(&self, candidate: &Candidate) -> f32 {
+    pub(super) fn overlap<const N: usize>(&self, candidate: &Candidate<N>) -> f32 {
         let frames = self
             .end
             .min(candidate.trail.end)
@@ -46,7 +46,7 @@ impl Trail {
 
     /// The cost of following this contour in one voice: less than 0 if it goes on smoothly, and the
     /// worth of the frames lost if the two overlap.
-    fn cost_of_following(&self, candidate: &Candidate, tuning: &Tuning) -> f32 {
+    fn cost_of_following<const N: usize>(&self, candidate: &Candidate<N>, tuning: &Tuning) -> f32 {
         let lost = self.overlap(candidate);
         if self.end >= candidate.trail.end {
             return candidate.worth() + 1.0;
@@ -62,9 +62,10 @@ impl Trail {
     }
 }
 
+/// A voice whose contours have points of `N` coordinates, of which the first is the pitch.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct VoiceState {
-    pub(super) centroid: Point,
+pub(super) struct VoiceState<const N: usize = DIMENSIONS> {
+    pub(super) centroid: [f32; N],
     /// The sum of the precisions behind the centroid; 0 for a voice not yet heard.
     pub(super) precision: f32,
     pub(super) trail: Option<Trail>,
@@ -72,8 +73,8 @@ pub(super) struct VoiceState {
 
 /// A contour with the quantities that every hypothesis asks for.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Candidate {
-    point: Point,
+pub(super) struct Candidate<const N: usize = DIMENSIONS> {
+    point: [f32; N],
     precision: f32,
     pub(super) start: usize,
     first: f32,
@@ -93,10 +94,10 @@ impl Default for Memo {
 }
 
 impl Memo {
-    pub(super) fn cost_of_following(
+    pub(super) fn cost_of_following<const N: usize>(
         &mut self,
         trail: &Trail,
-        candidate: &Candidate,
+        candidate: &Candidate<N>,
         tuning: &Tuning,
     ) -> f32 {
         let (slot, ids) = (&mut self.0[trail.id % MEMO], (trail.id, candidate.trail.id));
@@ -109,6 +110,12 @@ impl Memo {
 
 impl Candidate {
     pub(super) fn new(contour: &Contour, tuning: &Tuning) -> Self {
+        Self::at(contour.point(), contour, tuning)
+    }
+}
+
+impl<const N: usize> Candidate<N> {
+    pub(super) fn at(point: [f32; N], contour: &Contour, tuning: &Tuning) -> Self {
         let worth =
             tuning.evidence * (contour.confidence / contour.len() as f32 - WORTHLESS).max(0.01);
         let trail = Trail {
@@ -119,7 +126,7 @@ impl Candidate {
             worth,
         };
         Self {
-            point: contour.point(),
+            point,
             precision: contour.precision(),
             start: contour.start,
             first: contour.first,
@@ -133,9 +140,9 @@ impl Candidate {
     }
 }
 
-impl VoiceState {
+impl<const N: usize> VoiceState<N> {
     pub(super) const UNHEARD: Self = Self {
-        centroid: [0.0; DIMENSIONS],
+        centroid: [0.0; N],
         precision: 0.0,
         trail: None,
     };
@@ -149,19 +156,19 @@ impl VoiceState {
         }
     }
 
-    pub(super) fn squared_distance(&self, point: &Point) -> f32 {
+    pub(super) fn squared_distance(&self, point: &[f32; N]) -> f32 {
         sum_of(&self.centroid, point, |a, b| (a - b) * (a - b))
     }
 
     /// The rise of the weighted sum of squares about the centroid, halved: Ward's criterion.
-    fn cost_of_timbre(&self, candidate: &Candidate) -> f32 {
+    fn cost_of_timbre(&self, candidate: &Candidate<N>) -> f32 {
         0.5 * self.squared_distance(&candidate.point)
             / (1.0 / candidate.precision + 1.0 / self.precision)
     }
 }
 
-impl Voice for VoiceState {
-    type Contour = Candidate;
+impl<const N: usize> Voice for VoiceState<N> {
+    type Contour = Candidate<N>;
     type Rules = Tuning;
     /// Many notes start at once, and their voices may be told apart only by what follows.
     const KEPT: usize = WIDTH;
@@ -172,7 +179,7 @@ impl Voice for VoiceState {
 
     /// A dropped contour still pays for its nearest voice's timbre, or dropping would pay in itself.
     fn costs(
-        candidate: &Candidate,
+        candidate: &Candidate<N>,
         voices: &[Self],
         tuning: &Tuning,
         memo: &mut Memo,
@@ -194,7 +201,7 @@ impl Voice for VoiceState {
         nearest + candidate.worth()
     }
 
-    fn take(&mut self, candidate: &Candidate) {
+    fn take(&mut self, candidate: &Candidate<N>) {
         self.precision += candidate.precision;
         let share = candidate.precision / self.precision;
         self.centroid
