@@ -45,6 +45,7 @@ pub struct Linear {
 }
 
 /// The inputs of a tile in fixed point, two in each number, and what 1 stands for in each row.
+#[repr(C, align(64))]
 struct Rows {
     pairs: [[i32; Linear::MOST_INPUTS / 2]; TILE_ROWS],
     scales: [f32; TILE_ROWS],
@@ -55,6 +56,30 @@ struct Target<'a> {
     output: &'a mut [f32],
     stride: usize,
     finish: Finish,
+}
+
+impl Target<'_> {
+    /// Writes or adds `width` results in each row, from output `first`.
+    #[inline(always)]
+    fn put<S: Simd, const ROWS: usize, const VECTORS: usize>(
+        &mut self,
+        simd: S,
+        results: &[[S::f32s; VECTORS]; ROWS],
+        first: usize,
+        width: usize,
+    ) {
+        let (adds, stride, output) = (self.finish.adds(), self.stride, &mut *self.output);
+        for (row, results) in results.iter().enumerate() {
+            let output = &mut output[row * stride + first..][..width];
+            for (v, &result) in results.iter().enumerate() {
+                let output = &mut output[v * S::f32s::LEN..];
+                match adds {
+                    true => store(simd, result + load_padded(simd, output, 0.0), output),
+                    false => store(simd, result, output),
+                }
+            }
+        }
+    }
 }
 
 impl Linear {
@@ -171,10 +196,13 @@ impl Linear {
         };
         dispatch!(level(), simd => for top in (0..rows).step_by(TILE_ROWS) {
             let count = TILE_ROWS.min(rows - top);
+            let input = |row: usize| &input[(top + row) * input_stride..][..self.inputs];
+            // A scale is one long chain of operations, and those of several rows can overlap.
             for row in 0..count {
-                let input = &input[(top + row) * input_stride..][..self.inputs];
-                fixed.scales[row] = largest(simd, input) / LARGEST_INPUT;
-                quantise(simd, input, fixed.scales[row].recip(), &mut fixed.pairs[row]);
+                fixed.scales[row] = largest(simd, input(row)) / LARGEST_INPUT;
+            }
+            for (row, factor) in fixed.scales.map(f32::recip).into_iter().enumerate().take(count) {
+                quantise(simd, input(row), factor, &mut fixed.pairs[row]);
             }
             let mut target = Target {
                 output: &mut output[top * output_stride..],
@@ -240,19 +268,21 @@ impl Linear {
                 let width = (self.outputs - first).min(VECTORS * lanes);
                 let scales = &self.scales[first..][..VECTORS * lanes];
                 let biases = &self.biases[first..][..VECTORS * lanes];
-                for (row, sums) in sums.into_iter().enumerate() {
-                    let output = &mut target.output[row * target.stride + first..][..width];
-                    for (at, sum) in (0..).step_by(lanes).zip(sums) {
-                        let scale = load(simd, &scales[at..]) * rows.scales[row];
-                        let mut sum = sum.to_float::<S::f32s>() * scale + load(simd, &biases[at..]);
-                        if target.finish.rectifies() {
-                            sum = sum.max(zero);
-                        }
-                        if target.finish.adds() {
-                            sum += load_padded(simd, &output[at..], 0.0);
-                        }
-                        store(simd, sum, &mut output[at..]);
+                let mut results = [[zero; VECTORS]; ROWS];
+                let rectifies = target.finish.rectifies();
+                for row in 0..ROWS {
+                    for v in 0..VECTORS {
+                        let scale = load(simd, &scales[v * lanes..]) * rows.scales[row];
+                        let sum = sums[row][v].to_float::<S::f32s>() * scale;
+                        let sum = sum + load(simd, &biases[v * lanes..]);
+                        results[row][v] = if rectifies { sum.max(zero) } else { sum };
                     }
+                }
+                // With a constant width, the checks for a partial vector fall away.
+                if width == VECTORS * lanes {
+                    target.put(simd, &results, first, VECTORS * lanes);
+                } else {
+                    target.put(simd, &results, first, width);
                 }
                 VECTORS * lanes
             },
@@ -290,32 +320,52 @@ impl Linear {
 fn largest<S: Simd>(simd: S, values: &[f32]) -> f32 {
     let lanes = S::f32s::LEN;
     let mut tops = [S::f32s::splat(simd, LEAST_LARGEST); 2];
-    let mut chunks = values.chunks_exact(2 * lanes);
-    for two in &mut chunks {
-        tops = [
-            tops[0].max(load(simd, two).abs()),
-            tops[1].max(load(simd, &two[lanes..]).abs()),
-        ];
+    for two in values.chunks_exact(2 * lanes) {
+        tops = higher(simd, tops, two);
     }
-    for rest in chunks.remainder().chunks(lanes) {
-        tops[0] = tops[0].max(load_padded(simd, rest, 0.0).abs());
+    match values.len().checked_sub(2 * lanes) {
+        // It does no harm to meet a value twice.
+        Some(last) => tops = higher(simd, tops, &values[last..]),
+        None => {
+            for rest in values.chunks(lanes) {
+                tops[0] = tops[0].max(load_padded(simd, rest, 0.0).abs());
+            }
+        }
     }
     tops[0].max(tops[1]).reduce_max()
+}
+
+#[inline(always)]
+fn higher<S: Simd>(simd: S, tops: [S::f32s; 2], two: &[f32]) -> [S::f32s; 2] {
+    [
+        tops[0].max(load(simd, two).abs()),
+        tops[1].max(load(simd, &two[S::f32s::LEN..]).abs()),
+    ]
 }
 
 /// Rounds each value times `factor` to 16 bits, and fills up the last vector of `pairs` with zeros.
 #[inline(always)]
 fn quantise<S: Simd>(simd: S, values: &[f32], factor: f32, pairs: &mut [i32]) {
     let lanes = S::f32s::LEN;
-    for (two, pairs) in values.chunks(2 * lanes).zip(pairs.chunks_exact_mut(lanes)) {
-        let low = load_padded(simd, two, 0.0);
-        let high = load_padded(simd, two.get(lanes..).unwrap_or(&[]), 0.0);
-        let (low, high): (S::i16s, S::i16s) = (
-            (low * factor + ROUND).bitcast(),
-            (high * factor + ROUND).bitcast(),
-        );
-        low.unzip_low(high).bitcast::<S::i32s>().store_slice(pairs);
+    let whole = values.chunks_exact(2 * lanes);
+    let (rest, (pairs, last)) = (whole.remainder(), pairs.split_at_mut(whole.len() * lanes));
+    for (two, pairs) in whole.zip(pairs.chunks_exact_mut(lanes)) {
+        rounded::<S>(load(simd, two), load(simd, &two[lanes..]), factor).store_slice(pairs);
     }
+    if !rest.is_empty() {
+        let low = load_padded(simd, rest, 0.0);
+        let high = load_padded(simd, rest.get(lanes..).unwrap_or(&[]), 0.0);
+        rounded::<S>(low, high, factor).store_slice(&mut last[..lanes]);
+    }
+}
+
+#[inline(always)]
+fn rounded<S: Simd>(low: S::f32s, high: S::f32s, factor: f32) -> S::i32s {
+    let (low, high): (S::i16s, S::i16s) = (
+        (low * factor + ROUND).bitcast(),
+        (high * factor + ROUND).bitcast(),
+    );
+    low.unzip_low(high).bitcast()
 }
 
 #[cfg(test)]
