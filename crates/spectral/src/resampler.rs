@@ -14,6 +14,7 @@ const MAX_PHASES: usize = 640;
 /// line between them is then about 80 dB down, below the stop band.
 const INTERPOLATED_PHASES: usize = 128;
 /// Input samples taken in at once, and output samples handed over at once.
+const INTAKE: usize = 16_384;
 const BLOCK: usize = 4096;
 /// Where the phases repeat, so many of their cycles are made together, which reads the filter less often.
 const CYCLES: usize = 4;
@@ -88,7 +89,7 @@ impl Resampler {
         let Some(polyphase) = &mut self.polyphase else {
             return on_block(samples);
         };
-        for block in samples.chunks(BLOCK) {
+        for block in samples.chunks(INTAKE) {
             polyphase.input.extend_from_slice(block);
             polyphase.drain(&mut on_block);
         }
@@ -172,7 +173,7 @@ impl Polyphase {
                 remainder: (step % to as u64) as usize,
             },
             next: Position::default(),
-            input: Vec::with_capacity(2 * taps + BLOCK),
+            input: Vec::with_capacity(2 * taps + INTAKE),
             output: vec![0.0; BLOCK],
         };
         polyphase.reset();
@@ -223,7 +224,9 @@ impl Polyphase {
                     }
                     (next, count) = (later(next, CYCLES - 1), count + outputs);
                 }
-                while count < BLOCK && due(next) {
+                // If more cycles are due, they open the next block.
+                let is_full = count > 0 && due(later(next, CYCLES));
+                while !is_full && count < BLOCK && due(next) {
                     self.output[count] = self.value_at(simd, next);
                     next = self.after(next);
                     count += 1;
