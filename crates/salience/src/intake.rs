@@ -6,7 +6,7 @@ use polypitch_spectral::{DcBlocker, Resampler};
 use crate::layout::{AFTER, BEFORE, RATE, STEP, STEPS_AHEAD};
 
 /// Input samples taken in at once.
-const BLOCK: usize = 4096;
+const BLOCK: usize = 16_384;
 const CONTEXT: usize = BEFORE + AFTER;
 
 #[derive(Clone, Debug)]
@@ -15,6 +15,7 @@ pub(crate) struct Intake {
     received: u64,
     /// The first sample. Taking it from all spares the resampler a step at the start.
     offset: Option<f32>,
+    shifted: Vec<f32>,
     dc_blocker: DcBlocker,
     resampler: Resampler,
     /// At the networks' rate, from the start of the context of step `first_step`.
@@ -31,6 +32,7 @@ impl Intake {
             input_rate,
             received: 0,
             offset: None,
+            shifted: vec![0.0; BLOCK],
             dc_blocker: DcBlocker::new(RATE)?,
             resampler: Resampler::short(input_rate, RATE)?,
             samples,
@@ -65,9 +67,9 @@ impl Intake {
     /// Takes finite samples.
     pub(crate) fn push(&mut self, input: &[f32]) {
         self.received += input.len() as u64;
-        let (mut buffer, held) = ([0.0; BLOCK], self.samples.len());
+        let held = self.samples.len();
         for block in input.chunks(BLOCK) {
-            let buffer = &mut buffer[..block.len()];
+            let buffer = &mut self.shifted[..block.len()];
             let offset = *self.offset.get_or_insert(block[0]);
             buffer
                 .iter_mut()

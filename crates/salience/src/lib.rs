@@ -49,6 +49,7 @@ mod piece;
 mod pitch;
 mod real_fft;
 mod talker;
+mod tops;
 mod voices;
 
 pub use embedding::{Embedder, Embedding};

@@ -3,6 +3,7 @@
 use polypitch_core::{Pitch, PitchRange};
 
 use crate::layout;
+use crate::tops::tops;
 
 /// The sum of the bump that the network draws for a pitch that it is sure of.
 const WHOLE_BUMP: f32 = 2.0;
@@ -52,15 +53,14 @@ impl Peak {
 /// The bumps of at least `threshold` confidence, from low to high.
 pub(crate) fn peaks(row: &[f32], threshold: f32) -> impl Iterator<Item = Peak> {
     let least_peak = threshold * WHOLE_BUMP / (2 * SKIRT + 1) as f32;
-    let tops = (1..).zip(row.windows(3)).filter(move |(_, three)| {
-        three[1] > least_peak && three[1] > three[0] && three[1] >= three[2]
-    });
-    tops.map(|(bin, three)| Peak {
-        bin,
-        position: bin as f64 + f64::from(summit(three[0], three[1], three[2])),
-        confidence: mass(row, bin) / WHOLE_BUMP,
+    tops(row, least_peak).filter_map(move |bin| {
+        let confidence = mass(row, bin) / WHOLE_BUMP;
+        (confidence >= threshold).then(|| Peak {
+            bin,
+            position: bin as f64 + f64::from(summit(row[bin - 1], row[bin], row[bin + 1])),
+            confidence,
+        })
     })
-    .filter(move |peak| peak.confidence >= threshold)
 }
 
 /// The salience of a peak and of the slopes that fall from it.

@@ -7,29 +7,28 @@ use std::f64::consts::PI;
 use std::fmt;
 use std::sync::Arc;
 
-use polypitch_simd::{dispatch, f32x8, level, prelude::*};
+use polypitch_simd::vector::load;
+use polypitch_simd::{Aligned, dispatch, level, prelude::*};
 use polypitch_spectral::{Complex32, Window, complex_fft};
 use rustfft::Fft;
-
-/// The bins that are unpacked together.
-const GROUP: usize = 8;
 
 /// Transforms of `2 × half` real values.
 #[derive(Clone)]
 pub(crate) struct RealFft {
     fft: Arc<dyn Fft<f32>>,
     /// A Hann window that gives a unit sine a peak of 1.
-    window: Vec<f32>,
-    cosines: Vec<f32>,
-    sines: Vec<f32>,
+    window: Aligned<f32>,
+    cosines: Aligned<f32>,
+    sines: Aligned<f32>,
 }
 
+/// It also serves shorter transforms, which then find it in the cache.
 #[derive(Clone, Debug)]
 pub(crate) struct Scratch {
-    input: Vec<Complex32>,
+    input: Aligned<Complex32>,
     /// The result, and its first value again.
-    output: Vec<Complex32>,
-    fft: Vec<Complex32>,
+    output: Aligned<Complex32>,
+    fft: Aligned<Complex32>,
 }
 
 impl RealFft {
@@ -43,9 +42,7 @@ impl RealFft {
         let angles = (0..=half).map(|k| PI * k as f64 / half as f64);
         Self {
             fft: complex_fft(half),
-            window: Window::Hann
-                .weights(window)
-                .iter()
+            window: (Window::Hann.weights(window).iter())
                 .map(|weight| weight * 4.0 / window as f32)
                 .collect(),
             cosines: angles.clone().map(|angle| angle.cos() as f32).collect(),
@@ -58,25 +55,24 @@ impl RealFft {
     }
 
     pub(crate) fn scratch(&self) -> Scratch {
-        let zeros = |count| vec![Complex32::ZERO; count];
         let half = self.fft.len();
         Scratch {
-            input: zeros(half),
-            output: zeros(half + 1),
-            fft: zeros(self.fft.get_outofplace_scratch_len()),
+            input: Aligned::zeros(half),
+            output: Aligned::zeros(half + 1),
+            fft: Aligned::zeros(half.max(self.fft.get_outofplace_scratch_len())),
         }
     }
 
     /// The `half + 1` powers of a window's samples.
     pub(crate) fn power(&self, samples: &[f32], scratch: &mut Scratch, powers: &mut [f32]) {
         self.transform_window(samples, scratch);
-        dispatch!(level(), simd => self.unpack_powers(simd, &scratch.output, powers));
+        dispatch!(level(), simd => self.unpack_powers(simd, self.packed(scratch), powers));
     }
 
     /// Their `half + 1` complex values.
     pub(crate) fn spectrum(&self, samples: &[f32], scratch: &mut Scratch, bins: &mut [Complex32]) {
         self.transform_window(samples, scratch);
-        dispatch!(level(), _simd => self.unpack(&scratch.output, bins, Complex32::new));
+        dispatch!(level(), _simd => self.unpack(self.packed(scratch), bins, Complex32::new));
     }
 
     /// A complex value behind the last [`power`](Self::power), or 0 past the last bin.
@@ -92,13 +88,17 @@ impl RealFft {
 
     /// The first values of the transform of the even sequence that starts with the `half + 1` `values`.
     pub(crate) fn cosine(&self, values: &[f32], scratch: &mut Scratch, output: &mut [f32]) {
-        dispatch!(level(), _simd => pack_mirrored(values, &mut scratch.input));
+        dispatch!(level(), _simd => pack_mirrored(values, &mut scratch.input[..self.fft.len()]));
         self.transform(scratch);
-        dispatch!(level(), _simd => self.unpack(&scratch.output, output, #[inline(always)] |re, _| re));
+        dispatch!(level(), _simd => self.unpack(self.packed(scratch), output, #[inline(always)] |re, _| re));
+    }
+
+    fn packed<'a>(&self, scratch: &'a Scratch) -> &'a [Complex32] {
+        &scratch.output[..=self.fft.len()]
     }
 
     fn transform_window(&self, samples: &[f32], scratch: &mut Scratch) {
-        let (used, padding) = scratch.input.split_at_mut(self.window.len() / 2);
+        let (used, padding) = scratch.input[..self.fft.len()].split_at_mut(self.window.len() / 2);
         dispatch!(level(), _simd => pack_windowed(samples, &self.window, used));
         padding.fill(Complex32::ZERO);
         self.transform(scratch);
@@ -107,7 +107,7 @@ impl RealFft {
     fn transform(&self, scratch: &mut Scratch) {
         let half = self.fft.len();
         self.fft.process_outofplace_with_scratch(
-            &mut scratch.input,
+            &mut scratch.input[..half],
             &mut scratch.output[..half],
             &mut scratch.fft,
         );
@@ -118,7 +118,7 @@ impl RealFft {
     #[inline(always)]
     fn unpack<T>(&self, packed: &[Complex32], output: &mut [T], of_bin: impl Fn(f32, f32) -> T) {
         let pairs = packed.iter().zip(packed.iter().rev());
-        let twiddles = self.cosines.iter().zip(&self.sines);
+        let twiddles = self.cosines.iter().zip(&*self.sines);
         for (value, ((bin, mirror), (cosine, sine))) in output.iter_mut().zip(pairs.zip(twiddles)) {
             let bin = joined(*bin, *mirror, *cosine, *sine);
             *value = of_bin(bin.re, bin.im);
@@ -128,21 +128,17 @@ impl RealFft {
     /// The same for the powers. A vector of bins and its mirror image share most of the work.
     #[inline(always)]
     fn unpack_powers<S: Simd>(&self, simd: S, packed: &[Complex32], powers: &mut [f32]) {
-        let (len, outer) = (packed.len(), packed.len() / (2 * GROUP) * GROUP);
+        let (len, lanes) = (packed.len(), S::f32s::LEN);
+        let outer = len / (2 * lanes) * lanes;
         let (low, rest) = powers[..len].split_at_mut(outer);
         let (middle, high) = rest.split_at_mut(len - 2 * outer);
-        let outputs = (low.as_chunks_mut::<GROUP>().0.iter_mut())
-            .zip(high.as_chunks_mut::<GROUP>().0.iter_mut().rev());
-        let pairs = (packed.as_chunks().0.iter()).zip(packed.as_rchunks().1.iter().rev());
-        let twiddles =
-            (self.cosines.as_chunks::<GROUP>().0.iter()).zip(self.sines.as_chunks::<GROUP>().0);
+        let outputs = (low.chunks_exact_mut(lanes)).zip(high.rchunks_exact_mut(lanes));
+        let pairs = packed.chunks_exact(lanes).zip(packed.rchunks_exact(lanes));
+        let twiddles = (self.cosines.chunks_exact(lanes)).zip(self.sines.chunks_exact(lanes));
         for ((low, high), ((bins, mirrors), (cosine, sine))) in outputs.zip(pairs.zip(twiddles)) {
             let ((re, im), (mirror_re, mirror_im)) = (parts(simd, bins), parts(simd, mirrors));
             let (mirror_re, mirror_im) = (mirror_re.reverse(), mirror_im.reverse());
-            let (cosine, sine) = (
-                f32x8::from_slice(simd, cosine),
-                f32x8::from_slice(simd, sine),
-            );
+            let (cosine, sine) = (load(simd, cosine), load(simd, sine));
             let (odd_re, odd_im) = (im + mirror_im, mirror_re - re);
             let odd = [
                 cosine * odd_re + sine * odd_im,
@@ -166,14 +162,11 @@ impl RealFft {
     }
 }
 
-/// The real and the imaginary parts.
+/// The real and the imaginary parts of a vector of values.
 #[inline(always)]
-fn parts<S: Simd>(simd: S, values: &[Complex32; GROUP]) -> (f32x8<S>, f32x8<S>) {
-    let mut flat = [0.0; 2 * GROUP];
-    for (pair, value) in flat.as_chunks_mut().0.iter_mut().zip(values) {
-        *pair = [value.re, value.im];
-    }
-    f32x8::from_slice(simd, &flat[..GROUP]).deinterleave(f32x8::from_slice(simd, &flat[GROUP..]))
+fn parts<S: Simd>(simd: S, values: &[Complex32]) -> (S::f32s, S::f32s) {
+    let flat: &[f32] = bytemuck::cast_slice(values);
+    load(simd, flat).deinterleave(load(simd, &flat[S::f32s::LEN..]))
 }
 
 #[inline(always)]

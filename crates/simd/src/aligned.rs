@@ -31,6 +31,12 @@ impl<T: Copy + Default> From<&[T]> for Aligned<T> {
     }
 }
 
+impl<T: Copy + Default> FromIterator<T> for Aligned<T> {
+    fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
+        Self::from(&Vec::from_iter(values)[..])
+    }
+}
+
 impl<T: Copy + Default> Clone for Aligned<T> {
     fn clone(&self) -> Self {
         Self::from(&self[..])

@@ -116,9 +116,9 @@ pub(super) struct Axes {
     /// A ring of each step's level against the running peaks, on the scale of the axes.
     relative: [[f32; 2]; LEVELS],
     energy: f32,
-    scratch: [Scratch; 4],
-    table: Table,
-    roots: Vec<f32>,
+    scratch: Scratch,
+    table: Box<Table>,
+    roots: Aligned<f32>,
 }
 
 impl Axes {
@@ -141,9 +141,9 @@ impl Axes {
             step: LEVELS,
             relative: [[0.0; 2]; LEVELS],
             energy: 0.0,
-            scratch: std::array::from_fn(|view| plan.spectra[view].fft.scratch()),
+            scratch: plan.spectra[LONG].fft.scratch(),
             table: Table::new(),
-            roots: vec![0.0; WINDOWS[MEDIUM].0 + 1],
+            roots: Aligned::zeros(WINDOWS[MEDIUM].0 + 1),
         }
     }
 
@@ -162,7 +162,7 @@ impl Axes {
             let power = self.table.curve(spectrum.fft.window().len() + 1);
             if loudness.usable {
                 let samples = spectrum.samples(context);
-                spectrum.fft.power(samples, &mut self.scratch[view], power);
+                spectrum.fft.power(samples, &mut self.scratch, power);
             } else {
                 power.fill(0.0);
             }
@@ -171,7 +171,7 @@ impl Axes {
             }
             let ring = self.views[view].as_chunks_mut::<POINTS>().0;
             let newest = self.step % ring.len();
-            spectrum.pooling.apply(&mut self.table, &mut ring[newest]);
+            spectrum.pooling.apply(&self.table, &mut ring[newest]);
             for half in ring[newest].chunks_exact_mut(POINTS / 2) {
                 let (heard, beyond) = half.split_at_mut(HEARD);
                 compress_all(heard, scale);
@@ -180,11 +180,11 @@ impl Axes {
         }
         let cepstrum = self.table.curve(self.roots.len());
         let fft = &self.plan.spectra[MEDIUM].fft;
-        fft.cosine(&self.roots, &mut self.scratch[MEDIUM], cepstrum);
+        fft.cosine(&self.roots, &mut self.scratch, cepstrum);
         let scale = 6.0 / (cepstrum[0] + 2e-4 * fft.window().len() as f32);
         let ring = self.views[CEPSTRUM].as_chunks_mut::<POINTS>().0;
         let newest = self.step % ring.len();
-        self.plan.lags.apply(&mut self.table, &mut ring[newest]);
+        self.plan.lags.apply(&self.table, &mut ring[newest]);
         ring[newest].iter_mut().for_each(|value| *value *= scale);
     }
 

@@ -175,39 +175,76 @@ fn hear<S: Simd>(
     hidden: &[f32],
     context: &mut [f32],
 ) {
-    let (lanes, width) = (S::f32s::LEN, block.update.outputs());
-    let (messages, reach) = (messages.as_chunks::<CHANNELS>().0, block.reach);
-    let gains = block
-        .gains
-        .as_chunks::<CHANNELS>()
-        .0
-        .chunks_exact(2 * reach + 1);
-    let mut rows = (context.chunks_exact_mut(block.mix.inputs())).zip(hidden.chunks_exact(width));
-    for step in steps {
-        for (own, (context, hidden)) in table.rows(step..step + 1).zip(&mut rows) {
-            let (copy, heard) = context.split_at_mut(width);
-            copy.copy_from_slice(hidden);
-            let bin = table.candidates[own].bin;
-            let slots = block.later.iter().zip(gains.clone());
-            for (heard, (&later, gains)) in
-                heard.as_chunks_mut::<CHANNELS>().0.iter_mut().zip(slots)
-            {
-                let other_step = step.saturating_add_signed(later);
-                let others = table.rows(other_step..other_step + 1);
-                // No vector has fewer than four lanes.
-                let sums = &mut [S::f32s::splat(simd, 0.0); CHANNELS / 4][..CHANNELS / lanes];
-                for (other, message) in table.candidates[others.clone()]
-                    .iter()
-                    .zip(&messages[others])
-                {
-                    let gains = &gains[(other.bin + reach).saturating_sub(bin).min(2 * reach)];
-                    for (at, sum) in (0..).step_by(lanes).zip(&mut *sums) {
-                        *sum = load(simd, &gains[at..]).mul_add(load(simd, &message[at..]), *sum);
-                    }
+    let (width, stride) = (block.update.outputs(), block.mix.inputs());
+    let first = table.edges[steps.start];
+    let rows = context
+        .chunks_exact_mut(stride)
+        .zip(hidden.chunks_exact(width));
+    for (context, hidden) in rows.take(table.rows(steps.clone()).len()) {
+        for at in (0..width).step_by(S::f32s::LEN) {
+            load(simd, &hidden[at..]).store_slice(&mut context[at..][..S::f32s::LEN]);
+        }
+    }
+    let gains = block.gains.as_chunks().0.chunks_exact(2 * block.reach + 1);
+    for (slot, (&later, gains)) in block.later.iter().zip(gains).enumerate() {
+        for step in steps.clone() {
+            let other = step.saturating_add_signed(later);
+            let (own, others) = (table.rows(step..step + 1), table.rows(other..other + 1));
+            let speakers = Speakers {
+                candidates: &table.candidates[others.clone()],
+                messages: &messages.as_chunks().0[others],
+                gains,
+            };
+            let together = const { if S::f32s::LEN == 16 { 4 } else { 2 } };
+            for row in own.clone().step_by(together) {
+                let hearers = &table.candidates[row..own.end.min(row + together)];
+                let heard = &mut context[(row - first) * stride + width + slot * CHANNELS..];
+                match hearers.len() {
+                    1 => speakers.tell::<S, 1>(simd, hearers, heard, stride),
+                    2 => speakers.tell::<S, 2>(simd, hearers, heard, stride),
+                    3 => speakers.tell::<S, 3>(simd, hearers, heard, stride),
+                    _ => speakers.tell::<S, 4>(simd, hearers, heard, stride),
                 }
-                for (sum, heard) in sums.iter().zip(heard.chunks_exact_mut(lanes)) {
-                    sum.store_slice(heard);
+            }
+        }
+    }
+}
+
+/// The candidates of one step, their messages, and the gains by interval with which they are heard.
+struct Speakers<'a> {
+    candidates: &'a [Candidate],
+    messages: &'a [[f32; CHANNELS]],
+    gains: &'a [[f32; CHANNELS]],
+}
+
+impl Speakers<'_> {
+    /// Writes what each of `N` hearers hears, `stride` apart. The gains come from far caches, so it
+    /// pays to ask for several at once.
+    #[inline(always)]
+    fn tell<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        hearers: &[Candidate],
+        heard: &mut [f32],
+        stride: usize,
+    ) {
+        let (lanes, last) = (S::f32s::LEN, self.gains.len() - 1);
+        // No vector has fewer than four lanes.
+        let mut sums = [[S::f32s::splat(simd, 0.0); CHANNELS / 4]; N];
+        for (speaker, message) in self.candidates.iter().zip(self.messages) {
+            for (sums, hearer) in sums.iter_mut().zip(&hearers[..N]) {
+                let gains = &self.gains[(speaker.bin + last / 2)
+                    .saturating_sub(hearer.bin)
+                    .min(last)];
+                for (at, sum) in (0..CHANNELS).step_by(lanes).zip(sums) {
+                    *sum = load(simd, &gains[at..]).mul_add(load(simd, &message[at..]), *sum);
                 }
+            }
+        }
+        for (row, sums) in sums.iter().enumerate() {
+            let heard = &mut heard[row * stride..][..CHANNELS];
+            for (heard, sum) in heard.chunks_exact_mut(lanes).zip(sums) {
+                sum.store_slice(heard);
             }
         }
     }

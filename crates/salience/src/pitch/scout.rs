@@ -9,6 +9,7 @@ use super::model::{Model, ScoutModel};
 use super::{BATCH, Candidate, MOST_CANDIDATES, PATCH};
 use crate::features::compress;
 use crate::layout::{BINS, STEPS_AHEAD, bin_of};
+use crate::tops::tops;
 
 /// The zeros between squeezed planes, which a shift reads past either end of the bins.
 const MARGIN: usize = 64;
@@ -133,19 +134,13 @@ impl Scout {
     /// Keeps the highest peaks, and returns their number.
     fn find_peaks(&mut self, axes: &Axes) -> usize {
         let (logits, mut count) = (&self.logits[self.newest], 0);
-        for bin in 1..self.bins - 1 {
-            if logits[bin] <= self.model.least {
-                continue;
-            }
+        for bin in tops(&logits[..self.bins], self.model.least) {
             let (rise, fall) = (logits[bin] - logits[bin - 1], logits[bin] - logits[bin + 1]);
-            if rise > 0.0 && fall >= 0.0 {
-                // The summit of a parabola is nearer the half bin where one side falls thrice as far.
-                let point =
-                    2 * bin + usize::from(rise > 3.0 * fall) - usize::from(fall > 3.0 * rise);
-                let power = axes.harmonic_power(point);
-                self.found[count] = Candidate { bin, point, power };
-                count += 1;
-            }
+            // The summit of a parabola is nearer the half bin where one side falls thrice as far.
+            let point = 2 * bin + usize::from(rise > 3.0 * fall) - usize::from(fall > 3.0 * rise);
+            let power = axes.harmonic_power(point);
+            self.found[count] = Candidate { bin, point, power };
+            count += 1;
         }
         if count > MOST_CANDIDATES {
             self.found[..count].sort_unstable_by(|a, b| logits[b.bin].total_cmp(&logits[a.bin]));

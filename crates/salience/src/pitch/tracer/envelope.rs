@@ -6,7 +6,8 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use polypitch_simd::{dispatch, level};
+use polypitch_simd::prelude::*;
+use polypitch_simd::{Aligned, dispatch, f32x4, f32x8, level};
 use polypitch_spectral::{Complex32, complex_fft};
 use rustfft::Fft;
 
@@ -83,45 +84,43 @@ impl Plan {
 #[derive(Clone)]
 pub(super) struct Envelope {
     plan: &'static Plan,
-    signal: Scratch,
-    spectrum: Vec<Complex32>,
-    sizes: Vec<f32>,
-    band: Vec<Complex32>,
-    analytic: Vec<Complex32>,
-    scratch: Vec<Complex32>,
-    spans: [Scratch; SPANS.len()],
+    real: Scratch,
+    spectrum: Aligned<Complex32>,
+    sizes: Aligned<f32>,
+    band: Aligned<Complex32>,
+    analytic: Aligned<Complex32>,
+    scratch: Aligned<Complex32>,
     /// From just below 2 kHz they stay 0, which stands for all that lies above.
     spectra: [[f32; SAMPLES + 1]; SPANS.len()],
 }
 
 impl Envelope {
     pub(super) fn new() -> Self {
-        let (plan, zeros) = (Plan::shared(), |count| vec![Complex32::ZERO; count]);
+        let (plan, zeros) = (Plan::shared(), Aligned::zeros);
         Self {
             plan,
-            signal: plan.signal.scratch(),
+            real: plan.signal.scratch(),
             spectrum: zeros(LENGTH / 2 + 1),
-            sizes: vec![0.0; LENGTH / 2 + 1],
+            sizes: Aligned::zeros(LENGTH / 2 + 1),
             band: zeros(SAMPLES),
             analytic: zeros(SAMPLES),
             scratch: zeros(plan.band.get_outofplace_scratch_len()),
-            spans: plan.spans.each_ref().map(RealFft::scratch),
             spectra: [[0.0; SAMPLES + 1]; SPANS.len()],
         }
     }
 
     /// Writes a plane of all the windows for each multiple and span, of the step that `context` completes.
     pub(super) fn describe(&mut self, context: &[f32], firsts: &[usize], planes: &mut [f32]) {
-        dispatch!(level(), _simd => {
+        dispatch!(level(), simd => {
             let mut beats = [0.0; SAMPLES];
             if self.flatten(&context[START..][..LENGTH]) {
                 for band in 0..BANDS {
-                    add_beats(&self.levels(band), &mut beats);
+                    add_beats(simd, &self.levels(band), &mut beats);
                 }
             }
             for (span, (start, length)) in SPANS.into_iter().enumerate() {
                 let spectrum = &mut self.spectra[span][..=length];
-                self.plan.spans[span].power(&beats[start..], &mut self.spans[span], spectrum);
+                self.plan.spans[span].power(&beats[start..], &mut self.real, spectrum);
                 spectrum.iter_mut().for_each(|value| *value = GAIN / BANDS as f32 * value.sqrt());
                 spectrum[length - 1..].fill(0.0);
             }
@@ -132,16 +131,16 @@ impl Envelope {
     /// Takes the spectrum, with a highest bin of 1 and half its range in decibels. False if no float holds its power.
     #[inline(always)]
     fn flatten(&mut self, samples: &[f32]) -> bool {
-        (self.plan.signal).spectrum(samples, &mut self.signal, &mut self.spectrum);
+        (self.plan.signal).spectrum(samples, &mut self.real, &mut self.spectrum);
         let mut highest = 0;
-        for (size, bin) in self.sizes.iter_mut().zip(&self.spectrum) {
+        for (size, bin) in self.sizes.iter_mut().zip(&*self.spectrum) {
             *size = bin.norm_sqr().sqrt();
             // The bits of floats with no sign are in their order, and NaN comes last.
             highest = highest.max(size.abs().to_bits());
         }
         let scale = f32::from_bits(highest).recip();
         let (gain, faint) = (scale.sqrt(), FAINT * f32::from_bits(highest));
-        for (bin, size) in self.spectrum.iter_mut().zip(&self.sizes) {
+        for (bin, size) in self.spectrum.iter_mut().zip(&*self.sizes) {
             *bin *= gain / (size + faint).sqrt();
         }
         scale.is_normal()
@@ -188,24 +187,25 @@ impl Envelope {
 /// Adds how far an envelope lies above its trend, as a share of it. The trend smooths the blocks' means round the
 /// circle, and joins them by straight lines.
 #[inline(always)]
-fn add_beats(levels: &[f32; SAMPLES], beats: &mut [f32; SAMPLES]) {
+fn add_beats<S: Simd>(simd: S, levels: &[f32; SAMPLES], beats: &mut [f32; SAMPLES]) {
     const HALF: usize = BLOCK / 2;
     let halves = levels.as_chunks::<HALF>().0;
     let mut means = [0.0; BLOCKS];
     for (mean, [early, late]) in means.iter_mut().zip(halves.as_chunks().0) {
-        let mut sums = [0.0; HALF / 2];
-        for k in 0..HALF / 2 {
-            sums[k] = (early[k] + late[k]) + (early[k + HALF / 2] + late[k + HALF / 2]);
-        }
+        let (low, high) = (f32x8::from_slice(simd, early) + f32x8::from_slice(simd, late)).split();
+        let sums: f32x4<S> = low + high;
         *mean = ((sums[0] + sums[2]) + (sums[1] + sums[3])) / BLOCK as f32;
     }
     let floor = SHARE * means.iter().sum::<f32>() / BLOCKS as f32 + FLOOR;
     let mut smooth = [0.0; BLOCKS];
+    let circle = [means; 3];
     for (k, weight) in SMOOTHING.into_iter().enumerate() {
-        for (block, sum) in smooth.iter_mut().enumerate() {
-            *sum += weight * means[(block + BLOCKS + k - SMOOTHING.len() / 2) % BLOCKS];
+        let shifted = &circle.as_flattened()[BLOCKS + k - SMOOTHING.len() / 2..];
+        for (sum, mean) in smooth.iter_mut().zip(shifted) {
+            *sum += weight * mean;
         }
     }
+    let places = f32x8::from_fn(simd, |k| k as f32 + 0.5);
     for (half, (beats, levels)) in beats
         .as_chunks_mut::<HALF>()
         .0
@@ -216,13 +216,9 @@ fn add_beats(levels: &[f32; SAMPLES], beats: &mut [f32; SAMPLES]) {
         // A line runs from the middle of one block to that of the next.
         let past = half + 2 * BLOCKS - 1;
         let (from, to) = (smooth[past / 2 % BLOCKS], smooth[(past / 2 + 1) % BLOCKS]);
-        let (first, slope) = ((past % 2 * HALF) as f32 + 0.5, (to - from) / BLOCK as f32);
-        let mut sums = *beats;
-        for k in 0..HALF {
-            let trend = from + slope * (first + k as f32);
-            sums[k] += (levels[k] - trend) / (trend + floor);
-        }
-        *beats = sums;
+        let trend = (places + (past % 2 * HALF) as f32) * ((to - from) / BLOCK as f32) + from;
+        let share = (f32x8::from_slice(simd, levels) - trend) / (trend + floor);
+        (f32x8::from_slice(simd, beats) + share).store_slice(beats);
     }
 }
 

@@ -10,6 +10,7 @@ use crate::pitch::Maps;
 use crate::pitch::axes::{Axes, CEPSTRUM, limited};
 use crate::pitch::scout::{self, Scout};
 use crate::pitch::taps::Taps;
+use crate::tops::tops;
 
 /// Keeps the logit of a salience finite.
 const DOUBT: f32 = 0.003;
@@ -124,12 +125,12 @@ impl Step<'_> {
         planes.fill(0.0);
         let planes = planes.as_chunks_mut::<WINDOW>().0;
         let (early, late) = (self.maps.salience(0), self.maps.salience(1));
-        let both = |bin: usize| early[bin] + late[bin];
-        for bin in 1..BINS - 1 {
-            let (below, peak, above) = (both(bin - 1), both(bin), both(bin + 1));
-            if peak <= LEAST_RIVAL || peak <= below || peak < above {
-                continue;
-            }
+        let mut both = [0.0; BINS];
+        for ((both, early), late) in both.iter_mut().zip(early).zip(late) {
+            *both = early + late;
+        }
+        for bin in tops(&both, LEAST_RIVAL) {
+            let (below, peak, above) = (both[bin - 1], both[bin], both[bin + 1]);
             // The centroid of three bins of a bump lies at two thirds of its offset.
             let place = bin as f32 + 1.5 * (above - below) / (below + peak + above);
             let spacing = hz(f64::from(place)) as f32 / NEAR;

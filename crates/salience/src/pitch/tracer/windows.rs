@@ -38,8 +38,13 @@ impl Windows {
             }
         }
         let (mut windows, mut free) = (Self::default(), 0);
-        while wanted != [false; BINS] && windows.count < MOST_WINDOWS && free + WINDOW <= BINS {
-            let Some(low) = (free..BINS).find(|&bin| wanted[bin]) else {
+        while windows.count < MOST_WINDOWS && free + WINDOW <= BINS {
+            let empty = wanted[free..]
+                .as_chunks()
+                .0
+                .iter()
+                .take_while(|&&bins| bins == [false; WINDOW]);
+            let Some(low) = (free + WINDOW * empty.count()..BINS).find(|&bin| wanted[bin]) else {
                 break;
             };
             let reach = wanted[low..]

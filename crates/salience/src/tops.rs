@@ -1,0 +1,66 @@
+//! Finds the few peaks in a row of pitch bins, a vector of bins at a time.
+
+use polypitch_simd::prelude::*;
+use polypitch_simd::vector::load;
+use polypitch_simd::{dispatch, level};
+
+use crate::layout::BINS;
+
+const WORD: usize = u64::BITS as usize;
+
+/// The bins of a row that lie above `least` and the bin before, and not below the next, from low to
+/// high. They are never the first or the last.
+pub(crate) fn tops(row: &[f32], least: f32) -> impl Iterator<Item = usize> + use<> {
+    let mut words = [0; BINS.div_ceil(WORD)];
+    dispatch!(level(), simd => mark(simd, &row[..row.len().min(BINS)], least, &mut words));
+    let mut word = 0;
+    std::iter::from_fn(move || {
+        while *words.get(word)? == 0 {
+            word += 1;
+        }
+        let bit = words[word].trailing_zeros() as usize;
+        words[word] &= words[word] - 1;
+        Some(1 + word * WORD + bit)
+    })
+}
+
+/// Bit `k` stands for bin `k + 1`.
+#[inline(always)]
+fn mark<S: Simd>(simd: S, row: &[f32], least: f32, words: &mut [u64]) {
+    let (lanes, inner) = (S::f32s::LEN, row.len().saturating_sub(2));
+    for at in (0..inner).step_by(lanes) {
+        let bits = if at + lanes <= inner {
+            let (before, own) = (load(simd, &row[at..]), load(simd, &row[at + 1..]));
+            let is_top = own.simd_gt(before) & own.simd_ge(load(simd, &row[at + 2..]));
+            (is_top & own.simd_gt(least)).to_bitmask()
+        } else {
+            let is_top =
+                |three: &[f32]| (three[1] > least) & (three[1] > three[0]) & (three[1] >= three[2]);
+            (row[at..].windows(3).rev()).fold(0, |bits, three| 2 * bits + u64::from(is_top(three)))
+        };
+        words[at / WORD] |= bits << (at % WORD);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use polypitch_simd::{levels, with_level};
+
+    use super::*;
+
+    #[test]
+    fn every_level_finds_the_tops_of_a_plain_scan() {
+        // Whole numbers make plateaus, of which only the first bin counts.
+        let row: Vec<f32> = (0..BINS)
+            .map(|n| (3.0 * ((n * n) as f32).sin()).round())
+            .collect();
+        for len in [0, 2, 3, 17, 18, 66, 192, BINS] {
+            let is_top = |&k: &usize| row[k] > 1.0 && row[k] > row[k - 1] && row[k] >= row[k + 1];
+            let plain: Vec<_> = (1..len.max(1) - 1).filter(is_top).collect();
+            for level in levels() {
+                let found = with_level(level, || tops(&row[..len], 1.0));
+                assert_eq!(found.collect::<Vec<_>>(), plain, "{level:?}, {len}");
+            }
+        }
+    }
+}
