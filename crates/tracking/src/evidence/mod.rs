@@ -1,9 +1,11 @@
 //! What one frame says about the joint state of the talkers.
 
+mod adaptation;
+
 use polypitch_core::checks::{check_length, require};
 use polypitch_core::limits::MAX_VOICES;
 use polypitch_core::{Pitch, PitchRange};
-use polypitch_interaction::{Kernel, Likelihoods, Observation, Scale};
+use polypitch_interaction::{Kernel, Likelihoods, Observation};
 use polypitch_simd::slice;
 
 use crate::Error;
@@ -13,8 +15,6 @@ use crate::states::UNVOICED;
 
 /// The score of a state that is ruled out. It is finite, so that messages can be normalised.
 pub(crate) const RULED_OUT: f32 = -1e6;
-/// Half the difference, in nepers, over which a likelihood's slope is measured.
-const PROBE: f32 = 0.3;
 /// The weight of the log-odds of one of the network's pitches.
 const NETWORK_WEIGHT: f32 = 3.0;
 /// What is added to those, on the full band and where the channel has lost the bass: there the models
@@ -66,6 +66,13 @@ impl Weighting {
     }
 }
 
+/// Which states are scored.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum States {
+    All,
+    Leaders,
+}
+
 /// Scores frames, on one thread.
 pub(crate) struct Scorer {
     weighting: Weighting,
@@ -73,6 +80,8 @@ pub(crate) struct Scorer {
     /// A kernel for each talker alone, if lone pitches are scored by them.
     solos: Vec<Box<dyn Kernel>>,
     shortlists: Vec<Vec<usize>>,
+    /// For each talker, the states that matter to the likelihood of the frame last adapted to.
+    leaders: Vec<Vec<usize>>,
     /// What the network adds to the score of each state in the frame at hand.
     support: Vec<f32>,
     /// The shortlist that the kernel scored for the last frame, or none, and its likelihoods.
@@ -89,6 +98,11 @@ impl Scorer {
         let shortlist = |_| Vec::with_capacity(MAX_PEAKS + 1);
         Self {
             shortlists: weighting.biases.iter().map(shortlist).collect(),
+            leaders: weighting
+                .biases
+                .iter()
+                .map(|biases| Vec::with_capacity(biases.len()))
+                .collect(),
             support: vec![0.0; weighting.features.states.count()],
             last_states: Vec::with_capacity(MAX_PEAKS + 1),
             last_likelihoods: Vec::with_capacity(MOST_KEPT),
@@ -101,6 +115,16 @@ impl Scorer {
     /// Replaces `scores` by the weighted log-likelihoods of a frame, less a constant that it returns.
     pub(crate) fn score(
         &mut self,
+        frame: &Frame,
+        conditions: &Conditions,
+        scores: &mut Likelihoods,
+    ) -> Result<f32, Error> {
+        self.score_among(States::All, frame, conditions, scores)
+    }
+
+    fn score_among(
+        &mut self,
+        states: States,
         frame: &Frame,
         conditions: &Conditions,
         scores: &mut Likelihoods,
@@ -132,6 +156,9 @@ impl Scorer {
                 return self.weigh(scores, self.exponent(conditions));
             }
             observation = observation.with_shortlists(&self.shortlists);
+        }
+        if states == States::Leaders {
+            observation = observation.with_shortlists(&self.leaders);
         }
         self.kernel.score(&observation, scores)?;
         check_length("axes in the likelihoods", talkers, scores.source_count())?;
@@ -286,55 +313,6 @@ impl Scorer {
         }
         Ok(exponent * best)
     }
-
-    /// Improves the gain of one talker who is voiced in this frame, and the colour.
-    /// `scores` is working memory.
-    pub(crate) fn adapt(
-        &mut self,
-        frame: &Frame,
-        conditions: &mut Conditions,
-        scores: &mut Likelihoods,
-    ) -> Result<(), Error> {
-        if conditions.is_pause(frame) {
-            return Ok(());
-        }
-        self.score(frame, conditions, scores)?;
-        let joint = &mut [UNVOICED; MAX_VOICES][..self.shortlists.len()];
-        scores.joint_state(slice::argmax(scores.values()), joint);
-        let voiced = (0..joint.len()).filter(|&talker| joint[talker] != UNVOICED);
-        let Some(talker) = conditions.least_known(voiced) else {
-            return Ok(());
-        };
-        let gain = self.slope(frame, conditions, scores, |probe| &mut probe.gains[talker])?;
-        conditions.move_gain(talker, gain);
-        // Among more talkers a segment is mostly one turn, and a colour would absorb whose it is.
-        if self.weighting.features.scale == Scale::Log && joint.len() <= 2 {
-            let curve = conditions.colour.next_curve();
-            let colour = self.slope(frame, conditions, scores, |probe| {
-                &mut probe.colour.amounts[curve]
-            })?;
-            conditions.colour.climb(colour);
-        }
-        Ok(())
-    }
-
-    /// The slope of a frame's log-likelihood along one of the conditions; 0 unless it is finite.
-    fn slope(
-        &mut self,
-        frame: &Frame,
-        conditions: &Conditions,
-        scores: &mut Likelihoods,
-        varied: impl Fn(&mut Conditions) -> &mut f32,
-    ) -> Result<f32, Error> {
-        let mut evidence = |change: f32| {
-            let mut probe = conditions.clone();
-            *varied(&mut probe) += change;
-            Ok::<_, Error>(self.score(frame, &probe, scores)? + slice::ln_sum_exp(scores.values()))
-        };
-        let rise = evidence(PROBE)? - evidence(-PROBE)?;
-        let slope = rise / (2.0 * PROBE * self.exponent(conditions));
-        Ok(if slope.is_finite() { slope } else { 0.0 })
-    }
 }
 
 #[cfg(test)]
@@ -345,7 +323,7 @@ mod tests {
     use crate::features::{Analyser, peaks_of};
     use crate::{TalkerTracker, TalkerTrainer};
 
-    fn buzz(period: usize) -> Vec<f32> {
+    pub(super) fn buzz(period: usize) -> Vec<f32> {
         (0..8_000).map(|n| (n % period) as f32).collect()
     }
 
