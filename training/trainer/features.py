@@ -1,4 +1,4 @@
-"""The pitch network's inputs. crates/salience/src/axes.rs computes the same.
+"""The pitch network's inputs. crates/salience/src/pitch/axes.rs computes the same.
 
 The network advances in steps of two frames. Step `s` gives frames `2s` and `2s + 1`. In each step, four
 spectra and a cepstrum are put on one log-frequency axis, where a multiple of a pitch is a fixed shift.

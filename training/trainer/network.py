@@ -1,4 +1,4 @@
-"""The pitch network. crates/salience/src/scout.rs and network.rs run the same, with the shapes of the weight file.
+"""The pitch network. crates/salience/src/pitch/ runs the same, with the shapes of the weight file.
 
 A small first stage, the scout, scores every pitch bin with the same weights. Its peaks are the candidates, and
 only these go through the large second stage. There each block lets a candidate hear the others of its own step
