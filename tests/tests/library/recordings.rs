@@ -300,5 +300,5 @@ fn two_talkers_are_followed_through_a_telephone_with_and_without_models() {
     let [with, without] = [0, 1].map(|method| mean(cases.iter().map(|case| case[method])));
     println!("total error: {with:.1} with models, {without:.1} without");
     // Nearly twice the error on the full band: the pitch network misses vowels' faint ends.
-    assert!(with <= 27.0 && without <= 26.0);
+    assert!(with <= 26.0 && without <= 25.5);
 }

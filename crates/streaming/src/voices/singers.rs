@@ -60,7 +60,7 @@ impl Singers {
             let (music, speech) = (contour.point(), self.means.get(&contour.id).unwrap_or(&all));
             std::array::from_fn(|k| match k {
                 0 => music[0],
-                ..DIMENSIONS => FRAC_1_SQRT_2 * music[k],
+                1..DIMENSIONS => FRAC_1_SQRT_2 * music[k],
                 _ => FRAC_1_SQRT_2 * speech.point[k - DIMENSIONS],
             })
         };
