@@ -13,8 +13,9 @@ const MAX_PHASES: usize = 640;
 /// The phases for each sample of the lower rate when they are interpolated. The error of a straight
 /// line between them is then about 80 dB down, below the stop band.
 const INTERPOLATED_PHASES: usize = 128;
-/// Input samples taken in at once, and output samples handed over at once.
+/// Input samples taken in at once.
 const INTAKE: usize = 16_384;
+/// Output samples handed over at once.
 const BLOCK: usize = 4096;
 /// Where the phases repeat, so many of their cycles are made together, which reads the filter less often.
 const CYCLES: usize = 4;
