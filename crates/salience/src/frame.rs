@@ -78,6 +78,13 @@ pub struct Traits {
     pub power: f32,
 }
 
+impl Traits {
+    /// The probability that it is spoken or sung.
+    pub fn vocal(self) -> f32 {
+        self.spoken + self.sung
+    }
+}
+
 /// How likely a pitch is at each time and frequency, and how likely the start of a note, from 0 to 1.
 ///
 /// A certain pitch is a Gaussian bump of height 1 with a standard deviation of 0.8 bins. A certain

@@ -34,6 +34,11 @@ pub(crate) const STEPS_BACK: usize = 42;
 pub(crate) const BEFORE: usize = STEPS_AHEAD * STEP + 768;
 pub(crate) const AFTER: usize = 784;
 
+/// The `len` samples in the middle of at least as many.
+pub(crate) fn middle(samples: &[f32], len: usize) -> &[f32] {
+    &samples[(samples.len() - len) / 2..][..len]
+}
+
 /// How the pitches of one kind of recording are embedded.
 #[derive(Debug)]
 pub(crate) struct Layout {

@@ -8,7 +8,7 @@ use polypitch_network::{Finish, Linear, Weights};
 use polypitch_simd::slice;
 
 use crate::features::compress_all;
-use crate::layout::RATE;
+use crate::layout::{RATE, middle};
 use crate::real_fft::{RealFft, Scratch};
 
 const WINDOW: usize = 512;
@@ -77,7 +77,7 @@ impl TalkerSpectra {
     pub fn of_frame(&mut self, frame: usize, samples: &[f32]) -> Option<[f32; SPECTRUM]> {
         frame.is_multiple_of(2).then(|| {
             let (mut power, mut spectrum) = ([0.0; WINDOW / 2 + 1], [0.0; SPECTRUM]);
-            let window = &samples[(samples.len() - WINDOW) / 2..][..WINDOW];
+            let window = middle(samples, WINDOW);
             MEL.fft.power(window, &mut self.scratch, &mut power);
             let bands = &mut spectrum[..BANDS];
             for (band, (first, weights)) in bands.iter_mut().zip(&MEL.triangles) {

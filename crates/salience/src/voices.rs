@@ -3,7 +3,7 @@
 
 use polypitch_core::{Kind, Pitch, limits};
 
-use crate::layout::Layout;
+use crate::layout::{Layout, middle};
 use crate::talker::SPECTRUM;
 use crate::{Embedder, Embedding, Frame, TalkerSpectra};
 
@@ -60,10 +60,7 @@ impl Voices {
         }
         let is_strong = |pitch: Pitch| pitch.confidence() >= self.least;
         if let Some(singers) = &mut self.singers {
-            let is_sung = |pitch: Pitch| {
-                let traits = frame.traits(pitch);
-                is_strong(pitch) && traits.sung + traits.spoken >= VOCAL
-            };
+            let is_sung = |pitch| is_strong(pitch) && frame.traits(pitch).vocal() >= VOCAL;
             if singers.request(frame, samples, is_sung, packed.len()) {
                 let length = frame.pitches.len() * singers.width();
                 packed[lengths + 1] = length as f32;
@@ -137,7 +134,8 @@ impl Queue {
             self.due.push((first + own * self.width(), row));
             if nearest.is_none() {
                 if self.known.len() == earlier {
-                    self.embedder.listen(self.embedder.middle(samples));
+                    self.embedder
+                        .listen(middle(samples, self.embedder.frame_len()));
                 }
                 (self.embedder).request(frame.pitches, own, SURE, &mut self.rows);
                 self.known.push(pitch.hz());

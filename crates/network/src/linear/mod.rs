@@ -8,12 +8,14 @@
 //! two at a time.
 
 mod planes;
+mod rounding;
 
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::{load, load_padded, store};
 use polypitch_simd::{Aligned, dispatch, level};
 
 use crate::{Error, Finish, Tensor};
+use rounding::{largest, quantise};
 
 /// The 32-bit values in a cache line, and in the widest vector.
 const LINE: usize = 16;
@@ -313,59 +315,6 @@ impl Linear {
         }
         sums
     }
-}
-
-/// The largest magnitude, and at least [`LEAST_LARGEST`].
-#[inline(always)]
-fn largest<S: Simd>(simd: S, values: &[f32]) -> f32 {
-    let lanes = S::f32s::LEN;
-    let mut tops = [S::f32s::splat(simd, LEAST_LARGEST); 2];
-    for two in values.chunks_exact(2 * lanes) {
-        tops = higher(simd, tops, two);
-    }
-    match values.len().checked_sub(2 * lanes) {
-        // It does no harm to meet a value twice.
-        Some(last) => tops = higher(simd, tops, &values[last..]),
-        None => {
-            for rest in values.chunks(lanes) {
-                tops[0] = tops[0].max(load_padded(simd, rest, 0.0).abs());
-            }
-        }
-    }
-    tops[0].max(tops[1]).reduce_max()
-}
-
-#[inline(always)]
-fn higher<S: Simd>(simd: S, tops: [S::f32s; 2], two: &[f32]) -> [S::f32s; 2] {
-    [
-        tops[0].max(load(simd, two).abs()),
-        tops[1].max(load(simd, &two[S::f32s::LEN..]).abs()),
-    ]
-}
-
-/// Rounds each value times `factor` to 16 bits, and fills up the last vector of `pairs` with zeros.
-#[inline(always)]
-fn quantise<S: Simd>(simd: S, values: &[f32], factor: f32, pairs: &mut [i32]) {
-    let lanes = S::f32s::LEN;
-    let whole = values.chunks_exact(2 * lanes);
-    let (rest, (pairs, last)) = (whole.remainder(), pairs.split_at_mut(whole.len() * lanes));
-    for (two, pairs) in whole.zip(pairs.chunks_exact_mut(lanes)) {
-        rounded::<S>(load(simd, two), load(simd, &two[lanes..]), factor).store_slice(pairs);
-    }
-    if !rest.is_empty() {
-        let low = load_padded(simd, rest, 0.0);
-        let high = load_padded(simd, rest.get(lanes..).unwrap_or(&[]), 0.0);
-        rounded::<S>(low, high, factor).store_slice(&mut last[..lanes]);
-    }
-}
-
-#[inline(always)]
-fn rounded<S: Simd>(low: S::f32s, high: S::f32s, factor: f32) -> S::i32s {
-    let (low, high): (S::i16s, S::i16s) = (
-        (low * factor + ROUND).bitcast(),
-        (high * factor + ROUND).bitcast(),
-    );
-    low.unzip_low(high).bitcast()
 }
 
 #[cfg(test)]

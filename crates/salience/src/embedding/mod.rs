@@ -184,11 +184,6 @@ impl Embedder {
         Ok(Embedding::rows(&self.rows, self.dimensions()))
     }
 
-    /// The frame in the middle of at least as many samples.
-    pub(crate) fn middle<'a>(&self, samples: &'a [f32]) -> &'a [f32] {
-        &samples[(samples.len() - self.frame_len()) / 2..][..self.frame_len()]
-    }
-
     /// Takes the spectrum of a frame.
     pub(crate) fn listen(&mut self, frame: &[f32]) {
         let plan = self.plan;

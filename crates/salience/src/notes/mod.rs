@@ -167,7 +167,7 @@ impl NoteDecoder {
 
 /// The semitones within which a pitch that is made like this belongs to a contour.
 fn reach(traits: Traits) -> f32 {
-    INSTRUMENT_STEP + (traits.spoken + traits.sung) * (VOICE_STEP - INSTRUMENT_STEP)
+    INSTRUMENT_STEP + traits.vocal() * (VOICE_STEP - INSTRUMENT_STEP)
 }
 
 /// The line whose pitch comes nearest to an onset's just after it.

@@ -181,9 +181,7 @@ fn hear<S: Simd>(
         .chunks_exact_mut(stride)
         .zip(hidden.chunks_exact(width));
     for (context, hidden) in rows.take(table.rows(steps.clone()).len()) {
-        for at in (0..width).step_by(S::f32s::LEN) {
-            load(simd, &hidden[at..]).store_slice(&mut context[at..][..S::f32s::LEN]);
-        }
+        context[..width].copy_from_slice(hidden);
     }
     let gains = block.gains.as_chunks().0.chunks_exact(2 * block.reach + 1);
     for (slot, (&later, gains)) in block.later.iter().zip(gains).enumerate() {

@@ -30,6 +30,12 @@ pub(super) fn sum_of<const N: usize>(
     (a + c) + (b + d)
 }
 
+/// Moves a mean by a share of the way to `point`.
+#[inline]
+pub(super) fn approach(mean: &mut [f32], point: &[f32], share: f32) {
+    (mean.iter_mut().zip(point)).for_each(|(mean, value)| *mean += share * (value - *mean));
+}
+
 /// The weight and the point of a pitch's embedding.
 pub(super) type Timbre<'a> = (f32, &'a [f32]);
 

@@ -37,10 +37,10 @@ pub(super) struct Vocals {
 
 impl Vocals {
     pub(super) fn take(&mut self, frame: Frame<'_>) {
-        let lead = frame.pitches().iter().map(|&pitch| {
-            let traits = frame.traits(pitch);
-            pitch.confidence() * (2.0 * (traits.spoken + traits.sung) - 1.0)
-        });
+        let lead = frame
+            .pitches()
+            .iter()
+            .map(|&pitch| pitch.confidence() * (2.0 * frame.traits(pitch).vocal() - 1.0));
         let so_far = self.sums.last().unwrap_or(&0.0);
         self.sums.push(so_far + f64::from(lead.sum::<f32>()));
         let powers = frame

@@ -120,7 +120,7 @@ fn melodic_part(
             continue;
         };
         // Only a singer bends far. For an instrument, the next key at a note's edge is no bend at all.
-        let reach = NEAR + (heard.traits.sung + heard.traits.spoken) * (WIDEST_BEND - NEAR);
+        let reach = NEAR + heard.traits.vocal() * (WIDEST_BEND - NEAR);
         let curve = course(note, voice, tracks)
             .filter(|(_, pitch)| (pitch.midi() - note.pitch().midi()).abs() < reach)
             .map(|(frame, pitch)| (tracks.grid().time(frame), pitch.hz()));

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::f32::consts::FRAC_1_SQRT_2;
 
-use super::contour::{Contour, DIMENSIONS, Point, Timbre};
+use super::contour::{Contour, DIMENSIONS, Point, Timbre, approach};
 
 /// A [`Point`], and then the embedding for speech. A squared distance is the mean of the two embeddings' own,
 /// so the search's settings hold.
@@ -24,9 +24,7 @@ struct Mean {
 impl Mean {
     fn add(&mut self, weight: f32, point: &[f32]) {
         self.weight += weight;
-        let share = weight / self.weight;
-        (self.point.iter_mut().zip(point))
-            .for_each(|(mean, value)| *mean += share * (value - *mean));
+        approach(&mut self.point, point, weight / self.weight);
     }
 }
 

@@ -3,7 +3,7 @@
 use polypitch_core::{Error, FrameGrid, FramePitches, Kind, Pitch, Tracks, limits};
 use polypitch_salience::Frame;
 
-use super::contour::{Contour, DIMENSIONS, Linker, Point, Timbre, linked};
+use super::contour::{Contour, DIMENSIONS, Linker, Point, Timbre, approach, linked};
 use super::conversation::{Spectrum, Timeline};
 use super::singers::Singers;
 use super::tuning::Tuning;
@@ -139,9 +139,7 @@ impl Survey {
                 if let Some(voice) = row.iter().position(|&own| own == Some(pitch)) {
                     let (total, mean) = &mut means[voice];
                     *total += contour.precision();
-                    let share = contour.precision() / *total;
-                    (mean.iter_mut().zip(contour.point()))
-                        .for_each(|(mean, value)| *mean += share * (value - *mean));
+                    approach(mean, &contour.point(), contour.precision() / *total);
                 }
             }
         }

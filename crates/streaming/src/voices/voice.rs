@@ -1,7 +1,7 @@
 //! What is known of one voice so far, and the cost of giving it a contour.
 
 use super::beam::{Voice, WIDTH};
-use super::contour::{Contour, DIMENSIONS, sum_of};
+use super::contour::{Contour, DIMENSIONS, approach, sum_of};
 use super::tuning::Tuning;
 
 /// The spread, in semitones, of the leap between two unrelated contours.
@@ -204,10 +204,7 @@ impl<const N: usize> Voice for VoiceState<N> {
     fn take(&mut self, candidate: &Candidate<N>) {
         self.precision += candidate.precision;
         let share = candidate.precision / self.precision;
-        self.centroid
-            .iter_mut()
-            .zip(candidate.point)
-            .for_each(|(mean, value)| *mean += share * (value - *mean));
+        approach(&mut self.centroid, &candidate.point, share);
         self.trail = Trail::later(self.trail, Some(candidate.trail));
     }
 }

@@ -93,20 +93,13 @@ impl Scorer {
 
 #[cfg(test)]
 mod tests {
-    use polypitch_core::Audio;
-
-    use super::super::tests::buzz;
+    use super::super::tests::{buzz, tracker};
     use super::*;
     use crate::features::Analyser;
-    use crate::{TalkerTracker, TalkerTrainer};
 
     #[test]
     fn the_leaders_give_the_slope_of_all_states() {
-        let model = |period| {
-            let audio = Audio::new(buzz(period), 16_000).unwrap();
-            TalkerTrainer::new().train([&audio]).unwrap()
-        };
-        let tracker = TalkerTracker::new([model(100), model(64)]).network(false);
+        let tracker = tracker().network(false);
         let weighting = tracker.weighting().unwrap();
         let both: Vec<_> = (buzz(100).iter().zip(buzz(64)))
             .map(|(a, b)| a + b)

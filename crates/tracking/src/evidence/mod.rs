@@ -327,13 +327,18 @@ mod tests {
         (0..8_000).map(|n| (n % period) as f32).collect()
     }
 
-    #[test]
-    fn the_next_frame_takes_over_the_likelihoods_only_while_its_pitches_go_on() {
+    /// For the buzzes with periods of 100 and 64 samples.
+    pub(super) fn tracker() -> TalkerTracker {
         let model = |period| {
             let audio = Audio::new(buzz(period), 16_000).unwrap();
             TalkerTrainer::new().train([&audio]).unwrap()
         };
-        let tracker = TalkerTracker::new([model(100), model(64)]);
+        TalkerTracker::new([model(100), model(64)])
+    }
+
+    #[test]
+    fn the_next_frame_takes_over_the_likelihoods_only_while_its_pitches_go_on() {
+        let tracker = tracker();
         let weighting = tracker.weighting().unwrap();
         let mut analyser = Analyser::new(weighting.features).unwrap();
         let mut frame = |period: usize, confidence: f32| {

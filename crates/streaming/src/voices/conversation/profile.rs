@@ -3,7 +3,7 @@
 use polypitch_salience::TalkerNetwork;
 
 use super::model::Likeness;
-use crate::voices::contour::{Contour, DIMENSIONS, Point, sum_of};
+use crate::voices::contour::{Contour, DIMENSIONS, Point, approach, sum_of};
 
 /// Less of the talker network's weight than this says nothing.
 const LEAST_WEIGHT: f32 = 1e-3;
@@ -25,11 +25,6 @@ pub(super) struct Profile {
     pub(super) weight: f32,
     /// Of `talker`.
     length: f32,
-}
-
-#[inline]
-fn approach<const N: usize>(mean: &mut [f32; N], point: &[f32; N], share: f32) {
-    (mean.iter_mut().zip(point)).for_each(|(mean, value)| *mean += share * (value - *mean));
 }
 
 impl Profile {
