@@ -64,7 +64,7 @@ impl Planar {
     }
 
     /// The same layer, which may be only as exact as a [`Linear`] where that is faster: on x86-64, with up to
-    /// 128 inputs, and 12 outputs or more that are a multiple of 4.
+    /// 176 inputs, and 12 outputs or more that are a multiple of 4.
     ///
     /// # Errors
     ///

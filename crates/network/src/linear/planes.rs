@@ -10,7 +10,7 @@ use super::{LEAST_LARGEST, LINE, Linear, ROUND};
 use crate::planar::Job;
 use crate::{Error, Tensor};
 
-const MOST_INPUTS: usize = 128;
+const MOST_INPUTS: usize = 176;
 /// Outputs go in twelves, which fill the registers, and the rest in fours.
 const OUTPUTS: usize = 12;
 const REST: usize = 4;
