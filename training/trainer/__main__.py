@@ -10,8 +10,10 @@ import torch
 from . import fit_turns, talkers, train_mask, train_pitch, train_talker, train_tracer, train_voice
 
 NETWORKS: dict[str, Callable[[Path, Path, float], None]] = {
-    "pitch": train_pitch.train,
-    "tracer": train_tracer.train,
+    "pitch": partial(train_pitch.train, train_pitch.WIDE),
+    "tracer": partial(train_tracer.train, train_pitch.WIDE),
+    "narrow-pitch": partial(train_pitch.train, train_pitch.NARROW),
+    "narrow-tracer": partial(train_tracer.train, train_pitch.NARROW),
     "talker": train_talker.train,
     "speech-voice": partial(train_voice.train, "speech"),
     "music-voice": partial(train_voice.train, "music"),

@@ -5,7 +5,7 @@ spectra and a cepstrum are put on one log-frequency axis, where a multiple of a 
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -74,14 +74,25 @@ def pool(curves: Array, below: Array, share: Array, first: Array, stop: Array, a
             axis[point] = value
 
 
-def analyse(samples: Array, steps: int, peaks: tuple[float, float]) -> tuple[Array, Array]:
+class Spectra(NamedTuple):
+    powers: list[torch.Tensor]
+    """For each window, steps by bins."""
+    energy: torch.Tensor
+    """A column of steps."""
+
+
+def spectra(samples: Array, steps: int) -> Spectra:
+    signal = torch.from_numpy(samples)[None]
+    powers = [power_spectra(signal, window, centre, STEP, steps)[0] for window, centre in WINDOWS]
+    return Spectra(powers, (powers[LONG].sum(1) + powers[MEDIUM].sum(1))[:, None] / 2 + 1e-30)
+
+
+def analyse(heard: Spectra, peaks: tuple[float, float]) -> tuple[Array, Array]:
     """Steps by views by points; and for each step its level, then that level against each running peak.
 
     A level is a quarter of the logarithm of the power. The running peaks start at `peaks` times the highest power.
     """
-    signal = torch.from_numpy(samples)[None]
-    powers = [power_spectra(signal, window, centre, STEP, steps)[0] for window, centre in WINDOWS]
-    energy = (powers[LONG].sum(1) + powers[MEDIUM].sum(1))[:, None] / 2 + 1e-30
+    (powers, energy), steps = heard, len(heard.energy)
     axes = torch.empty(steps, CEPSTRUM + 1, POINTS)
     for view, power in enumerate(powers):
         pool(power.numpy(), *cells(WINDOWS[view][0], False), axes[:, view].numpy())

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import notes, players, revoice, scores, singers, talkers, tones
 from .signals import HOP, Array, Part, Rng
-from .studio import Conditions, Studio
+from .studio import Conditions, Studio, at_8_khz
 
 TALK = Conditions(rooms=0.45, seconds=(0.2, 1.1), direct=(-1, 11), noisy=0.5, telephones=0.15)
 SONG = Conditions(rooms=0.45, seconds=(0.2, 1.4), direct=(1, 18), noisy=0.1, telephones=0.02)
@@ -25,6 +25,10 @@ class Scene:
 
 class Scenes:
     """Each public method makes one sort of scene of `length` samples, a multiple of HOP."""
+
+    talk = TALK
+    sorts = (0.56, 0.08, 0.13, 0.11, 0.07, 0.05)
+    """The share of each in `any`."""
 
     def __init__(self, sources: Path, cache: Path, held_out: bool = False) -> None:
         everyone = [talker for talker in talkers.load(cache) if talker.held_out == held_out]
@@ -54,7 +58,7 @@ class Scenes:
 
     def speech(self, rng: Rng, length: int) -> Scene:
         count = rng.choice(5, p=[0.04, 0.16, 0.62, 0.17, 0.01])
-        return self.recorded(rng, [self.talker(rng, length) for _ in range(count)], length, TALK)
+        return self.recorded(rng, [self.talker(rng, length) for _ in range(count)], length, self.talk)
 
     def song(self, rng: Rng, length: int) -> Scene:
         if rng.random() < 0.5:
@@ -102,4 +106,15 @@ class Scenes:
 
     def any(self, rng: Rng, length: int) -> Scene:
         makers = [self.speech, self.song, self.ensemble, self.chords, self.tones, self.synthesiser]
-        return makers[rng.choice(len(makers), p=[0.56, 0.08, 0.13, 0.11, 0.07, 0.05])](rng, length)
+        return makers[rng.choice(len(makers), p=self.sorts)](rng, length)
+
+
+class NarrowScenes(Scenes):
+    """What speech at 8 kHz holds: mostly telephone calls, and now and then music."""
+
+    talk = replace(TALK, rooms=0.18, noisy=0.3, telephones=0.8)
+    sorts = (0.82, 0.04, 0.05, 0.04, 0.03, 0.02)
+
+    def recorded(self, rng: Rng, parts: list[Part], length: int, conditions: Conditions) -> Scene:
+        scene = super().recorded(rng, parts, length, conditions)
+        return replace(scene, samples=at_8_khz(rng, scene.samples))

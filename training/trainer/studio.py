@@ -131,15 +131,23 @@ def band(rng: Rng, length: int, telephones: float = 0.08) -> Array | float:
     return (bass * np.clip((high * 1.04 - hz) / (0.08 * high), 0, 1)).astype(np.float32)
 
 
-def coded(rng: Rng, samples: Array) -> Array:
+def coded(rng: Rng, samples: Array, rate: int = RATE) -> Array:
     """Through Opus or Vorbis at a low bit rate, GSM, or µ-law."""
     container, codec = [("OGG", "OPUS"), ("OGG", "VORBIS"), ("WAV", "GSM610"), ("WAV", "ULAW")][rng.integers(4)]
     file, scale = io.BytesIO(), np.float32(0.7 / (np.abs(samples).max() + 1e-9))
     effort = rng.uniform(0.9, 0.99) if container == "OGG" else None
-    soundfile.write(file, samples * scale, RATE, codec, format=container, compression_level=effort)
+    soundfile.write(file, samples * scale, rate, codec, format=container, compression_level=effort)
     file.seek(0)
     decoded: Array = soundfile.read(file, len(samples), dtype="float32", fill_value=0)[0]
     return decoded / scale
+
+
+def at_8_khz(rng: Rng, samples: Array) -> Array:
+    """Through a file of half the rate, which is often coded."""
+    halved = scipy.signal.resample_poly(samples, 1, 2)
+    halved = coded(rng, halved, RATE // 2) if rng.random() < 0.15 else halved
+    restored: Array = scipy.fft.irfft(2 * scipy.fft.rfft(halved), len(samples))
+    return restored.astype(np.float32)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch.nn import Linear, Module, ModuleList
 
-from . import envelope, features
+from . import envelope, features, partials
 from .features import BANDS, BELOW, BINS, BINS_PER_OCTAVE, CEPSTRUM, EARLY, LATE, LONG, LOWEST, MEDIUM, PATCH, taps
 from .network import LEAST_LOGIT, MOST_CANDIDATES, TAPS, PitchNetwork, multiples
 from .signals import Array
@@ -41,13 +41,19 @@ TRACER_TAPS = taps(
     (MEDIUM, -2, multiples(1, 4), [0]),
     (MEDIUM, 2, multiples(1, 4), [0]),
     (LONG, 6, multiples(1, 3), [0]),
+    (LONG, -2, multiples(1, 5), [0]),
+    (EARLY, -2, multiples(1, 2), [0]),
+    *((LATE, back, multiples(1, 3), [0]) for back in (-1, 1)),
 )
-INPUTS = len(TRACER_TAPS) + 7 + 2 * SHARED + 5 + len(BANDS)
-"""Those of the envelope come after these."""
+CROWDS = (1, 4, 16)
+"""The tracer is told the mean number of pitches over each of so many steps, up to its own."""
+INPUTS = len(TRACER_TAPS) + 7 + 2 * SHARED + 5 + len(BANDS) + len(CROWDS)
+"""Those of the envelope and of the partials come after these."""
 SHIFTS = (
     ((0, -1), (0, 1), (0, -3), (0, 3), (1, 0), (1, -2), (1, 2)),
     ((0, -1), (0, 1), (0, -2), (0, 2), (1, 0), (2, 0)),
     ((0, -1), (0, 1), (0, -4), (0, 4), (1, -1), (1, 1)),
+    ((1, -3), (1, 3), (2, -4), (2, 4), (4, -3), (4, 3)),
     ((0, -1), (0, 1), (0, -2), (0, 2), (1, 0), (3, 0)),
 )
 """For each block, the steps back and the bins higher at which it reads."""
@@ -116,6 +122,7 @@ def rivalry(planes: Array, first: int, rows: Array) -> None:
 def describe(axes: Array, levels: Array, scouted: Array, maps: Array, windows: Array, reads: Array) -> Array:
     """Windows by bins by inputs. The first two inputs are the second stage's logits, over 3."""
     inputs = np.zeros((len(windows), WINDOW, INPUTS), np.float32)
+    counts = maps[:, :2].sum(2).sum(1) / 4
     for n in range(len(windows)):
         (step, first), rows = windows[n], inputs[n]
         for k in range(WINDOW):
@@ -133,6 +140,8 @@ def describe(axes: Array, levels: Array, scouted: Array, maps: Array, windows: A
             rest[:, 2 + k] = min(max(2 * features.gain_since(levels, step, back), -3), 3)
         for k, (low, high) in enumerate(BANDS):
             rest[:, 5 + k] = axes[step, MEDIUM, low:high].mean()
+        for k, span in enumerate(CROWDS):
+            rest[:, 5 + len(BANDS) + k] = counts[max(step + 1 - span, 0) : step + 1].sum() / span - 1
         for k in range(len(reads)):
             view, back, shift = reads[k]
             axis, gain = axes[max(step - back, 0), view], features.gain_since(levels, step, back)
@@ -152,7 +161,8 @@ class Cells(NamedTuple):
 
 def cells(net: PitchNetwork, samples: Array, peaks: tuple[float, float], hint: Array) -> tuple[Cells, Array]:
     """The tracer's work in all but the last AHEAD steps, and the second stage's maps."""
-    axes, levels = features.analyse(samples, len(samples) // features.STEP, peaks)
+    heard = features.spectra(samples, len(samples) // features.STEP)
+    axes, levels = features.analyse(heard, peaks)
     scouted = net.scouted(axes, levels)
     found = features.candidates(scouted, LEAST_LOGIT, MOST_CANDIDATES)
     rows = torch.from_numpy(features.describe(axes, levels, scouted, found, TAPS, hint))
@@ -162,7 +172,8 @@ def cells(net: PitchNetwork, samples: Array, peaks: tuple[float, float], hint: A
     windows = cover(maps[:-AHEAD])
     inputs = describe(axes, levels, scouted, maps, windows, TRACER_TAPS).reshape(-1, INPUTS)
     steps, bins = windows[:, 0].repeat(WINDOW), (windows[:, 1:] + np.arange(WINDOW)).ravel()
-    return Cells(np.hstack([inputs, envelope.describe(samples, steps, bins)]), steps, bins), maps
+    inputs = np.hstack([inputs, envelope.describe(samples, steps, bins), partials.describe(heard, steps, bins)])
+    return Cells(inputs, steps, bins), maps
 
 
 @numba.njit(cache=True)  # type: ignore[untyped-decorator]
@@ -205,7 +216,7 @@ class Read(torch.autograd.Function):  # type: ignore[misc]
 class Tracer(Module):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
-        self.input = Linear(INPUTS + envelope.INPUTS, WIDTH)
+        self.input = Linear(INPUTS + envelope.INPUTS + partials.INPUTS, WIDTH)
         self.squeezes = ModuleList(Linear(WIDTH, SQUEEZED) for _ in SHIFTS)
         self.mixes = ModuleList(Linear(WIDTH + SQUEEZED * len(shifts), WIDTH) for shifts in SHIFTS)
         self.output = Linear(WIDTH, 2)

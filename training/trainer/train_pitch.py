@@ -13,7 +13,7 @@ from . import features, weights
 from .features import BINS, BINS_PER_OCTAVE, LOWEST, PATCH, STEP
 from .network import LEAST_LOGIT, MOST_CANDIDATES, SCOUT_TAPS, SOURCES, TAPS, PitchNetwork
 from .optimise import PRODUCTS, Schedule, fast_products, optimise
-from .scenes import Scene, Scenes
+from .scenes import NarrowScenes, Scene, Scenes
 from .signals import ONSET_DELAY, RATE, Array, Rng, Source
 
 STEPS = 120
@@ -33,6 +33,19 @@ CHORD_EAGERNESS = 2.0
 LESSONS, FIRST, REMEMBERED = 12, 400, 12_000
 """An update makes one scene, and learns from so many, drawn from at least and at most so many."""
 WEIGHTS = Path(__file__).parents[2] / "crates/salience/weights"
+
+
+class Band(NamedTuple):
+    """One set of weights for the pitch network and its tracer, and what it learns from."""
+
+    name: str
+    folder: Path
+    scenes: type[Scenes]
+    pace: float
+    """Scales the learning rates."""
+
+
+WIDE, NARROW = Band("wide", WEIGHTS, Scenes, 1), Band("narrow", WEIGHTS / "narrow", NarrowScenes, 0.6)
 
 
 @numba.njit(cache=True)  # type: ignore[untyped-decorator]
@@ -94,7 +107,7 @@ class Lesson(NamedTuple):
 
 def study(net: PitchNetwork, rng: Rng, scene: Scene) -> tuple[torch.Tensor, Lesson]:
     """The scout's loss on a scene, and the lesson that its candidates make."""
-    axes, levels = features.analyse(scene.samples, STEPS, running_peaks(rng, scene))
+    axes, levels = features.analyse(features.spectra(scene.samples, STEPS), running_peaks(rng, scene))
     salience, onsets, sources = targets(scene)
     spoken = any(part.source == Source.SPOKEN for part in scene.parts)
     chordal = any(len(part.pitch) > 1 for part in scene.parts)
@@ -170,7 +183,7 @@ def export(net: PitchNetwork, folder: Path) -> None:
     """Writes the weights, and what they give for the test signal: each candidate's step and bin, then its logits."""
     weights.write(net.tensors(), folder / "pitch.bin")
     stored = load(folder / "pitch.bin").requires_grad_(False)
-    axes, levels = features.analyse(test_signal(), 24, (0, 0))
+    axes, levels = features.analyse(features.spectra(test_signal(), 24), (0, 0))
     logits = stored.scouted(axes, levels)
     found = features.candidates(logits, LEAST_LOGIT, MOST_CANDIDATES)
     rows = features.describe(axes, levels, logits, found, TAPS, np.array([1, 0], np.float32))
@@ -179,16 +192,17 @@ def export(net: PitchNetwork, folder: Path) -> None:
     weights.write({"candidates": table}, folder / "expected/pitch.bin")
 
 
-def train(sources: Path, cache: Path, minutes: float, peak: float = 2.5e-3, folder: Path = WEIGHTS) -> None:
-    """Goes on from the weights in `folder`, if there are any, and replaces them."""
+def train(band: Band, sources: Path, cache: Path, minutes: float) -> None:
+    """Goes on from the band's weights, if there are any, and replaces them."""
     torch.manual_seed(0)
+    folder = band.folder
     net = load(folder / "pitch.bin") if (folder / "pitch.bin").exists() else PitchNetwork()
-    scenes = Scenes(sources, cache)
+    scenes = band.scenes(sources, cache)
     lessons: deque[Lesson] = deque(maxlen=REMEMBERED)
     optimise(
         net,
         lambda rng: losses(net, rng, scenes, lessons),
-        Schedule(minutes, peak, decay=0.05),
-        cache / "pitch.pt",
+        Schedule(minutes, 2.5e-3 * band.pace, decay=0.05),
+        cache / f"{band.name}-pitch.pt",
         lambda averaged: export(averaged, folder),
     )

@@ -15,7 +15,7 @@ from .optimise import PRODUCTS, Schedule, fast_products, optimise
 from .scenes import Scenes
 from .signals import RATE, Array, Rng
 from .tracer import WINDOW, Tracer, cells
-from .train_pitch import ECHO, STEPS, WEIGHTS
+from .train_pitch import ECHO, STEPS, Band
 
 CELLS, EXCERPT = 8_192, 1_536
 """An update learns from so many cells, in excerpts of up to so many. Matrix products are compiled for each size."""
@@ -56,7 +56,7 @@ def loss(net: Tracer, rng: Rng, lessons: deque[Lesson]) -> torch.Tensor:
         whole, length = lessons[rng.integers(len(lessons))], min(room, EXCERPT)
         first = WINDOW * rng.integers(max(len(whole.steps) - length, 0) // WINDOW + 1)
         excerpt = Lesson(*(column[first : first + length] for column in whole))
-        chosen.append(excerpt._replace(steps=excerpt.steps + (STEPS + 4) * len(chosen)))
+        chosen.append(excerpt._replace(steps=excerpt.steps + (STEPS + 8) * len(chosen)))
     inputs, *others = zip(*chosen, strict=True)
     steps, bins, salience, counts = map(np.concatenate, others)
     with fast_products():
@@ -92,12 +92,13 @@ def export(pitch: PitchNetwork, net: Tracer, folder: Path) -> None:
     weights.write({"cells": table}, folder / "expected/tracer.bin")
 
 
-def train(sources: Path, cache: Path, minutes: float, peak: float = 4e-3, folder: Path = WEIGHTS) -> None:
-    """Goes on from the weights in `folder`, if there are any, and replaces them."""
+def train(band: Band, sources: Path, cache: Path, minutes: float) -> None:
+    """Goes on from the band's weights, if there are any, and replaces them."""
     torch.manual_seed(0)
+    folder = band.folder
     pitch = train_pitch.load(folder / "pitch.bin")
     net = load(folder / "tracer.bin") if (folder / "tracer.bin").exists() else Tracer()
-    scenes = Scenes(sources, cache)
+    scenes = band.scenes(sources, cache)
     lessons: deque[Lesson] = deque(maxlen=REMEMBERED)
 
     def losses(rng: Rng) -> dict[str, torch.Tensor]:
@@ -106,5 +107,5 @@ def train(sources: Path, cache: Path, minutes: float, peak: float = 4e-3, folder
         lessons.extend(lesson for lesson in made if len(lesson.steps))
         return {"salience": loss(net, rng, lessons)}
 
-    schedule = Schedule(minutes, peak, decay=0.015)
-    optimise(net, losses, schedule, cache / "tracer.pt", lambda averaged: export(pitch, averaged, folder))
+    schedule = Schedule(minutes, 2.5e-3 * band.pace, decay=0.015)
+    optimise(net, losses, schedule, cache / f"{band.name}-tracer.pt", lambda averaged: export(pitch, averaged, folder))

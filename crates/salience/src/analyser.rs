@@ -6,7 +6,7 @@ use crate::Frame;
 use crate::layout::{BINS, Layout, STEP};
 use crate::peaks::Selection;
 use crate::piece::Piece;
-use crate::pitch::{BATCH, Loudness, Network};
+use crate::pitch::{BATCH, Band, Loudness, Network};
 use crate::voices::{Voices, Wanted};
 
 /// A [`PitchFinder`](crate::PitchFinder)'s settings, checked.
@@ -15,6 +15,7 @@ pub(crate) struct Settings {
     pub(crate) kind: Kind,
     /// Whether the pitch network is told the kind.
     pub(crate) hinted: bool,
+    pub(crate) band: Band,
     pub(crate) selection: Selection,
     pub(crate) embeddings: Option<Wanted>,
 }
@@ -39,6 +40,7 @@ impl Analyser {
             layout: Layout::of(settings.kind),
             selection: settings.selection,
             network: Network::new(
+                settings.band,
                 settings.hinted.then_some(settings.kind),
                 settings.selection.range.high(),
             ),

@@ -212,7 +212,7 @@ mod tests {
             let mut source = SliceSource::new(&signal[..length], 16_000);
             let on_frame = &mut |frame: Frame<'_>| pieced.push(owned(frame));
             run_in_pieces(
-                finder.settings().unwrap(),
+                finder.settings(16_000).unwrap(),
                 &mut source,
                 &Monitor::default(),
                 on_frame,

@@ -8,6 +8,7 @@ use polypitch_core::{
 use crate::analyser::Settings;
 use crate::layout::{self, BINS};
 use crate::peaks::Selection;
+use crate::pitch::Band;
 use crate::voices::Wanted;
 use crate::{
     Frame, HeardNote, LiveNoteFinder, LivePitchFinder, NoteDecoder, SalienceMap, batches, notes,
@@ -16,7 +17,8 @@ use crate::{
 /// Finds the pitches in each 10 ms frame with the pitch network.
 ///
 /// One network hears speech and music. A [`Kind`] is a hint to it, and sets the default range and
-/// threshold.
+/// threshold. Speech at 8 kHz or less is heard with weights that were trained for telephone calls, so do not
+/// resample a call first.
 ///
 /// The settings are checked when it runs. The result does not depend on the recording's level or
 /// on the number of threads.
@@ -29,6 +31,7 @@ pub struct PitchFinder {
     threshold: Option<f32>,
     embeddings: Option<f32>,
     singers: bool,
+    recorded_at: u32,
     monitor: Monitor,
 }
 
@@ -43,6 +46,7 @@ impl PitchFinder {
             threshold: None,
             embeddings: None,
             singers: false,
+            recorded_at: u32::MAX,
             monitor: Monitor::default(),
         }
     }
@@ -137,6 +141,17 @@ impl PitchFinder {
         }
     }
 
+    /// Says that the sound was resampled from this rate, in Hz. For the polypitch crates only: not part
+    /// of the stable API.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn recorded_at(self, sample_rate: u32) -> Self {
+        Self {
+            recorded_at: sample_rate,
+            ..self
+        }
+    }
+
     /// Reports progress to `monitor`, which can also cancel.
     #[must_use]
     pub fn monitor(self, monitor: Monitor) -> Self {
@@ -225,12 +240,9 @@ impl PitchFinder {
         audio: impl IntoSource,
         mut on_frame: impl FnMut(Frame<'_>) + Send,
     ) -> Result<(), Error> {
-        batches::run(
-            self.settings()?,
-            &mut audio.into_source(),
-            &self.monitor,
-            &mut on_frame,
-        )
+        let mut source = audio.into_source();
+        let settings = self.settings(source.sample_rate())?;
+        batches::run(settings, &mut source, &self.monitor, &mut on_frame)
     }
 
     /// Starts on sound that is still arriving, at `sample_rate` Hz.
@@ -239,7 +251,7 @@ impl PitchFinder {
     ///
     /// If a setting or the rate is out of range.
     pub fn live(&self, sample_rate: u32) -> Result<LivePitchFinder, Error> {
-        LivePitchFinder::new(self.settings()?, sample_rate)
+        LivePitchFinder::new(self.settings(sample_rate)?, sample_rate)
     }
 
     /// Starts to find [`notes`](Self::notes) in sound that is still arriving, at `sample_rate` Hz.
@@ -257,7 +269,7 @@ impl PitchFinder {
     #[doc(hidden)]
     pub fn note_decoder(&self) -> Result<NoteDecoder, Error> {
         Ok(NoteDecoder::new(
-            self.settings()?.selection.range,
+            self.selection()?.range,
             self.threshold.unwrap_or(0.0),
             self.voices.unwrap_or(notes::MOST_PITCHES),
         ))
@@ -267,7 +279,20 @@ impl PitchFinder {
         if self.hinted { self.kind } else { Kind::Music }.pitch_range()
     }
 
-    pub(crate) fn settings(&self) -> Result<Settings, Error> {
+    pub(crate) fn settings(&self, sample_rate: u32) -> Result<Settings, Error> {
+        Ok(Settings {
+            kind: self.kind,
+            hinted: self.hinted,
+            band: Band::of(self.kind, sample_rate.min(self.recorded_at)),
+            selection: self.selection()?,
+            embeddings: self.embeddings.map(|least| Wanted {
+                least,
+                singers: self.singers,
+            }),
+        })
+    }
+
+    fn selection(&self) -> Result<Selection, Error> {
         let most = self.voices.unwrap_or(limits::MAX_VOICES);
         limits::check_voices(most)?;
         let usual = match (self.kind, self.voices) {
@@ -293,18 +318,10 @@ impl PitchFinder {
                 value: value.into(),
             });
         }
-        Ok(Settings {
-            kind: self.kind,
-            hinted: self.hinted,
-            selection: Selection {
-                range,
-                threshold,
-                most,
-            },
-            embeddings: self.embeddings.map(|least| Wanted {
-                least,
-                singers: self.singers,
-            }),
+        Ok(Selection {
+            range,
+            threshold,
+            most,
         })
     }
 }
@@ -318,11 +335,27 @@ impl PitchEstimator for PitchFinder {
         let mut pitches = FramePitches::default();
         let settings = Settings {
             embeddings: None,
-            ..self.settings()?
+            ..self.settings(source.sample_rate())?
         };
         batches::run(settings, source, monitor, &mut |frame| {
             pitches.push(frame.pitches.iter().copied())
         })?;
         Ok(pitches)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_speech_that_was_recorded_at_a_telephones_rate_gets_the_narrow_weights() {
+        let band = |finder: PitchFinder, rate| finder.settings(rate).unwrap().band;
+        let speech = PitchFinder::speech;
+        assert_eq!(band(speech(), 8_000), Band::Narrow);
+        assert_eq!(band(speech().guessed(), 4_000), Band::Narrow);
+        assert_eq!(band(speech().recorded_at(8_000), 16_000), Band::Narrow);
+        assert_eq!(band(speech(), 11_025), Band::Wide);
+        assert_eq!(band(PitchFinder::any(), 8_000), Band::Wide);
     }
 }

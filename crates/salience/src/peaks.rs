@@ -6,7 +6,7 @@ use crate::layout;
 use crate::tops::tops;
 
 /// The sum of the bump that the network draws for a pitch that it is sure of.
-const WHOLE_BUMP: f32 = 2.0;
+pub(crate) const WHOLE_BUMP: f32 = 2.0;
 /// The most bins on each side of a peak that belong to it.
 const SKIRT: usize = 2;
 

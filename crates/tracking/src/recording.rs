@@ -94,24 +94,26 @@ pub(crate) fn track(
         }
         Ok(())
     };
-    let analyse = |segment: &Segment<'_>| analyse(tracker, &weighting, segment);
+    let rate = source.sample_rate();
+    let analyse = |segment: &Segment<'_>| analyse(tracker, &weighting, segment, rate);
     for_each_segment(source, (&tracker.monitor, "tracking"), analyse, decode)?;
     decoder.finish(&mut append)?;
     appended?;
     Ok(tracks)
 }
 
-/// A segment's frames, and the conditions that fit them.
+/// A segment's frames, and the conditions that fit them. Its source is at `recorded_at` Hz.
 fn analyse(
     tracker: &TalkerTracker,
     weighting: &Weighting,
     segment: &Segment<'_>,
+    recorded_at: u32,
 ) -> Result<(Vec<Frame>, Conditions), Error> {
     let mut frames = Analyser::new(weighting.features)?.frames(segment);
     if segment.samples.len() < weighting.features.window {
         // A clip shorter than the window counts as silence.
         frames.iter_mut().for_each(|frame| frame.power = 0.0);
-    } else if let Some(mut network) = tracker.start_network(RATE)? {
+    } else if let Some(mut network) = tracker.start_network(RATE, recorded_at)? {
         let mut keep = |found: polypitch_salience::Frame<'_>| {
             let index = found.index().checked_sub(segment.own.start);
             if let Some(frame) = index.and_then(|index| frames.get_mut(index)) {

@@ -169,10 +169,16 @@ impl TalkerTracker {
         LiveTalkerTracker::new(self, sample_rate)
     }
 
-    pub(crate) fn start_network(&self, sample_rate: u32) -> Result<Option<LivePitchFinder>, Error> {
+    /// For samples at `sample_rate` Hz, of a source at `recorded_at` Hz.
+    pub(crate) fn start_network(
+        &self,
+        sample_rate: u32,
+        recorded_at: u32,
+    ) -> Result<Option<LivePitchFinder>, Error> {
         let finder = || {
             PitchFinder::speech()
                 .threshold(LEAST_SHARE * self.threshold.max(0.1))
+                .recorded_at(recorded_at)
                 .live(sample_rate)
         };
         Ok(self.network.then(finder).transpose()?)

@@ -299,6 +299,6 @@ fn two_talkers_are_followed_through_a_telephone_with_and_without_models() {
     let cases: Vec<_> = corpus("known").iter().map(errors).collect();
     let [with, without] = [0, 1].map(|method| mean(cases.iter().map(|case| case[method])));
     println!("total error: {with:.1} with models, {without:.1} without");
-    // Nearly twice the error on the full band: the pitch network misses vowels' faint ends.
-    assert!(with <= 26.0 && without <= 25.5);
+    // The full band gives 14. Here the pitch network misses vowels' faint ends.
+    assert!(with <= 24.0 && without <= 23.5);
 }

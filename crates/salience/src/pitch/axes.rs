@@ -10,7 +10,7 @@ use polypitch_simd::{Aligned, dispatch, level};
 
 use super::model::Model;
 use super::pooling::{Pooling, Table};
-use super::{BATCH, Loudness};
+use super::{BATCH, Loudness, WAITING};
 use crate::features::{compress, compress_all};
 use crate::layout::{BEFORE, BINS_PER_OCTAVE, HOP, RATE, STEP, hz};
 use crate::real_fft::{RealFft, Scratch};
@@ -36,6 +36,10 @@ pub(super) const LONG: usize = 0;
 pub(super) const MEDIUM: usize = 1;
 pub(super) const CEPSTRUM: usize = WINDOWS.len();
 const VIEWS: usize = CEPSTRUM + 1;
+
+/// The medium and the short spectra are also kept as they are up to so many Hz, which is so many bins of each.
+pub(super) const BASS_HZ: f32 = 2_000.0;
+pub(super) const BASS: [usize; 3] = [256, 128, 128];
 
 /// The points whose means outline the spectrum, which shows a telephone's band: up to 100, 280, 560,
 /// 1,570 and 3,400 Hz, and from 4,100 Hz. All are multiples of four.
@@ -109,6 +113,8 @@ pub(super) struct Axes {
     plan: &'static Plan,
     /// For each view, a ring of axes.
     views: [Aligned<f32>; VIEWS],
+    /// For each of [`BASS`], a ring of those bins as shares of the step's energy.
+    basses: [Aligned<f32>; BASS.len()],
     /// A ring of a quarter of the logarithm of each step's energy, which is the scale of the axes.
     levels: [f32; LEVELS],
     /// The number of the newest step, counted so that every ring is full before the first.
@@ -137,6 +143,7 @@ impl Axes {
         Self {
             plan,
             views: std::array::from_fn(ring),
+            basses: BASS.map(|bins| Aligned::zeros(WAITING * bins)),
             levels: [NO_LEVEL; LEVELS],
             step: LEVELS,
             relative: [[0.0; 2]; LEVELS],
@@ -166,6 +173,13 @@ impl Axes {
             } else {
                 power.fill(0.0);
             }
+            if let Some(bass) = view.checked_sub(MEDIUM) {
+                let shares =
+                    &mut self.basses[bass][self.step % WAITING * BASS[bass]..][..BASS[bass]];
+                dispatch!(level(), _simd => {
+                    (shares.iter_mut().zip(&*power)).for_each(|(share, power)| *share = power * scale);
+                });
+            }
             if view == MEDIUM {
                 dispatch!(level(), _simd => fourth_roots(power, scale, &mut self.roots));
             }
@@ -192,6 +206,12 @@ impl Axes {
     pub(super) fn axis(&self, view: usize, back: usize) -> &[f32; POINTS] {
         let ring = self.views[view].as_chunks().0;
         &ring[(self.step - back) % ring.len()]
+    }
+
+    /// The bins of [`BASS`] in the step that lies `back` before the newest.
+    pub(super) fn basses(&self, back: usize) -> [&[f32]; BASS.len()] {
+        let place = (self.step - back) % WAITING;
+        std::array::from_fn(|bass| &self.basses[bass][place * BASS[bass]..][..BASS[bass]])
     }
 
     /// What must be added to the spectra of the step `from` before the newest, to put them on the

@@ -11,7 +11,7 @@
 //! | [`maps`] | From the candidates' outputs back to a value for each bin |
 //! | [`tracer`] | The third stage, which scores the bins around each voice afresh |
 //!
-//! The trainer's `features.py`, `network.py`, `tracer.py` and `envelope.py` compute the same. The layers'
+//! The trainer's `features.py`, `network.py`, `tracer.py`, `envelope.py` and `partials.py` compute the same. The layers'
 //! sizes and all the wiring come from the weight files.
 
 mod axes;
@@ -34,6 +34,7 @@ use axes::Axes;
 use blocks::Blocks;
 pub(crate) use maps::Maps;
 pub(crate) use meter::{Loudness, Meter};
+pub(crate) use model::Band;
 use model::Model;
 use scout::Scout;
 use tracer::Tracer;
@@ -41,6 +42,8 @@ use tracer::Tracer;
 /// The most steps that go through the second stage together. Its weights do not fit the cache, so
 /// they are read once for many candidates.
 pub(crate) const BATCH: usize = 12;
+/// The most steps that have been taken and not yet traced.
+const WAITING: usize = BATCH + STEPS_AHEAD;
 /// The most candidates in a step.
 pub(crate) const MOST_CANDIDATES: usize = 16;
 /// The bins around a candidate for which it gives salience and onsets.
@@ -69,8 +72,8 @@ pub(crate) struct Network {
 
 impl Network {
     /// It does not look far above the pitch `highest`, in Hz.
-    pub(crate) fn new(hint: Option<Kind>, highest: f32) -> Self {
-        let model = Model::built_in();
+    pub(crate) fn new(band: Band, hint: Option<Kind>, highest: f32) -> Self {
+        let model = Model::built_in(band);
         Self {
             model,
             hint,

@@ -1,7 +1,8 @@
-//! The pitch network's layers and wiring, from its two weight files.
+//! The pitch network's layers and wiring, from two weight files for each [`Band`].
 
 use std::sync::OnceLock;
 
+use polypitch_core::Kind;
 use polypitch_network::{Error, Linear, Planar, Weights};
 use polypitch_simd::Aligned;
 
@@ -10,6 +11,38 @@ use crate::layout::STEPS_AHEAD;
 
 /// The values in a message from one candidate to another.
 pub(super) const CHANNELS: usize = 32;
+
+/// What a recording can hold. Each has weights of its own, with the same wiring.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Band {
+    Wide,
+    /// Up to 4 kHz, and mostly a telephone's, which has no bass either.
+    Narrow,
+}
+
+impl Band {
+    /// Music keeps its bass at any rate, and the wide weights have heard far more of it.
+    pub(crate) fn of(kind: Kind, sample_rate: u32) -> Self {
+        match (kind, sample_rate) {
+            (Kind::Speech, ..=8_000) => Self::Narrow,
+            _ => Self::Wide,
+        }
+    }
+
+    /// The weight files of the first two stages and of the tracer.
+    fn files(self) -> [&'static [u8]; 2] {
+        match self {
+            Self::Wide => [
+                include_bytes!("../../weights/pitch.bin"),
+                include_bytes!("../../weights/tracer.bin"),
+            ],
+            Self::Narrow => [
+                include_bytes!("../../weights/narrow/pitch.bin"),
+                include_bytes!("../../weights/narrow/tracer.bin"),
+            ],
+        }
+    }
+}
 
 #[derive(Debug)]
 pub(super) struct Model {
@@ -74,13 +107,14 @@ impl Block {
 }
 
 impl Model {
-    pub(super) fn built_in() -> &'static Self {
-        static MODEL: OnceLock<Model> = OnceLock::new();
-        MODEL.get_or_init(|| Self::read().expect("the built-in weights are whole"))
+    pub(super) fn built_in(band: Band) -> &'static Self {
+        static MODELS: [OnceLock<Model>; 2] = [const { OnceLock::new() }; 2];
+        MODELS[band as usize]
+            .get_or_init(|| Self::read(band.files()).expect("the built-in weights are whole"))
     }
 
-    fn read() -> Result<Self, Error> {
-        let weights = Weights::parse(include_bytes!("../../weights/pitch.bin"))?;
+    fn read([stages, tracer]: [&'static [u8]; 2]) -> Result<Self, Error> {
+        let weights = Weights::parse(stages)?;
         let block = |name: String| {
             let gains = weights.tensor(&format!("{name}.gains"))?;
             let later = wiring::<1>(&weights, &format!("{name}.later"))?.into_flattened();
@@ -106,9 +140,9 @@ impl Model {
                 taps: Taps::new(&wiring(&weights, "scout.taps")?, 0),
                 shifts: wiring::<1>(&weights, "scout.shifts")?.into_flattened(),
                 least: weights.tensor("scout.least")?.values()[0],
-                input: weights.planar("scout.input")?,
+                input: weights.rounding_planar("scout.input")?,
                 squeeze: weights.planar("scout.squeeze")?,
-                mix: weights.planar("scout.mix")?,
+                mix: weights.rounding_planar("scout.mix")?,
                 output: weights.planar("scout.output")?,
             },
             taps: Taps::new(&wiring(&weights, "taps")?, 0),
@@ -116,14 +150,14 @@ impl Model {
             narrow: weights.linear("narrow")?,
             blocks: block_names.map(block).collect::<Result<_, Error>>()?,
             output: weights.linear("output")?,
-            tracer: TracerModel::read()?,
+            tracer: TracerModel::read(tracer)?,
         })
     }
 }
 
 impl TracerModel {
-    fn read() -> Result<Self, Error> {
-        let weights = Weights::parse(include_bytes!("../../weights/tracer.bin"))?;
+    fn read(file: &'static [u8]) -> Result<Self, Error> {
+        let weights = Weights::parse(file)?;
         let block = |k: usize| {
             Ok(TracerBlock {
                 shifts: wiring(&weights, &format!("shifts.{k}"))?,

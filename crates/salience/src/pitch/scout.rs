@@ -6,9 +6,9 @@ use polypitch_simd::{Aligned, dispatch, level};
 
 use super::axes::{Axes, POINTS, limited};
 use super::model::{Model, ScoutModel};
-use super::{BATCH, Candidate, MOST_CANDIDATES, PATCH};
+use super::{Candidate, MOST_CANDIDATES, PATCH, WAITING};
 use crate::features::compress;
-use crate::layout::{BINS, STEPS_AHEAD, bin_of};
+use crate::layout::{BINS, bin_of};
 use crate::tops::tops;
 
 /// The zeros between squeezed planes, which a shift reads past either end of the bins.
@@ -70,7 +70,7 @@ impl Scout {
             starts: taps.chain([axes, axes + BINS]).collect(),
             hidden: Aligned::zeros(width * BINS + MARGIN + squeezed * (BINS + MARGIN)),
             mixed: Aligned::zeros(model.mix.outputs() * BINS),
-            logits: vec![[LEAST_LOGIT; BINS]; BATCH + STEPS_AHEAD],
+            logits: vec![[LEAST_LOGIT; BINS]; WAITING],
             newest: 0,
             context: planes[..width].iter().copied().chain(shifted).collect(),
             planes,

@@ -8,6 +8,20 @@ use super::*;
 use crate::layout::{AFTER, BEFORE, STEPS_AHEAD, STEPS_BACK};
 use crate::parity::{signal, voices};
 
+/// For each band, what the trainer's second stage and its tracer give.
+const EXPECTED: [(Band, &[u8], &[u8]); 2] = [
+    (
+        Band::Wide,
+        include_bytes!("../../weights/expected/pitch.bin"),
+        include_bytes!("../../weights/expected/tracer.bin"),
+    ),
+    (
+        Band::Narrow,
+        include_bytes!("../../weights/narrow/expected/pitch.bin"),
+        include_bytes!("../../weights/narrow/expected/tracer.bin"),
+    ),
+];
+
 #[derive(PartialEq)]
 struct Step {
     /// Their bins and logits.
@@ -16,9 +30,12 @@ struct Step {
 }
 
 /// Each completed step. The steps are taken `size` at a time.
-fn outputs(signal: &[f32], size: usize) -> Vec<Step> {
+fn outputs(band: Band, signal: &[f32], size: usize) -> Vec<Step> {
     let padded = [&[0.0; BEFORE][..], signal, &[0.0; AFTER]].concat();
-    let (mut meter, mut network) = (Meter::new(), Network::new(Some(Kind::Speech), f32::MAX));
+    let (mut meter, mut network) = (
+        Meter::new(),
+        Network::new(band, Some(Kind::Speech), f32::MAX),
+    );
     let levels: Vec<_> = (0..signal.len() / STEP)
         .map(|step| meter.measure(&padded[step * STEP..]))
         .collect();
@@ -42,10 +59,13 @@ fn outputs(signal: &[f32], size: usize) -> Vec<Step> {
 
 #[test]
 fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
-    let expected = Weights::parse(include_bytes!("../../weights/expected/pitch.bin")).unwrap();
-    let table = expected.tensor("candidates").unwrap().values();
-    for level in levels() {
-        let steps = with_level(level, || outputs(&signal(), 5));
+    for (level, (band, expected, _)) in levels()
+        .into_iter()
+        .flat_map(|level| EXPECTED.map(|each| (level, each)))
+    {
+        let expected = Weights::parse(expected).unwrap();
+        let table = expected.tensor("candidates").unwrap().values();
+        let steps = with_level(level, || outputs(band, &signal(), 5));
         let rows = table.chunks(2 + Outputs::WIDTH);
         let rows: Vec<_> = rows.filter(|row| (row[0] as usize) < steps.len()).collect();
         let found = steps.iter().enumerate();
@@ -64,7 +84,7 @@ fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
             for (expected, actual) in row[2..].iter().zip(logits) {
                 assert!(
                     (expected - actual).abs() < 0.01 + 0.002 * expected.abs(),
-                    "{level:?}, step {step}, bin {bin}: {actual}, not {expected}"
+                    "{level:?}, {band:?}, step {step}, bin {bin}: {actual}, not {expected}"
                 );
             }
         }
@@ -73,12 +93,15 @@ fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
 
 #[test]
 fn the_traced_salience_is_the_trainers_at_every_simd_level() {
-    let expected = Weights::parse(include_bytes!("../../weights/expected/tracer.bin")).unwrap();
-    let cells = expected.tensor("cells").unwrap().values();
-    let cells = cells.as_chunks().0;
-    assert!(cells.iter().filter(|cell| cell[2] > 0.3).count() > 20);
-    for level in levels() {
-        let steps = with_level(level, || outputs(&voices(), 5));
+    for (level, (band, _, expected)) in levels()
+        .into_iter()
+        .flat_map(|level| EXPECTED.map(|each| (level, each)))
+    {
+        let expected = Weights::parse(expected).unwrap();
+        let cells = expected.tensor("cells").unwrap().values();
+        let cells = cells.as_chunks().0;
+        assert!(cells.iter().filter(|cell| cell[2] > 0.3).count() > 20);
+        let steps = with_level(level, || outputs(band, &voices(), 5));
         for &[step, bin, early, late] in cells {
             let actual = steps[step as usize]
                 .salience
@@ -86,7 +109,7 @@ fn the_traced_salience_is_the_trainers_at_every_simd_level() {
                 .map(|row| row[bin as usize]);
             assert!(
                 (actual[0] - early).abs() < 0.005 && (actual[1] - late).abs() < 0.005,
-                "{level:?}, step {step}, bin {bin}: {actual:?}, not {early} and {late}"
+                "{level:?}, {band:?}, step {step}, bin {bin}: {actual:?}, not {early} and {late}"
             );
         }
     }
@@ -95,31 +118,36 @@ fn the_traced_salience_is_the_trainers_at_every_simd_level() {
 #[test]
 fn batches_of_any_size_give_the_same_bits() {
     let signal = [signal(), voices(), voices()].concat();
-    let singly = outputs(&signal, 1);
+    let singly = outputs(Band::Wide, &signal, 1);
     assert_eq!(singly.len(), signal.len() / STEP - STEPS_AHEAD);
     for size in [2, 3, BATCH - 1, BATCH] {
-        assert!(outputs(&signal, size) == singly, "{size} at a time");
+        assert!(
+            outputs(Band::Wide, &signal, size) == singly,
+            "{size} at a time"
+        );
     }
 }
 
 #[test]
 fn the_weights_are_wired_as_the_code_assumes() {
-    let model = Model::built_in();
-    let looks = |direction| -> usize { model.blocks.iter().map(|b| b.looks(direction)).sum() };
-    let spectra = [&model.taps, &model.scout.taps].map(|taps| taps.furthest_back(|_| true));
-    let blocks = &model.tracer.blocks;
-    let backs = blocks
-        .iter()
-        .filter_map(|block| block.shifts.iter().map(|shift| shift[0] as usize).max());
-    let traced = 1 + backs.sum::<usize>();
-    assert_eq!(looks(1), STEPS_AHEAD);
-    assert_eq!(spectra[0].max(spectra[1]) + looks(-1) + traced, STEPS_BACK);
-    for &[back, higher] in blocks.iter().flat_map(|block| &block.shifts) {
-        assert!(
-            (0..tracer::MEMORY as isize).contains(&back) && higher.unsigned_abs() <= tracer::MARGIN
-        );
+    for model in [Band::Wide, Band::Narrow].map(Model::built_in) {
+        let looks = |direction| -> usize { model.blocks.iter().map(|b| b.looks(direction)).sum() };
+        let spectra = [&model.taps, &model.scout.taps].map(|taps| taps.furthest_back(|_| true));
+        let blocks = &model.tracer.blocks;
+        let backs = blocks
+            .iter()
+            .filter_map(|block| block.shifts.iter().map(|shift| shift[0] as usize).max());
+        let traced = tracer::COUNTED - 1 + backs.sum::<usize>();
+        assert_eq!(looks(1), STEPS_AHEAD);
+        assert_eq!(spectra[0].max(spectra[1]) + looks(-1) + traced, STEPS_BACK);
+        for &[back, higher] in blocks.iter().flat_map(|block| &block.shifts) {
+            assert!(
+                (0..tracer::MEMORY as isize).contains(&back)
+                    && higher.unsigned_abs() <= tracer::MARGIN
+            );
+        }
+        assert!(model.taps.len <= describe::MOST_TAPS);
+        assert_eq!(model.output.outputs(), Outputs::WIDTH);
+        assert!((model.blocks.iter()).all(|block| block.message.outputs() == model::CHANNELS));
     }
-    assert!(model.taps.len <= describe::MOST_TAPS);
-    assert_eq!(model.output.outputs(), Outputs::WIDTH);
-    assert!((model.blocks.iter()).all(|block| block.message.outputs() == model::CHANNELS));
 }

@@ -3,6 +3,7 @@
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector;
 
+use super::COUNTED;
 use super::windows::WINDOW;
 use crate::features::compress;
 use crate::layout::{BINS, BINS_PER_OCTAVE, STEPS_AHEAD, hz};
@@ -24,6 +25,8 @@ const NEAR: f32 = 48.0;
 const LEAST_RIVAL: f32 = 0.3;
 /// The steps back with whose levels a step's own is compared.
 const LEVELS_BACK: [isize; 3] = [-2, -1, 2];
+/// The tracer is told the mean number of pitches over each of so many steps, up to its own.
+const CROWDS: [usize; 3] = [1, 4, COUNTED];
 
 /// All that is known of the step that lies `back` before the newest.
 pub(super) struct Step<'a> {
@@ -33,6 +36,8 @@ pub(super) struct Step<'a> {
     pub(super) maps: &'a Maps,
     /// The second stage's salience in the frame before the step.
     pub(super) before: &'a [f32; BINS],
+    /// Its number of pitches in this step and in the earlier ones.
+    pub(super) counts: &'a [f32; COUNTED],
 }
 
 impl Step<'_> {
@@ -83,11 +88,13 @@ impl Step<'_> {
         self.rivalry(firsts, rivalry);
 
         let changes = LEVELS_BACK.map(|more| axes.change(back.saturating_add_signed(more), back));
+        let crowds = CROWDS.map(|span| self.counts[..span].iter().sum::<f32>() / span as f32 - 1.0);
         let mut planes = rest.chunks_exact_mut(positions);
         for of_step in [
             &axes.relative_levels(back)[..],
             &changes,
             &axes.outline(back),
+            &crowds,
         ] {
             for (&value, plane) in of_step.iter().zip(&mut planes) {
                 plane.as_chunks_mut().0.fill([value; WINDOW]);

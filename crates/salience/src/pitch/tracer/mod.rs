@@ -1,5 +1,5 @@
 //! The third stage, for voices. A voice glides too fast for one candidate to speak for it, so the
-//! tracer scores [`windows`] of bins around it afresh, each from its own harmonics ([`inputs`]) and
+//! tracer scores [`windows`] of bins around it afresh, each from its own harmonics ([`inputs`], [`partials`]) and
 //! beats ([`envelope`]), and with the same weights. Instruments seldom get a window, and so cost nothing here.
 //!
 //! A block squeezes its input to a few planes, reads those at other bins and at earlier steps, and adds
@@ -7,22 +7,26 @@
 
 mod envelope;
 mod inputs;
+mod partials;
 mod windows;
 
 use polypitch_network::Finish;
-use polypitch_simd::{Aligned, Simd, dispatch, level};
+use polypitch_simd::{Aligned, Simd, dispatch, level, slice};
 
 use super::axes::Axes;
 use super::maps::{Maps, sigmoid};
 use super::model::{TracerBlock, TracerModel};
 use super::scout::Scout;
 use crate::layout::BINS;
+use crate::peaks::WHOLE_BUMP;
 use envelope::Envelope;
 use inputs::{LOGIT_SCALE, Step, read};
 use windows::{MOST_WINDOWS, WINDOW, Windows};
 
 /// The steps that are remembered, which is more than any block looks back.
-pub(super) const MEMORY: usize = 4;
+pub(super) const MEMORY: usize = 5;
+/// The steps whose numbers of pitches are remembered.
+pub(super) const COUNTED: usize = 16;
 /// The zeros on each side of a row of bins, which a shift reads past its ends.
 pub(super) const MARGIN: usize = 8;
 const ROW: usize = BINS + 2 * MARGIN;
@@ -33,6 +37,8 @@ pub(super) struct Tracer {
     /// Of the second stage in the last step: the vocal bins, and the salience of its second frame.
     vocal: [bool; BINS],
     before: [f32; BINS],
+    /// The second stage's number of pitches in each of the last steps, the newest first.
+    counts: [f32; COUNTED],
     /// A ring of the last steps' windows, and the place of the newest.
     windows: [Windows; MEMORY],
     newest: usize,
@@ -63,6 +69,7 @@ impl Tracer {
             model,
             vocal: [false; BINS],
             before: [0.0; BINS],
+            counts: [0.0; COUNTED],
             windows: Default::default(),
             newest: 0,
             memory: vec![[0.0; ROW]; MEMORY * squeezed],
@@ -76,6 +83,7 @@ impl Tracer {
 
     pub(super) fn reset(&mut self) {
         (self.vocal, self.before) = ([false; BINS], [0.0; BINS]);
+        self.counts = [0.0; COUNTED];
         self.memory.fill([0.0; ROW]);
     }
 
@@ -92,12 +100,17 @@ impl Tracer {
         dispatch!(level(), simd => {
             let vocal = windows::vocal(maps);
             let windows = Windows::cover(&vocal, &self.vocal);
+            self.counts.rotate_right(1);
+            self.counts[0] = (slice::sum(maps.salience(0)) + slice::sum(maps.salience(1))) / (2.0 * WHOLE_BUMP);
             if !windows.firsts().is_empty() {
-                let step = Step { axes, scout, back, maps, before: &self.before };
-                let (firsts, own) = (windows.firsts(), self.model.input.inputs() - envelope::INPUTS);
-                let (inputs, beats) = self.inputs.split_at_mut(own * firsts.len() * WINDOW);
+                let step = Step { axes, scout, back, maps, before: &self.before, counts: &self.counts };
+                let (firsts, positions) = (windows.firsts(), windows.firsts().len() * WINDOW);
+                let own = self.model.input.inputs() - envelope::INPUTS - partials::INPUTS;
+                let (inputs, rest) = self.inputs.split_at_mut(own * positions);
+                let (beats, peaks) = rest.split_at_mut(envelope::INPUTS * positions);
                 step.describe(simd, &self.model.taps, firsts, inputs);
                 self.envelope.describe(context, firsts, beats);
+                partials::describe(simd, axes.basses(back), firsts, peaks);
             }
             self.vocal = vocal;
             self.before.copy_from_slice(maps.salience(1));
