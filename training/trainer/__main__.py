@@ -7,7 +7,7 @@ from pathlib import Path
 
 import torch
 
-from . import fit_turns, talkers, train_mask, train_pitch, train_talker, train_tracer, train_voice
+from . import fit_turns, talkers, train_affinity, train_mask, train_pitch, train_talker, train_tracer, train_voice
 
 NETWORKS: dict[str, Callable[[Path, Path, float], None]] = {
     "pitch": partial(train_pitch.train, train_pitch.WIDE),
@@ -17,6 +17,7 @@ NETWORKS: dict[str, Callable[[Path, Path, float], None]] = {
     "talker": train_talker.train,
     "speech-voice": partial(train_voice.train, "speech"),
     "music-voice": partial(train_voice.train, "music"),
+    "affinity": train_affinity.train,
     "turns": fit_turns.train,
     "mask": train_mask.train,
 }

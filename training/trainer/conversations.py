@@ -1,4 +1,9 @@
-"""Simulated conversations of the talkers that no network has been trained on, labelled by algorithms."""
+"""Simulated conversations, labelled by algorithms.
+
+There are six sorts. Talkers take turns in `calls`, at separate microphones; in `moods`, at one and in changing moods;
+in `meetings`, briefly and in one room; and in `debates`, cutting far into each other's turns. They all speak at once in
+`mixtures`, and in `quarrels` with raised voices.
+"""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,8 +19,8 @@ from .talkers import LEVEL, Talker
 
 SHORTEST, LONGEST = 8 * RATE, 26 * RATE
 """The samples that a talker needs, and the most that are used. No speech is heard twice in a conversation."""
-SORTS = ("calls", "moods", "meetings", "mixtures")
-"""Turns at separate microphones; at one, in changing moods; in one room, short and overlapping; everyone at once."""
+AT_ONCE = {"mixtures": 0.1, "quarrels": 0.7}
+"""The share of the talkers who are in a mood, in the sorts without turns."""
 ALIKE = 0.55
 """The share of the conversations whose talkers have about the same pitch."""
 
@@ -26,10 +31,11 @@ class Conversation:
     samples: Array
     pitch: Array
     """Frames by talkers, in Hz, with 0 for none."""
+    rate: int = RATE
 
 
 def held_out(cache: Path) -> list[Talker]:
-    """Those who speak in sentences, with all their speech labelled."""
+    """Those whom no network is trained on and who speak in sentences, with all their speech labelled."""
     (cache / "held-out").mkdir(exist_ok=True)
     found = []
     for talker in talkers.load(cache):
@@ -75,6 +81,7 @@ def turns(rng: Rng, people: list[Participant], sort: str, frames: int) -> tuple[
     )
     free, now, last = np.zeros(len(people), int), 20, -1
     usual, eagerness = rng.uniform(120, 300) if sort == "meetings" else rng.uniform(200, 400), rng.uniform(0, 0.45)
+    eagerness, intrusion = (0.5 + eagerness, 220) if sort == "debates" else (eagerness, 90)
     shares = rng.dirichlet(np.full(len(people), 2.0 if sort == "meetings" else 8.0))
 
     def speak(who: int, start: int, length: int) -> int:
@@ -95,15 +102,19 @@ def turns(rng: Rng, people: list[Participant], sort: str, frames: int) -> tuple[
         end = speak(last, now, int(np.clip(usual * np.exp(rng.normal(0, 0.5)), 60, 800)))
         if len(people) > 1 and end > now + 120 and rng.random() < 0.6 * eagerness and others(last):
             speak(rng.choice(others(last)), int(rng.integers(now + 40, end - 40)), int(rng.integers(30, 80)))
-        now = max(now + 30, end - int(rng.integers(90))) if rng.random() < eagerness else end + int(rng.exponential(40))
+        cuts_in = rng.random() < eagerness
+        now = max(now + 30, end - int(rng.integers(intrusion))) if cuts_in else end + int(rng.exponential(40))
     return samples[:, : (free.max() + 20) * HOP], pitch[: free.max() + 20]
 
 
-def at_once(rng: Rng, people: list[Participant], frames: int) -> tuple[Array, Array]:
+def at_once(rng: Rng, people: list[Participant], frames: int, moody: float) -> tuple[Array, Array]:
+    """Now and then one starts late or stops early."""
     samples, pitch = np.zeros((len(people), frames * HOP), np.float32), np.zeros((frames, len(people)))
     for who, person in enumerate(people):
-        said, hz = person.say(rng, frames, rng.uniform(0, 1) if rng.random() < 0.1 else None)
-        samples[who, : len(said)], pitch[: len(hz), who] = said[: frames * HOP], hz[:frames]
+        late, early = rng.integers(frames // 3, size=2) * (rng.random(2) < 0.2)
+        said, hz = person.say(rng, frames - late - early, rng.uniform(-0.2, 1) if rng.random() < moody else None)
+        said, hz = said[: (frames - late) * HOP] * 10 ** (rng.normal(0, 2) / 20), hz[: frames - late]
+        samples[who, late * HOP :][: len(said)], pitch[late : late + len(hz), who] = said, hz
     return samples, pitch
 
 
@@ -111,14 +122,14 @@ def recorded(rng: Rng, noises: Studio, stems: Array, pitch: Array, sort: str) ->
     """Their sum. At one microphone, the broad differences between the stems' mean spectra are mostly taken away."""
     length = 1 << int(np.log2(stems.shape[1] + RATE) + 1)
     spectra = scipy.fft.rfft(stems, length)
-    if sort in ("moods", "meetings") or rng.random() < (0.5 if sort == "mixtures" else 0.2):
+    if sort in ("moods", "meetings") or rng.random() < (0.5 if sort in AT_ONCE else 0.2):
         heard = [embedding.spectra(stem, embedding.SHAPES["speech"].window, 8 * HOP, len(pitch[::8])) for stem in stems]
         spectra *= casts.turns_to_one_microphone(np.stack(heard, 1), pitch[::8], 0.8)[:, None]
         power = np.square(np.abs(spectra[:, :-1])).reshape(len(stems), 64, -1).mean(2)
         levels = scipy.ndimage.uniform_filter1d(np.log(power + 1e-5 * power.mean()), 9)
         gains = np.exp(-0.4 * (levels - levels.mean(0)))
         spectra *= [np.interp(np.linspace(-0.5, 63.5, length // 2 + 1), np.arange(64), gain) for gain in gains]
-    reverberant = rng.random() < {"meetings": 0.8, "mixtures": 0.3}.get(sort, 0.1)
+    reverberant = rng.random() < {"meetings": 0.8, "mixtures": 0.4, "quarrels": 0.25, "debates": 0.3}.get(sort, 0.1)
     seconds, direct = rng.uniform(0.25, 0.9), rng.uniform(1, 12)
     for spectrum in spectra if reverberant else ():
         spectrum *= studio.room(rng, length, seconds, direct)
@@ -130,10 +141,12 @@ def recorded(rng: Rng, noises: Studio, stems: Array, pitch: Array, sort: str) ->
     return result
 
 
-def conversation(rng: Rng, everyone: list[Talker], noises: Studio, sort: str) -> Conversation:
+def conversation(rng: Rng, everyone: list[Talker], noises: Studio, sort: str, frames: int) -> Conversation:
     """Talkers with much speech are drawn most, as are LibriSpeech's readers, whose intonation is the liveliest."""
-    if sort == "mixtures":
+    if sort in AT_ONCE:
         count, weights = rng.choice([1, 2, 3], p=[0.1, 0.7, 0.2]), np.ones(len(everyone))
+    elif sort == "debates":
+        count, weights = rng.integers(2, 6), np.ones(len(everyone))
     else:
         count = rng.choice(np.arange(1, 9), p=[0.2, 0.34, 0.22, 0.12, 0.07, 0.02, 0.02, 0.01])
         weights = np.array([np.count_nonzero(talker.pitch) ** (2.0 if count < 3 else 1.0) for talker in everyone])
@@ -143,6 +156,6 @@ def conversation(rng: Rng, everyone: list[Talker], noises: Studio, sort: str) ->
         weights *= np.exp(-np.square((keys - rng.choice(keys, p=weights / weights.sum())) / 3)) + 1e-4
     chosen = rng.choice(len(everyone), count, replace=False, p=weights / weights.sum())
     people = [Participant(rng, everyone[k], np.exp(rng.normal(0, 0.03))) for k in chosen]
-    stems, pitch = at_once(rng, people, 600) if sort == "mixtures" else turns(rng, people, sort, 4_500)
+    stems, pitch = at_once(rng, people, frames, AT_ONCE[sort]) if sort in AT_ONCE else turns(rng, people, sort, frames)
     spoke = pitch.any(0)
     return Conversation(sort, recorded(rng, noises, stems[spoke], pitch[:, spoke], sort), pitch[:, spoke])

@@ -1,11 +1,13 @@
-//! Runs the search for `training/trainer/fit_turns.py`, which sends one request a line:
+//! Runs the search for `training/trainer/search.py`, which sends one request a line:
 //!
 //! | Request | Reply |
 //! |---|---|
-//! | `add PATH` | Nothing. Analyses the next recording: 32-bit floats at 16 kHz |
+//! | `add RATE PATH` | The index of one more recording, which it analyses: 32-bit floats at that rate |
+//! | `forget COUNT` | Nothing. Drops so many of the latest recordings |
 //! | `numbers NAME VALUE …` | Nothing. Sets the model of turns |
 //! | `pitches INDEX LIVE` | The frame, Hz and contour of each pitch |
 //! | `columns INDEX VOICES LIVE` | The column of each contour, or -1. With 0 voices they are counted |
+//! | `pairs INDEX FIRST END` | The inputs of the affinity network for those contours |
 //!
 //! A reply is its length and then its values, all as 32-bit floats.
 
@@ -25,8 +27,8 @@ fn main() -> Result<(), Box<dyn Error>> {
             .map_while(|word| word.parse().ok())
             .collect();
         let reply: Vec<f32> = match (verb, &integers[..], &numbers) {
-            ("add", ..) => {
-                let bytes = std::fs::read(rest)?;
+            ("add", &[rate, ..], _) => {
+                let bytes = std::fs::read(rest.split_once(' ').ok_or("the path is missing")?.1)?;
                 let samples = bytes
                     .as_chunks()
                     .0
@@ -34,9 +36,16 @@ fn main() -> Result<(), Box<dyn Error>> {
                     .map(|&sample| f32::from_le_bytes(sample));
                 recordings.push(Recording::new(&Audio::new(
                     samples.collect::<Vec<_>>(),
-                    16_000,
+                    rate.try_into()?,
                 )?)?);
+                vec![(recordings.len() - 1) as f32]
+            }
+            ("forget", &[count], _) => {
+                recordings.truncate(recordings.len().saturating_sub(count));
                 Vec::new()
+            }
+            ("pairs", &[index, first, end], Some(numbers)) => {
+                recordings[index].pairs(numbers, first..end)
             }
             ("numbers", ..) => {
                 numbers = Some(Numbers::parse(rest).ok_or("a number is missing")?);

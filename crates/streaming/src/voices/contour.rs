@@ -10,6 +10,8 @@ pub(super) const DIMENSIONS: usize = 32;
 /// contour can be worth. The voice network is trained with these two.
 const FRAMES_AN_OBSERVATION: f32 = 4.0;
 const SATURATION: f32 = 3.0;
+/// The steps from frame to frame that make a contour's first slope.
+const OPENING: usize = 2;
 
 /// A pitch in units of the voice's spread, then the embedding.
 pub(super) type Point = [f32; DIMENSIONS];
@@ -86,12 +88,15 @@ pub(super) struct Contour {
     pub(super) first: f32,
     pub(super) last: f32,
     pub(super) slope: f32,
+    /// Its mean change over the first frames.
+    pub(super) first_slope: f32,
     /// The sum of the confidences.
     pub(super) confidence: f32,
     semitone_sum: f32,
     weight: f32,
     sum: Point,
-    crowded: bool,
+    /// Whether another pitch runs close beside it.
+    pub(super) crowded: bool,
 }
 
 impl Contour {
@@ -104,6 +109,7 @@ impl Contour {
             first,
             last: first,
             slope,
+            first_slope: slope,
             confidence: 0.0,
             semitone_sum: 0.0,
             weight: 0.0,
@@ -115,6 +121,9 @@ impl Contour {
     fn extend(&mut self, sighting: &Sighting) {
         if self.len() > 0 {
             self.slope = (self.slope + sighting.semitones - self.last) / 2.0;
+        }
+        if (1..=OPENING).contains(&self.len()) {
+            self.first_slope = (sighting.semitones - self.first) / self.len() as f32;
         }
         self.end += 1;
         self.last = sighting.semitones;

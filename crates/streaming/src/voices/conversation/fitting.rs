@@ -1,12 +1,16 @@
-//! What the trainer needs to fit the model of turns: the search, with other numbers, on recordings that
-//! have been analysed once. It is not part of the stable API.
+//! What the trainer needs to fit the model of turns and the affinity network: the search with other
+//! numbers, and the network's inputs, for recordings that have been analysed once. It is not part of the stable API.
+
+use std::ops::Range;
 
 use polypitch_core::{Audio, Kind, Monitor};
 use polypitch_salience::PitchFinder;
 
+use super::affinity::Inputs;
 use super::model::TurnModel;
 use super::pass::{Rules, Syllable};
-use super::{LiveTalkers, whole};
+use super::whole::Speech;
+use super::{LiveTalkers, Timeline};
 use crate::Error;
 use crate::voices::live::{LAG, SYLLABLE, SYLLABLE_AGE};
 use crate::voices::survey::Survey;
@@ -65,13 +69,9 @@ impl Recording {
         numbers: &Numbers,
         voices: Option<usize>,
     ) -> Result<Vec<Option<u8>>, Error> {
-        let (syllables, rules) = self.syllables(numbers);
-        Ok(whole::labels(
-            &syllables,
-            &rules,
-            voices,
-            &Monitor::default(),
-        )?)
+        let ((timeline, rules), monitor) = (self.setting(numbers), Monitor::default());
+        let speech = Speech::new(&self.0[0].contours, timeline, rules, &monitor)?;
+        Ok(speech.labels(voices, &monitor)?)
     }
 
     /// The column of each contour, live.
@@ -96,17 +96,21 @@ impl Recording {
         columns
     }
 
-    fn syllables(&self, numbers: &Numbers) -> (Vec<Syllable>, Rules) {
-        let survey = &self.0[0];
-        let rules = Rules {
-            tuning: survey.tuning,
-            model: numbers.0,
-        };
-        let timeline = survey.timeline.as_ref().expect("it is speech");
-        let syllables = survey
-            .contours
+    /// What the affinity network is told of these contours: for each input, its value for every pair in the
+    /// upper triangle.
+    pub fn pairs(&self, numbers: &Numbers, contours: Range<usize>) -> Vec<f32> {
+        let (contours, (timeline, rules)) = (&self.0[0].contours[contours], self.setting(numbers));
+        let syllables = contours
             .iter()
             .map(|contour| Syllable::new(contour, timeline, &rules));
-        (syllables.collect(), rules)
+        Inputs::new(contours, &syllables.collect::<Vec<_>>()).all()
+    }
+
+    fn setting(&self, numbers: &Numbers) -> (&Timeline, Rules) {
+        let rules = Rules {
+            tuning: self.0[0].tuning,
+            model: numbers.0,
+        };
+        (self.0[0].timeline.as_ref().expect("it is speech"), rules)
     }
 }

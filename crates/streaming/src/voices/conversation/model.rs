@@ -61,11 +61,17 @@ pub(super) struct TurnModel {
     pub(super) live_opening: f32,
     /// The most precision with which a talker starts a pass.
     pub(super) trust: f32,
+    /// In a crowded window, the weight of a contour's evidence for a known talker, beside its affinities.
+    pub(super) recognition: f32,
 
     /// The evidence against merging two voices: for the logarithm of their overlap, and for the root of
     /// its share of the lesser voice.
     pub(super) overlap: f32,
     pub(super) overlap_share: f32,
+    /// The evidence for merging two voices that share crowded windows: for the mean affinity of their
+    /// contours, counted from `leniency` below a half.
+    pub(super) affinity: f32,
+    pub(super) leniency: f32,
     /// The most by which timbre and pitch speak against merging two voices: the cost of a change of mood.
     pub(super) mood: f32,
     /// Where there are too many voices, the cost of merging for each neper of the lesser one's mass.
@@ -121,8 +127,11 @@ impl TurnModel {
             opening: number("opening")?,
             live_opening: number("live_opening")?,
             trust: number("trust")?,
+            recognition: number("recognition")?,
             overlap: number("overlap")?,
             overlap_share: number("overlap_share")?,
+            affinity: number("affinity")?,
+            leniency: number("leniency")?,
             mood: number("mood")?,
             harm: number("harm")?,
             merging: number("merging")?,

@@ -25,6 +25,12 @@ impl Syllable {
             share: 1.0 + (rules.model.alone - 1.0) * timeline.solitude(contour, &rules.model),
         }
     }
+
+    /// That it is of the talker with this profile, by its sound alone.
+    pub(super) fn evidence(&self, talker: &Profile, model: &TurnModel) -> f32 {
+        talker.talker_evidence(&self.profile, &model.contour)
+            + self.share * talker.timbre_evidence(&self.profile, &model.contour)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -88,11 +94,7 @@ impl Voice for Talker {
         }
         for ((cost, talker), activity) in costs.iter_mut().zip(talkers).zip(activities) {
             let unlikeness = match talker.is_heard() {
-                true => {
-                    let (own, heard) = (&talker.profile, &syllable.profile);
-                    -own.talker_evidence(heard, &model.contour)
-                        - syllable.share * own.timbre_evidence(heard, &model.contour)
-                }
+                true => -syllable.evidence(&talker.profile, model),
                 false => model.opening,
             };
             *cost = unlikeness + (total / activity).ln();

@@ -62,6 +62,13 @@ impl Profile {
         }
     }
 
+    /// The point of the talker network at unit length, or zeros if it has heard too little.
+    pub(super) fn direction(&self) -> TalkerPoint {
+        let is_heard = self.weight > LEAST_WEIGHT && self.length > 0.0;
+        let scale = if is_heard { 1.0 / self.length } else { 0.0 };
+        self.talker.map(|value| scale * value)
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.precision == 0.0
     }

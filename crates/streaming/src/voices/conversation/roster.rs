@@ -2,6 +2,7 @@
 
 use polypitch_core::limits::MAX_VOICES;
 
+use super::crowd::{Tie, Ties};
 use super::model::TurnModel;
 use super::pass::{Syllable, Talker};
 use super::profile::Profile;
@@ -12,6 +13,8 @@ use crate::voices::voice::Trail;
 const CAPACITY: usize = 48;
 /// The mass of overlap that echoes and octave errors give one talker with themselves.
 const STRAY_OVERLAP: f32 = 10.0;
+/// The weight of a tie that counts half: that of two voices of half a second each.
+const HALF_TIE: f32 = 2_500.0;
 /// The frames of pause in which a run of speech loses all but 1/e of its mass: about a breath.
 const RUN_PAUSE: f32 = 50.0;
 
@@ -28,8 +31,32 @@ pub(super) struct Entry {
     pub(super) shown: [f32; MAX_VOICES],
     /// A bit for each label of the last [`Roster::tally`] that is in it.
     pub(super) labels: u16,
-    /// The mass that sounds together with each other entry.
-    together: [f32; CAPACITY],
+    /// With each other entry.
+    relations: [Relation; CAPACITY],
+}
+
+/// What two voices show of each other where both are heard.
+#[derive(Clone, Copy, Debug)]
+struct Relation {
+    /// The mass that sounds together.
+    together: f32,
+    tie: Tie,
+}
+
+impl Relation {
+    const NONE: Self = Self {
+        together: 0.0,
+        tie: Tie {
+            bond: 0.0,
+            weight: 0.0,
+        },
+    };
+
+    fn add(&mut self, other: Self) {
+        self.together += other.together;
+        self.tie.bond += other.tie.bond;
+        self.tie.weight += other.tie.weight;
+    }
 }
 
 impl Entry {
@@ -41,7 +68,7 @@ impl Entry {
         best_run: 0.0,
         shown: [0.0; MAX_VOICES],
         labels: 0,
-        together: [0.0; CAPACITY],
+        relations: [Relation::NONE; CAPACITY],
     };
 
     /// As a pass starts with it.
@@ -103,8 +130,8 @@ impl Roster {
                 let lost = self.entries[other]
                     .trail
                     .map_or(0.0, |trail| trail.overlap(&syllable.course));
-                self.entries[own].together[other] += lost;
-                self.entries[other].together[own] += lost;
+                self.entries[own].relations[other].together += lost;
+                self.entries[other].relations[own].together += lost;
             }
             let entry = &mut self.entries[own];
             let end = entry.trail.map_or(0, |trail| trail.end);
@@ -121,6 +148,17 @@ impl Roster {
         self.retain(|entry| !entry.profile.is_empty());
     }
 
+    /// Notes the ties between the labels of the last [`tally`](Self::tally), before any is merged.
+    pub(super) fn tie(&mut self, ties: &Ties) {
+        let label = |entry: &Entry| entry.labels.checked_ilog2().map(|label| label as usize);
+        for (a, b) in (0..self.entries.len()).flat_map(|b| (0..b).map(move |a| (a, b))) {
+            if let (Some(one), Some(other)) = (label(&self.entries[a]), label(&self.entries[b])) {
+                self.entries[a].relations[b].tie = ties[one][other];
+                self.entries[b].relations[a].tie = ties[one][other];
+            }
+        }
+    }
+
     pub(super) fn retain(&mut self, keep: impl Fn(&Entry) -> bool) {
         for at in (0..self.entries.len()).rev() {
             if !keep(&self.entries[at]) {
@@ -133,8 +171,8 @@ impl Roster {
         let last = self.entries.len() - 1;
         self.entries.swap_remove(at);
         for entry in &mut self.entries {
-            entry.together[at] = entry.together[last];
-            entry.together[last] = 0.0;
+            entry.relations[at] = entry.relations[last];
+            entry.relations[last] = Relation::NONE;
         }
     }
 
@@ -145,7 +183,9 @@ impl Roster {
         // A change of mood can explain any difference in timbre and pitch, but at a cost.
         let timbre = timbre.max(-model.mood) + (-(timbre + model.mood).abs()).exp().ln_1p();
         let likeness = timbre + one.profile.talker_evidence(&other.profile, &model.voices);
-        let together = one.together[b];
+        let Relation { together, tie } = one.relations[b];
+        let affinity = (tie.bond + model.leniency * tie.weight) / (tie.weight + HALF_TIE);
+        let likeness = likeness + model.affinity * affinity;
         if together == 0.0 {
             return likeness;
         }
@@ -193,7 +233,7 @@ impl Roster {
     fn merge(&mut self, a: usize, b: usize) {
         let other = self.entries[b];
         for (at, entry) in self.entries.iter_mut().enumerate() {
-            entry.together[a] += other.together[at];
+            entry.relations[a].add(other.relations[at]);
         }
         let entry = &mut self.entries[a];
         entry.profile.add(&other.profile);
@@ -202,7 +242,7 @@ impl Roster {
         entry.best_run = entry.best_run.max(other.best_run);
         entry.labels |= other.labels;
         (entry.shown.iter_mut().zip(other.shown)).for_each(|(own, other)| *own += other);
-        (entry.together.iter_mut().zip(other.together)).for_each(|(own, other)| *own += other);
+        (entry.relations.iter_mut().zip(other.relations)).for_each(|(own, other)| own.add(other));
         self.remove(b);
     }
 }

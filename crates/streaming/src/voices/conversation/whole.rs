@@ -1,15 +1,20 @@
 //! The talkers of a whole recording.
 
+use std::array::from_fn;
 use std::iter::repeat_n;
+use std::ops::Range;
 
 use polypitch_core::limits::MAX_VOICES;
 use polypitch_core::{Error, Monitor, Tracks};
 
+use super::affinity::{Affinities, Inputs};
+use super::crowd::{Crowd, Gains, Ties};
 use super::model::{FITTED, TurnModel};
 use super::pass::{Pass, Rules, Syllable, Talker};
 use super::roster::{Heard, Roster};
 use super::timeline::Timeline;
-use super::window;
+use super::window::{Window, windows};
+use crate::voices::contour::Contour;
 use crate::voices::survey::Survey;
 
 /// The most voices in one window, unless the caller allows more.
@@ -20,6 +25,10 @@ const PASSES: [usize; 2] = [2, 4];
 const SHORT_RECORDING: f32 = 3_000.0;
 /// A voice with this share of the largest one's mass and run is a talker, however short the recording.
 const FAIR_SHARE: f32 = 0.3;
+
+/// In a crowded window, a contour is dropped if less of it is likely to be true than this many times the
+/// threshold for pitches: a half by default, and nothing if the caller gave the pitches.
+const LEAST_REAL: f32 = 1.25;
 
 /// A track for each talker, the highest first: at least one, and at most `voices` if that is given.
 pub(in crate::voices) fn tracks(
@@ -32,11 +41,8 @@ pub(in crate::voices) fn tracks(
         tuning: survey.tuning,
         model: *FITTED,
     };
-    let syllables = survey
-        .contours
-        .iter()
-        .map(|contour| Syllable::new(contour, timeline, &rules));
-    let labels = labels(&syllables.collect::<Vec<_>>(), &rules, voices, monitor)?;
+    let speech = Speech::new(&survey.contours, timeline, rules, monitor)?;
+    let labels = speech.labels(voices, monitor)?;
     let count = labels
         .iter()
         .flatten()
@@ -45,55 +51,166 @@ pub(in crate::voices) fn tracks(
     survey.tracks(|contour| labels[contour].map(usize::from), count)
 }
 
-/// The talker of each syllable, numbered from the highest.
-pub(super) fn labels(
-    syllables: &[Syllable],
-    rules: &Rules,
-    voices: Option<usize>,
-    monitor: &Monitor,
-) -> Result<Vec<Option<u8>>, Error> {
-    let (model, total) = (&rules.model, Some(syllables.len() as u64));
-    let (mut pass, mut roster, mut labels) = (Pass::new(*rules, 0), Roster::new(), Vec::new());
-    let mut done = 0;
-    for part in window::windows(syllables) {
-        monitor.report("assigning voices", done, total)?;
-        labels = window::labels(part, voices.unwrap_or(LOCAL_VOICES), rules, &mut pass);
-        roster.append(heard(part, &labels), model);
-        done += part.len() as u64;
+/// A recording's contours, ready to be given to talkers.
+pub(super) struct Speech {
+    rules: Rules,
+    syllables: Vec<Syllable>,
+    windows: Vec<Part>,
+}
+
+/// The syllables of a window, and their affinities if it is crowded.
+type Part = (Range<usize>, Option<Crowd>);
+
+impl Speech {
+    pub(super) fn new(
+        contours: &[Contour],
+        timeline: &Timeline,
+        rules: Rules,
+        monitor: &Monitor,
+    ) -> Result<Self, Error> {
+        let syllable = |contour| Syllable::new(contour, timeline, &rules);
+        let syllables: Vec<_> = contours.iter().map(syllable).collect();
+        let window = |Window {
+                          contours: own,
+                          is_crowded,
+                      }| {
+            monitor.report(
+                "comparing contours",
+                own.start as u64,
+                Some(contours.len() as u64),
+            )?;
+            let crowd = is_crowded.then(|| {
+                let contours = &contours[own.clone()];
+                let affinities = Affinities::new(&Inputs::new(contours, &syllables[own.clone()]));
+                Crowd::new(
+                    contours.iter().map(Contour::len),
+                    affinities,
+                    LEAST_REAL * rules.tuning.threshold,
+                )
+            });
+            Ok((own, crowd))
+        };
+        let windows = windows(contours)
+            .map(window)
+            .collect::<Result<_, Error>>()?;
+        Ok(Self {
+            rules,
+            syllables,
+            windows,
+        })
     }
-    count(&mut roster, voices, model);
-    for round in 1..=PASSES[1] {
+
+    /// The talker of each syllable, numbered from the highest.
+    pub(super) fn labels(
+        &self,
+        voices: Option<usize>,
+        monitor: &Monitor,
+    ) -> Result<Vec<Option<u8>>, Error> {
+        let (model, most) = (&self.rules.model, voices.unwrap_or(LOCAL_VOICES));
+        let (mut pass, mut roster) = (Pass::new(self.rules, 0), Roster::new());
+        let mut local = Vec::with_capacity(self.syllables.len());
+        for window @ (own, crowd) in &self.windows {
+            self.report(own, monitor)?;
+            let part = &self.syllables[own.clone()];
+            local.extend(match crowd {
+                Some(crowd) => crowd.voices(most),
+                None => pass.run(repeat_n(Talker::UNHEARD, most), part),
+            });
+            roster.append(heard(part, &local[own.clone()]), model);
+            roster.tie(&ties([window], &local));
+        }
+        count(&mut roster, voices, model);
+        let mut labels = Vec::new();
+        for round in 1..=PASSES[1] {
+            let talkers = roster.entries().len();
+            labels = self.reassigned(&local, &roster, &mut pass, monitor)?;
+            roster = Roster::new();
+            roster.tally(0, heard(&self.syllables, &labels));
+            roster.tie(&ties(&self.windows, &labels));
+            count(&mut roster, voices, model);
+            if talkers <= 1 || round >= PASSES[0] && roster.entries().len() == talkers {
+                break;
+            }
+        }
+        let mut order = roster.entries().to_vec();
+        order.sort_by(|a, b| b.profile.pitch.total_cmp(&a.profile.pitch));
+        let place = |label: u8| {
+            order
+                .iter()
+                .position(|entry| entry.labels >> label & 1 == 1)
+        };
+        Ok(labels
+            .iter()
+            .map(|&label| Some(place(label?)? as u8))
+            .collect())
+    }
+
+    /// The entry of `roster` that each syllable belongs to. `local` is its voice within its window.
+    fn reassigned(
+        &self,
+        local: &[Option<u8>],
+        roster: &Roster,
+        pass: &mut Pass,
+        monitor: &Monitor,
+    ) -> Result<Vec<Option<u8>>, Error> {
+        let model = &self.rules.model;
         let known = roster.entries().iter().map(|entry| Talker {
             trail: None,
             ..entry.talker(model)
         });
-        let talkers = known.len();
-        pass.start(known.chain(repeat_n(Talker::UNHEARD, usize::from(talkers == 0))));
-        for (done, syllable) in syllables.iter().enumerate() {
-            if done % 4096 == 0 {
-                monitor.report("assigning voices", done as u64, total)?;
-            }
-            pass.push(syllable);
+        let known: Vec<Talker> = known.collect();
+        let talkers = known.len().max(1);
+        pass.start(known.iter().copied().chain([Talker::UNHEARD]).take(talkers));
+        for (own, _) in self.windows.iter().filter(|(_, crowd)| crowd.is_none()) {
+            self.report(own, monitor)?;
+            self.syllables[own.clone()]
+                .iter()
+                .for_each(|syllable| pass.push(syllable));
         }
-        pass.labels(&mut labels);
-        roster = Roster::new();
-        roster.tally(0, heard(syllables, &labels));
-        count(&mut roster, voices, model);
-        if talkers <= 1 || round >= PASSES[0] && roster.entries().len() == talkers {
-            break;
+        let (mut searched, mut labels) = (Vec::new(), Vec::with_capacity(local.len()));
+        pass.labels(&mut searched);
+        let mut searched = searched.into_iter();
+        let evidence = |syllable: &Syllable| -> Gains {
+            from_fn(|k| {
+                known
+                    .get(k)
+                    .map_or(0.0, |talker| syllable.evidence(&talker.profile, model))
+            })
+        };
+        for (own, crowd) in &self.windows {
+            let Some(crowd) = crowd else {
+                labels.extend(searched.by_ref().take(own.len()));
+                continue;
+            };
+            let evidence: Vec<Gains> = self.syllables[own.clone()].iter().map(evidence).collect();
+            labels.extend(crowd.talkers(
+                &local[own.clone()],
+                talkers,
+                &evidence,
+                model.recognition,
+            ));
         }
+        Ok(labels)
     }
-    let mut order = roster.entries().to_vec();
-    order.sort_by(|a, b| b.profile.pitch.total_cmp(&a.profile.pitch));
-    let place = |label: u8| {
-        order
+
+    fn report(&self, window: &Range<usize>, monitor: &Monitor) -> Result<(), Error> {
+        monitor.report(
+            "assigning voices",
+            window.start as u64,
+            Some(self.syllables.len() as u64),
+        )
+    }
+}
+
+/// What ties the labels together in those of these windows that are crowded.
+fn ties<'a>(windows: impl IntoIterator<Item = &'a Part>, labels: &[Option<u8>]) -> Ties {
+    let mut ties = Ties::default();
+    for (own, crowd) in windows {
+        crowd
             .iter()
-            .position(|entry| entry.labels >> label & 1 == 1)
-    };
-    Ok(labels
-        .iter()
-        .map(|&label| Some(place(label?)? as u8))
-        .collect())
+            .for_each(|crowd| crowd.tie(&labels[own.clone()], &mut ties));
+    }
+    ties
 }
 
 fn heard<'a>(

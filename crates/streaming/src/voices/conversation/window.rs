@@ -1,85 +1,108 @@
-//! Parts the voices of a few seconds of speech, with no knowledge of the rest of the recording.
+//! Cuts a recording's contours into windows of a few seconds, in which voices are parted with no knowledge
+//! of the rest.
 
-use std::iter::repeat_n;
+use std::ops::Range;
 
-use super::pass::{Pass, Rules, Syllable, Talker};
-use crate::voices::beam::{MOST_VOICES, Voice};
-use crate::voices::voice::Memo;
+use crate::voices::contour::Contour;
 
 /// The shortest and the longest window, in frames. A window ends at the longest pause between the two.
-const WINDOW: [usize; 2] = [300, 700];
-/// Where one syllable in so many starts before the last has ended, the first few mislead the search too
-/// often. It then tries so many starts, spread over the window.
+const PLAIN: [usize; 2] = [300, 700];
+/// The affinity network gains from hearing more, and its cost grows with the square of the contours.
+const CROWDED: [usize; 2] = [800, 1_300];
+const MOST_CONTOURS: usize = 256;
+/// A window is crowded if one contour in so many starts before the last has ended.
 const CROWDED_ONE_IN: usize = 4;
-const STARTS: usize = 3;
-/// The most precision with which the voices of one start enter the pass that refines them.
-const TRUST: f32 = 10.0;
 
-/// The syllables in windows.
-pub(super) fn windows(mut rest: &[Syllable]) -> impl Iterator<Item = &[Syllable]> {
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Window {
+    pub(super) contours: Range<usize>,
+    pub(super) is_crowded: bool,
+}
+
+/// In order, with every contour in one.
+pub(super) fn windows(contours: &[Contour]) -> impl Iterator<Item = Window> {
+    let mut done = 0;
     std::iter::from_fn(move || {
-        let length = window_len(rest.first()?.course.start, rest);
-        rest.split_off(..length)
+        let rest = contours.get(done..).filter(|rest| !rest.is_empty())?;
+        let long = window_len(rest, CROWDED).min(MOST_CONTOURS);
+        let overlaps = rest[..long]
+            .windows(2)
+            .filter(|pair| pair[1].start < pair[0].end);
+        let is_crowded = CROWDED_ONE_IN * overlaps.count() >= long;
+        let first = done;
+        done += if is_crowded {
+            long
+        } else {
+            window_len(rest, PLAIN)
+        };
+        Some(Window {
+            contours: first..done,
+            is_crowded,
+        })
     })
 }
 
-fn window_len(origin: usize, syllables: &[Syllable]) -> usize {
+fn window_len(contours: &[Contour], [shortest, longest]: [usize; 2]) -> usize {
+    let origin = contours[0].start;
     let (mut end, mut best) = (origin, None);
-    for (index, Syllable { course, .. }) in syllables.iter().enumerate() {
-        let pause = course.start as isize - end as isize;
-        if course.start >= origin + WINDOW[0] && best.is_none_or(|(_, longest)| pause > longest) {
+    for (index, contour) in contours.iter().enumerate() {
+        let pause = contour.start as isize - end as isize;
+        if contour.start >= origin + shortest && best.is_none_or(|(_, most)| pause > most) {
             best = Some((index, pause));
         }
-        if let Some((index, _)) = best.filter(|_| course.start >= origin + WINDOW[1]) {
+        if let Some((index, _)) = best.filter(|_| contour.start >= origin + longest) {
             return index;
         }
-        end = end.max(course.trail.end);
+        end = end.max(contour.end);
     }
-    syllables.len()
+    contours.len()
 }
 
-/// The voice of each syllable, of at most `voices`.
-pub(super) fn labels(
-    window: &[Syllable],
-    voices: usize,
-    rules: &Rules,
-    pass: &mut Pass,
-) -> Vec<Option<u8>> {
-    let unheard = repeat_n(Talker::UNHEARD, voices);
-    let overlaps = window
-        .windows(2)
-        .filter(|pair| pair[1].course.start < pair[0].course.trail.end);
-    if voices == 1 || CROWDED_ONE_IN * overlaps.count() < window.len() {
-        return pass.run(unheard, window);
-    }
-    let from = |start: usize| {
-        let part = &window[start * window.len() / STARTS..];
-        let (talkers, _) = replayed(part, &pass.run(unheard.clone(), part), rules);
-        let seed = |talker: &Talker| Talker {
-            profile: talker.profile.capped(TRUST),
-            trail: None,
-        };
-        let labels = pass.run(talkers[..voices].iter().map(seed), window);
-        (replayed(window, &labels, rules).1, labels)
-    };
-    let best = (0..STARTS).map(from).min_by(|a, b| a.0.total_cmp(&b.0));
-    best.map(|(_, labels)| labels).unwrap_or_default()
-}
+#[cfg(test)]
+mod tests {
+    use polypitch_core::{Kind, Pitch};
 
-/// The talkers that these labels make, and their cost in a search that starts from nothing.
-fn replayed(
-    syllables: &[Syllable],
-    labels: &[Option<u8>],
-    rules: &Rules,
-) -> ([Talker; MOST_VOICES], f32) {
-    let (mut talkers, mut memo, mut total) = ([Talker::UNHEARD; _], Memo::default(), 0.0);
-    for (syllable, label) in syllables.iter().zip(labels) {
-        let mut costs = [0.0; MOST_VOICES];
-        let dropping = Talker::costs(syllable, &talkers, rules, &mut memo, &mut costs);
-        total += label.map_or(dropping, |label| costs[usize::from(label)]);
-        if let &Some(label) = label {
-            talkers[usize::from(label)].take(syllable);
+    use super::*;
+    use crate::voices::survey::Survey;
+    use crate::voices::tuning::Tuning;
+
+    /// Of `frames` frames in which so many talkers speak, each in syllables of their own length.
+    fn contours(frames: usize, talkers: impl Fn(usize) -> usize) -> Vec<Contour> {
+        let mut survey = Survey::new(Kind::Music, Tuning::of(Kind::Speech));
+        for frame in 0..frames {
+            let voiced = (0..talkers(frame)).filter(|talker| frame % (15 + talker) > 2);
+            let pitches =
+                voiced.map(|talker| Pitch::new(100.0 * 1.3f32.powi(talker as i32)).unwrap());
+            survey.push(
+                &pitches.collect::<Vec<_>>(),
+                std::iter::repeat((1.0, &[][..])),
+                None,
+            );
         }
+        survey.finish();
+        survey.contours
     }
-    (talkers, total)
+
+    #[test]
+    fn windows_end_at_pauses_and_are_crowded_where_talkers_overlap() {
+        let contours = contours(2_400, |frame| match frame {
+            0..510 | 540..1_050 => 1,
+            1_440..2_400 => 2,
+            _ => 0,
+        });
+        let start = |window: Window| (contours[window.contours.start].start, window.is_crowded);
+        let starts: Vec<_> = windows(&contours).map(start).collect();
+        assert_eq!(starts, [(3, false), (543, false), (1_443, true)]);
+    }
+
+    #[test]
+    fn a_throng_is_cut_into_windows_of_bounded_size() {
+        let (contours, mut done) = (contours(3_000, |_| 8), 0);
+        for window in windows(&contours) {
+            assert!(window.contours.start == done && window.contours.len() <= MOST_CONTOURS);
+            done = window.contours.end;
+        }
+        assert!(done == contours.len() && done > 4 * MOST_CONTOURS);
+        assert_eq!(windows(&[]).count(), 0);
+    }
 }
