@@ -25,7 +25,8 @@ const SILENCE: f64 = 1e-18;
 pub struct DcBlocker {
     pole: f64,
     last_input: Option<f32>,
-    last_output: f64,
+    last_change: f64,
+    last_outputs: [f64; 2],
 }
 
 impl DcBlocker {
@@ -44,7 +45,8 @@ impl DcBlocker {
         Self {
             pole,
             last_input: None,
-            last_output: 0.0,
+            last_change: 0.0,
+            last_outputs: [0.0; 2],
         }
     }
 
@@ -53,22 +55,25 @@ impl DcBlocker {
         let Some(mut last_input) = self.last_input.or(samples.first().copied()) else {
             return;
         };
-        let (gain, mut output) = ((1.0 + self.pole) / 2.0, self.last_output);
+        let (gain, pole) = ((1.0 + self.pole) / 2.0, self.pole);
+        let (mut last_change, [mut earlier, mut last]) = (self.last_change, self.last_outputs);
         for sample in samples {
+            // An output follows from the one before the last, so that two are in the making at once.
             let change = gain * (f64::from(*sample) - f64::from(last_input)) + STATE_BIAS;
-            output = change + self.pole * output;
-            last_input = *sample;
-            *sample = if output.abs() < SILENCE {
+            (earlier, last) = (last, (change + pole * last_change) + pole * pole * earlier);
+            (last_input, last_change) = (*sample, change);
+            *sample = if last.abs() < SILENCE {
                 0.0
             } else {
-                output as f32
+                last as f32
             };
         }
-        (self.last_input, self.last_output) = (Some(last_input), output);
+        (self.last_input, self.last_change) = (Some(last_input), last_change);
+        self.last_outputs = [earlier, last];
     }
 
     /// Forgets the signal so far.
     pub fn reset(&mut self) {
-        (self.last_input, self.last_output) = (None, 0.0);
+        (self.last_input, self.last_change, self.last_outputs) = (None, 0.0, [0.0; 2]);
     }
 }

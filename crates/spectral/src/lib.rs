@@ -45,7 +45,6 @@ mod least_squares;
 mod mel;
 mod peaks;
 mod resampler;
-mod sincs;
 mod stft;
 mod window;
 
