@@ -14,17 +14,20 @@ use super::voice::Memo;
 pub(super) trait Voice: Copy + Debug {
     type Contour;
     type Rules: Copy + Debug;
+    /// How well a contour suits one voice, whatever the other voices are.
+    type Fit: Copy + Debug + Default;
     /// The most hypotheses that are kept, up to [`WIDTH`].
     const KEPT: usize;
 
     fn is_heard(&self) -> bool;
 
+    fn fit(&self, contour: &Self::Contour, rules: &Self::Rules, memo: &mut Memo) -> Self::Fit;
+
     /// Writes the cost of giving the contour to each voice, and returns that of giving it to none.
     fn costs(
         contour: &Self::Contour,
-        voices: &[Self],
+        fits: &[Self::Fit],
         rules: &Self::Rules,
-        memo: &mut Memo,
         costs: &mut [f32],
     ) -> f32;
 
@@ -67,9 +70,30 @@ pub(super) struct Beam<V: Voice> {
     /// The best first.
     hypotheses: Vec<Hypothesis>,
     children: Vec<Hypothesis>,
-    /// The voices of each hypothesis.
-    states: Vec<V>,
-    parents: Vec<V>,
+    keys: Vec<u64>,
+    /// Most hypotheses agree on most voices, and share their states.
+    states: Vec<State<V>>,
+    /// The place in `states` of each voice of each hypothesis, now and one contour earlier.
+    places: Vec<[u16; MOST_VOICES]>,
+    parents: Vec<[u16; MOST_VOICES]>,
+}
+
+#[derive(Clone, Debug)]
+struct State<V: Voice> {
+    voice: V,
+    /// Once they are asked for: how the contour at hand suits it, and its place when it has taken that.
+    fit: Option<V::Fit>,
+    next: Option<u16>,
+}
+
+impl<V: Voice> State<V> {
+    fn new(voice: V) -> Self {
+        Self {
+            voice,
+            fit: None,
+            next: None,
+        }
+    }
 }
 
 impl<V: Voice> Beam<V> {
@@ -81,8 +105,10 @@ impl<V: Voice> Beam<V> {
             memo: Memo::default(),
             hypotheses: Vec::with_capacity(WIDTH),
             children: Vec::with_capacity(WIDTH * (voices + 1)),
-            states: Vec::with_capacity(WIDTH * voices),
-            parents: Vec::with_capacity(WIDTH * voices),
+            keys: Vec::with_capacity(WIDTH * (voices + 1)),
+            states: Vec::with_capacity(WIDTH * (voices + 1)),
+            places: Vec::with_capacity(WIDTH),
+            parents: Vec::with_capacity(WIDTH),
         };
         beam.restart(start.iter().copied());
         beam
@@ -94,8 +120,10 @@ impl<V: Voice> Beam<V> {
         self.hypotheses.clear();
         self.hypotheses.push(Hypothesis::default());
         self.states.clear();
-        self.states.extend(start);
+        self.states.extend(start.map(State::new));
         self.voices = self.states.len();
+        self.places.clear();
+        self.places.push(std::array::from_fn(|voice| voice as u16));
     }
 
     pub(super) fn hypotheses(&self) -> &[Hypothesis] {
@@ -113,41 +141,73 @@ impl<V: Voice> Beam<V> {
     }
 
     /// Takes the contour that starts next.
-    pub(super) fn push(&mut self, candidate: &V::Contour) {
-        std::mem::swap(&mut self.states, &mut self.parents);
+    pub(super) fn push(&mut self, contour: &V::Contour) {
+        std::mem::swap(&mut self.places, &mut self.parents);
         self.children.clear();
-        for (parent, (hypothesis, voices)) in self
-            .hypotheses
-            .iter()
-            .zip(self.parents.chunks(self.voices))
-            .enumerate()
+        self.states
+            .iter_mut()
+            .for_each(|state| (state.fit, state.next) = (None, None));
+        let mut fits = [V::Fit::default(); MOST_VOICES];
+        for (parent, (hypothesis, places)) in self.hypotheses.iter().zip(&self.parents).enumerate()
         {
+            let places = &places[..self.voices];
+            for (fit, &place) in fits.iter_mut().zip(places) {
+                let State {
+                    voice, fit: known, ..
+                } = &mut self.states[usize::from(place)];
+                *fit =
+                    *known.get_or_insert_with(|| voice.fit(contour, &self.rules, &mut self.memo));
+            }
             let child = |label: u64, cost: f32| Hypothesis {
                 recent: hypothesis.recent << 4 | label,
                 cost: hypothesis.cost + cost,
                 parent: parent as u8,
             };
             let mut costs = [0.0; MOST_VOICES];
-            self.children.push(child(
-                DROPPED,
-                V::costs(candidate, voices, &self.rules, &mut self.memo, &mut costs),
-            ));
+            let dropping = V::costs(contour, &fits[..self.voices], &self.rules, &mut costs);
+            self.children.push(child(DROPPED, dropping));
             // Voices not yet heard are all alike, so only the first is tried.
-            let unheard = voices.iter().position(|voice| !voice.is_heard());
-            let tried = (0..self.voices).filter(|&k| voices[k].is_heard() || Some(k) == unheard);
-            self.children
-                .extend(tried.map(|k| child(k as u64, costs[k])));
+            let mut has_opened = false;
+            for (k, (&place, cost)) in places.iter().zip(costs).enumerate() {
+                if self.states[usize::from(place)].voice.is_heard()
+                    || !std::mem::replace(&mut has_opened, true)
+                {
+                    self.children.push(child(k as u64, cost));
+                }
+            }
         }
         self.keep_best();
-        self.states.clear();
+        self.advance(contour);
+    }
+
+    /// Gives each hypothesis its parent's voices, of which one takes the contour.
+    fn advance(&mut self, contour: &V::Contour) {
+        let mut free = 0;
+        self.places.clear();
         for hypothesis in &self.hypotheses {
-            let at = self.states.len();
-            self.states.extend(
-                &self.parents[usize::from(hypothesis.parent) * self.voices..][..self.voices],
-            );
-            if let Some(voice) = hypothesis.label(0) {
-                self.states[at + usize::from(voice)].take(candidate);
-            }
+            let at = self.places.len();
+            self.places
+                .push(self.parents[usize::from(hypothesis.parent)]);
+            let Some(label) = hypothesis.label(0) else {
+                continue;
+            };
+            let place = &mut self.places[at][usize::from(label)];
+            let old = usize::from(*place);
+            *place = self.states[old].next.unwrap_or_else(|| {
+                // No parent has a state that was not asked for its fit.
+                free += self.states[free..]
+                    .iter()
+                    .take_while(|state| state.fit.is_some())
+                    .count();
+                match free < self.states.len() {
+                    true => self.states[free].voice = self.states[old].voice,
+                    false => self.states.push(State::new(self.states[old].voice)),
+                }
+                self.states[free].voice.take(contour);
+                self.states[old].next = Some(free as u16);
+                free += 1;
+                free as u16 - 1
+            });
         }
     }
 
@@ -157,24 +217,34 @@ impl<V: Voice> Beam<V> {
             .iter()
             .map(|child| child.cost)
             .fold(f32::INFINITY, f32::min);
-        self.children.retain_mut(|child| {
+        // Floats that are not negative are in the order of their bits. Each key ends in its child's place.
+        self.keys.clear();
+        self.keys.resize(self.children.len(), 0);
+        let mut count = 0;
+        for (place, child) in self.children.iter_mut().enumerate() {
             child.cost -= least;
-            child.cost <= MARGIN
-        });
-        // Floats that are not negative are in the order of their bits.
-        self.children
-            .sort_unstable_by_key(|child| child.cost.to_bits());
+            self.keys[count] = u64::from(child.cost.to_bits()) << 16 | place as u64;
+            count += usize::from(child.cost <= MARGIN);
+        }
+        self.keys[..count].sort_unstable();
         self.hypotheses.clear();
-        for child in &self.children {
+        // A bit for each hash of the labels that are kept, which spares most children the comparison.
+        let mut hashes = [0u64; 16];
+        for &key in &self.keys[..count] {
+            let child = self.children[usize::from(key as u16)];
+            let hash = child.recent.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 54;
+            let (word, bit) = (&mut hashes[hash as usize / 64], 1 << (hash % 64));
+            if *word & bit == 0
+                || self
+                    .hypotheses
+                    .iter()
+                    .all(|kept| kept.recent != child.recent)
+            {
+                *word |= bit;
+                self.hypotheses.push(child);
+            }
             if self.hypotheses.len() == V::KEPT {
                 break;
-            }
-            if self
-                .hypotheses
-                .iter()
-                .all(|kept| kept.recent != child.recent)
-            {
-                self.hypotheses.push(*child);
             }
         }
     }

@@ -243,31 +243,26 @@ impl Linker {
 
     /// The contour that each sighting continues: the closest pairs first.
     fn matches(&self, sightings: &[Sighting]) -> [Option<usize>; limits::MAX_VOICES] {
-        let mut sources = [None; limits::MAX_VOICES];
-        loop {
-            let mut best = None;
-            let mut least = self.tuning.step;
-            for (k, contour) in self
-                .previous
-                .iter()
-                .enumerate()
-                .filter(|(k, _)| !sources.contains(&Some(*k)))
-            {
-                for (own, sighting) in sightings
-                    .iter()
-                    .enumerate()
-                    .filter(|(own, _)| sources[*own].is_none())
+        let (mut links, mut count) = ([(0.0, 0, 0); limits::MAX_VOICES.pow(2)], 0);
+        for (k, contour) in self.previous.iter().enumerate() {
+            for (own, sighting) in sightings.iter().enumerate() {
+                let miss = (sighting.semitones - contour.last - contour.slope).abs();
+                if miss < self.tuning.step
+                    && (sighting.semitones - contour.mean_pitch()).abs() < self.tuning.span
                 {
-                    let miss = (sighting.semitones - contour.last - contour.slope).abs();
-                    if miss < least
-                        && (sighting.semitones - contour.mean_pitch()).abs() < self.tuning.span
-                    {
-                        (best, least) = (Some((own, k)), miss);
-                    }
+                    links[count] = (miss, k as u8, own as u8);
+                    count += 1;
                 }
             }
-            let Some((own, k)) = best else { return sources };
-            sources[own] = Some(k);
         }
+        links[..count].sort_unstable_by_key(|&(miss, k, own)| (f32::to_bits(miss), k, own));
+        let (mut sources, mut is_taken) = ([None; limits::MAX_VOICES], [false; limits::MAX_VOICES]);
+        for &(_, k, own) in &links[..count] {
+            let (k, own) = (usize::from(k), usize::from(own));
+            if !is_taken[k] && sources[own].is_none() {
+                (is_taken[k], sources[own]) = (true, Some(k));
+            }
+        }
+        sources
     }
 }

@@ -37,17 +37,15 @@ pub(super) struct Vocals {
 
 impl Vocals {
     pub(super) fn take(&mut self, frame: Frame<'_>) {
-        let lead = frame
-            .pitches()
-            .iter()
-            .map(|&pitch| pitch.confidence() * (2.0 * frame.traits(pitch).vocal() - 1.0));
+        let (mut lead, mut power) = (0.0, 0.0f32);
+        for &pitch in frame.pitches() {
+            let traits = frame.traits(pitch);
+            lead += pitch.confidence() * (2.0 * traits.vocal() - 1.0);
+            power = power.max(traits.power);
+        }
         let so_far = self.sums.last().unwrap_or(&0.0);
-        self.sums.push(so_far + f64::from(lead.sum::<f32>()));
-        let powers = frame
-            .pitches()
-            .iter()
-            .map(|&pitch| frame.traits(pitch).power);
-        self.powers.push(powers.fold(0.0, f32::max));
+        self.sums.push(so_far + f64::from(lead));
+        self.powers.push(power);
     }
 
     fn prevail(&self, frame: usize) -> bool {

@@ -120,16 +120,14 @@ impl<'a, const N: usize> Search<'a, N> {
 
     fn scored(&self, labels: Labels, voices: usize) -> Assignment<N> {
         let (mut voices, mut cost) = (vec![VoiceState::UNHEARD; voices], 0.0);
-        let mut memo = Memo::default();
+        let (mut memo, tuning) = (Memo::default(), &self.survey.tuning);
+        let mut fits = vec![[0.0; 2]; voices.len()];
         for (candidate, label) in self.candidates.iter().zip(&labels) {
+            for (fit, voice) in fits.iter_mut().zip(&voices) {
+                *fit = voice.fit(candidate, tuning, &mut memo);
+            }
             let mut costs = [0.0; MAX_VOICES];
-            let dropping = VoiceState::costs(
-                candidate,
-                &voices,
-                &self.survey.tuning,
-                &mut memo,
-                &mut costs,
-            );
+            let dropping = VoiceState::costs(candidate, &fits, tuning, &mut costs);
             cost += f64::from(label.map_or(dropping, |voice| costs[usize::from(voice)]));
             if let &Some(voice) = label {
                 voices[usize::from(voice)].take(candidate);

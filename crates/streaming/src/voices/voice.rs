@@ -170,6 +170,8 @@ impl<const N: usize> VoiceState<N> {
 impl<const N: usize> Voice for VoiceState<N> {
     type Contour = Candidate<N>;
     type Rules = Tuning;
+    /// The costs of its timbre and of following the last contour.
+    type Fit = [f32; 2];
     /// Many notes start at once, and their voices may be told apart only by what follows.
     const KEPT: usize = WIDTH;
 
@@ -177,26 +179,21 @@ impl<const N: usize> Voice for VoiceState<N> {
         self.precision > 0.0
     }
 
+    fn fit(&self, candidate: &Candidate<N>, tuning: &Tuning, memo: &mut Memo) -> [f32; 2] {
+        let timbre = match self.is_heard() {
+            true => self.cost_of_timbre(candidate),
+            false => tuning.opening,
+        };
+        let following = |trail| memo.cost_of_following(&trail, candidate, tuning);
+        [timbre, self.trail.map_or(0.0, following)]
+    }
+
     /// A dropped contour still pays for its nearest voice's timbre, or dropping would pay in itself.
-    fn costs(
-        candidate: &Candidate<N>,
-        voices: &[Self],
-        tuning: &Tuning,
-        memo: &mut Memo,
-        costs: &mut [f32],
-    ) -> f32 {
+    fn costs(candidate: &Candidate<N>, fits: &[[f32; 2]], _: &Tuning, costs: &mut [f32]) -> f32 {
         let mut nearest = f32::INFINITY;
-        for (cost, voice) in costs.iter_mut().zip(voices) {
-            let timbre = if voice.is_heard() {
-                voice.cost_of_timbre(candidate)
-            } else {
-                tuning.opening
-            };
+        for (cost, &[timbre, following]) in costs.iter_mut().zip(fits) {
             nearest = nearest.min(timbre);
-            *cost = timbre
-                + voice.trail.map_or(0.0, |trail| {
-                    memo.cost_of_following(&trail, candidate, tuning)
-                });
+            *cost = timbre + following;
         }
         nearest + candidate.worth()
     }

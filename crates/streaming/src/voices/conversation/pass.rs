@@ -63,9 +63,20 @@ impl Talker {
     }
 }
 
+/// How well a syllable suits one talker.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Fit {
+    /// `None` for a talker not yet heard.
+    activity: Option<f32>,
+    /// The costs of its sound, and of following their last contour.
+    unlikeness: f32,
+    following: f32,
+}
+
 impl Voice for Talker {
     type Contour = Syllable;
     type Rules = Rules;
+    type Fit = Fit;
     /// Syllables start one by one, and twice as many hypotheses find no better labels.
     const KEPT: usize = 14;
 
@@ -73,37 +84,35 @@ impl Voice for Talker {
         !self.profile.is_empty()
     }
 
+    fn fit(&self, syllable: &Syllable, rules: &Rules, memo: &mut Memo) -> Fit {
+        let (model, course) = (&rules.model, &syllable.course);
+        let following = |trail| memo.cost_of_following(&trail, course, &rules.tuning);
+        Fit {
+            activity: self.is_heard().then(|| self.activity(course.start, model)),
+            unlikeness: match self.is_heard() {
+                true => -syllable.evidence(&self.profile, model),
+                false => model.opening,
+            },
+            following: model.continuity * self.trail.map_or(0.0, following),
+        }
+    }
+
     fn costs(
         syllable: &Syllable,
-        talkers: &[Self],
-        rules: &Rules,
-        memo: &mut Memo,
+        fits: &[Fit],
+        Rules { model, .. }: &Rules,
         costs: &mut [f32],
     ) -> f32 {
-        let (model, course) = (&rules.model, &syllable.course);
-        let mut activities = [model.idle; MOST_VOICES];
         // One talker not yet heard is always possible.
-        let (mut total, mut nearest) = (model.idle, f32::INFINITY);
-        for (activity, talker) in activities
-            .iter_mut()
-            .zip(talkers)
-            .filter(|(_, talker)| talker.is_heard())
-        {
-            *activity = talker.activity(course.start, model);
-            total += *activity;
-        }
-        for ((cost, talker), activity) in costs.iter_mut().zip(talkers).zip(activities) {
-            let unlikeness = match talker.is_heard() {
-                true => -syllable.evidence(&talker.profile, model),
-                false => model.opening,
-            };
-            *cost = unlikeness + (total / activity).ln();
+        let activities = fits.iter().filter_map(|fit| fit.activity);
+        let total = activities.fold(model.idle, |sum, activity| sum + activity);
+        let mut nearest = f32::INFINITY;
+        for (cost, fit) in costs.iter_mut().zip(fits) {
+            *cost = fit.unlikeness + (total / fit.activity.unwrap_or(model.idle)).ln();
             nearest = nearest.min(*cost);
-            if let Some(trail) = &talker.trail {
-                *cost += model.continuity * memo.cost_of_following(trail, course, &rules.tuning);
-            }
+            *cost += fit.following;
         }
-        nearest + model.dropping * course.worth()
+        nearest + model.dropping * syllable.course.worth()
     }
 
     fn take(&mut self, syllable: &Syllable) {
