@@ -13,7 +13,7 @@ import torch
 
 from . import casts, studio, weights
 from .casts import STRIDE, Cast
-from .embedding import SHAPES, Embedding, inputs, spectra
+from .embedding import INPUTS, SHAPES, Embedding, inputs, spectra
 from .optimise import Schedule, fast_products, optimise
 from .scenes import Scenes
 from .signals import HOP, RATE, Array, Rng
@@ -113,8 +113,11 @@ class Lessons:
 
 
 def load(kind: str, folder: Path) -> Embedding:
+    """A file may leave out the weights of the phases, which spares the library their cost. They are then 0."""
     net = Embedding(SHAPES[kind])
-    net.load_state_dict(weights.read(folder / f"{kind}-voice.bin"))
+    stored, name = weights.read(folder / f"{kind}-voice.bin"), "layers.0.weight"
+    stored[name] = torch.nn.functional.pad(stored[name], (0, INPUTS - stored[name].shape[1]))
+    net.load_state_dict(stored)
     return net
 
 

@@ -27,11 +27,9 @@ pub fn check_voices(voices: usize) -> Result<(), Error> {
 
 /// Checks that samples are finite. `offset` is the position of the first in its recording.
 pub fn check_samples(samples: &[f32], offset: u64) -> Result<(), Error> {
-    // A scan without an early exit vectorises.
-    if samples
-        .iter()
-        .fold(true, |finite, x| finite & x.is_finite())
-    {
+    // A scan without an early exit vectorises. Only an exponent of all ones carries into the sign.
+    let carried = |sample: &f32| sample.abs().to_bits() + (1 << 23);
+    if samples.iter().map(carried).fold(0, |a, b| a | b) >> 31 == 0 {
         return Ok(());
     }
     let at = samples.iter().take_while(|x| x.is_finite()).count();

@@ -10,6 +10,8 @@
 mod planes;
 mod rounding;
 
+use std::cell::RefCell;
+
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::{load, load_padded, store};
 use polypitch_simd::{Aligned, dispatch, level};
@@ -51,6 +53,13 @@ pub struct Linear {
 struct Rows {
     pairs: [[i32; Linear::MOST_INPUTS / 2]; TILE_ROWS],
     scales: [f32; TILE_ROWS],
+}
+
+thread_local! {
+    /// Clearing room on the stack would cost a small call more than its rounding.
+    static ROWS: RefCell<Rows> = const {
+        RefCell::new(Rows { pairs: [[0; _]; _], scales: [0.0; _] })
+    };
 }
 
 /// Where a tile's results go.
@@ -192,11 +201,7 @@ impl Linear {
             "rows of {} overlap at a stride of {output_stride}",
             self.outputs
         );
-        let mut fixed = Rows {
-            pairs: [[0; Self::MOST_INPUTS / 2]; TILE_ROWS],
-            scales: [0.0; TILE_ROWS],
-        };
-        dispatch!(level(), simd => for top in (0..rows).step_by(TILE_ROWS) {
+        ROWS.with_borrow_mut(|fixed| dispatch!(level(), simd => for top in (0..rows).step_by(TILE_ROWS) {
             let count = TILE_ROWS.min(rows - top);
             let input = |row: usize| &input[(top + row) * input_stride..][..self.inputs];
             // A scale is one long chain of operations, and those of several rows can overlap.
@@ -211,8 +216,8 @@ impl Linear {
                 stride: output_stride,
                 finish,
             };
-            self.run(simd, &fixed, count, &mut target);
-        });
+            self.run(simd, fixed, count, &mut target);
+        }));
     }
 
     /// Fewer rows take wider tiles, to keep enough independent sums in flight.

@@ -1,10 +1,12 @@
 //! The same sums for inputs that lie in planes, with a position in each lane. Each position has a
 //! scale of its own, as each row has.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
+use polypitch_simd::{dispatch, level};
 
 use super::{LEAST_LARGEST, LINE, Linear, ROUND};
 use crate::planar::Job;
@@ -21,6 +23,10 @@ const LARGEST_INPUT: f32 = 12_000.0;
 #[repr(align(64))]
 struct Pairs([i32; MOST_INPUTS / 2 * 2 * LINE]);
 
+thread_local! {
+    static PAIRS: RefCell<Pairs> = const { RefCell::new(Pairs([0; _])) };
+}
+
 impl Linear {
     /// A layer for [`run_planes`](Self::run_planes) alone, if its size suits.
     pub(crate) fn for_planes(weight: &Tensor, bias: &Tensor) -> Result<Option<Self>, Error> {
@@ -31,13 +37,19 @@ impl Linear {
         (suits.then(|| Self::for_inputs_up_to(LARGEST_INPUT, weight, bias))).transpose()
     }
 
+    pub(crate) fn run_planes(&self, job: &mut Job<'_>, positions: usize) {
+        PAIRS.with_borrow_mut(
+            |pairs| dispatch!(level(), simd => self.columns(simd, job, positions, pairs)),
+        );
+    }
+
     #[inline(always)]
-    pub(crate) fn run_planes<S: Simd>(&self, simd: S, job: &mut Job<'_>, positions: usize) {
-        let (mut pairs, mut at) = (Pairs([0; _]), 0);
+    fn columns<S: Simd>(&self, simd: S, job: &mut Job<'_>, positions: usize, pairs: &mut Pairs) {
+        let mut at = 0;
         while at < positions {
             at += match (positions - at) / S::f32s::LEN {
-                2.. => self.column::<S, 2, { OUTPUTS / 2 }>(simd, job, at, &mut pairs),
-                _ => self.column::<S, 1, OUTPUTS>(simd, job, at, &mut pairs),
+                2.. => self.column::<S, 2, { OUTPUTS / 2 }>(simd, job, at, pairs),
+                _ => self.column::<S, 1, OUTPUTS>(simd, job, at, pairs),
             };
         }
     }
@@ -53,7 +65,7 @@ impl Linear {
     ) -> usize {
         let width = VECTORS * S::f32s::LEN;
         let pairs = &mut pairs.0[..self.inputs.div_ceil(2) * width];
-        let scales = quantise::<S, VECTORS>(simd, &job.input[at..], job.starts, pairs);
+        let scales = quantise::<S, VECTORS>(simd, &job.input[at..], (job.starts, job.bound), pairs);
         let (fixed, split) = ((&*pairs, &scales), self.outputs / OUTPUTS * OUTPUTS);
         self.plane_tiles::<S, VECTORS, HEIGHT>(simd, fixed, job, at, 0..split);
         if split < self.outputs {
@@ -129,24 +141,18 @@ impl Linear {
 fn quantise<S: Simd, const VECTORS: usize>(
     simd: S,
     input: &[f32],
-    starts: &[usize],
+    (starts, bound): (&[usize], Option<f32>),
     pairs: &mut [i32],
 ) -> [S::f32s; VECTORS] {
     let lanes = S::f32s::LEN;
     let (whole, odd) = starts.as_chunks::<2>();
-    let mut tops = [[S::f32s::splat(simd, LEAST_LARGEST); VECTORS]; 2];
-    for pair in whole {
-        for half in 0..2 {
-            let values = vectors::<S, VECTORS>(simd, input, pair[half]);
-            for v in 0..VECTORS {
-                tops[half][v] = tops[half][v].max(values[v].abs());
-            }
-        }
-    }
-    let last = vectors::<S, VECTORS>(simd, input, starts[starts.len() - 1]);
-    let (mut scales, mut factors) = (last, last);
+    let mut scales = match bound {
+        Some(bound) => [S::f32s::splat(simd, bound); VECTORS],
+        None => largest::<S, VECTORS>(simd, input, starts),
+    };
+    let mut factors = scales;
     for v in 0..VECTORS {
-        scales[v] = tops[0][v].max(tops[1][v].max(last[v].abs())) * LARGEST_INPUT.recip();
+        scales[v] *= LARGEST_INPUT.recip();
         factors[v] = S::f32s::splat(simd, 1.0) / scales[v];
     }
     // An odd input out is paired with itself, which has a weight of 0.
@@ -163,6 +169,29 @@ fn quantise<S: Simd, const VECTORS: usize>(
         }
     }
     scales
+}
+
+/// The largest magnitude at each position of the first vectors.
+#[inline(always)]
+fn largest<S: Simd, const VECTORS: usize>(
+    simd: S,
+    input: &[f32],
+    starts: &[usize],
+) -> [S::f32s; VECTORS] {
+    let mut tops = [[S::f32s::splat(simd, LEAST_LARGEST); VECTORS]; 2];
+    for pair in starts.as_chunks::<2>().0 {
+        for half in 0..2 {
+            let values = vectors::<S, VECTORS>(simd, input, pair[half]);
+            for v in 0..VECTORS {
+                tops[half][v] = tops[half][v].max(values[v].abs());
+            }
+        }
+    }
+    let mut last = vectors::<S, VECTORS>(simd, input, starts[starts.len() - 1]);
+    for v in 0..VECTORS {
+        last[v] = tops[0][v].max(tops[1][v].max(last[v].abs()));
+    }
+    last
 }
 
 #[inline(always)]

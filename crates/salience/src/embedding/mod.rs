@@ -65,6 +65,11 @@ struct Plan {
 }
 
 impl Plan {
+    /// Weights that make no use of the phases have only the [`LEVELS`].
+    fn inputs(&self) -> usize {
+        self.hidden[0].inputs()
+    }
+
     fn of(kind: Kind) -> &'static Self {
         static PLANS: [OnceLock<Plan>; 2] = [const { OnceLock::new() }; 2];
         PLANS[usize::from(kind == Kind::Speech)].get_or_init(|| {
@@ -216,7 +221,8 @@ impl Embedder {
         let others = pitches.iter().enumerate();
         let others = others.filter(|&(k, other)| k != own && other.confidence() >= sure);
         let inputs = self.describe(pitches[own].hz(), others.map(|(_, other)| other.hz()));
-        self.values[0][self.waiting * INPUTS..][..INPUTS].copy_from_slice(&inputs);
+        let width = self.plan.inputs();
+        self.values[0][self.waiting * width..][..width].copy_from_slice(&inputs[..width]);
         self.waiting += 1;
         if self.waiting == BATCH {
             self.flush(rows);
@@ -294,7 +300,7 @@ impl Embedder {
             rival_count.min(3) as f32 / 2.0,
             (200.0 / hz).min(5.0),
         ]);
-        if let Some(floor) = self.floor {
+        if let Some(floor) = self.floor.filter(|_| self.plan.inputs() > LEVELS) {
             let harmonic = |number: usize| self.centred(spacing * number as f32);
             phases::describe(harmonic, floor, &mut inputs[LEVELS..]);
         }

@@ -4,6 +4,7 @@
 //! An axis has two points for each pitch bin. Its even points are stored first and its odd ones after
 //! them, so that what all the bins read at one distance is adjacent.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use polypitch_simd::{Aligned, dispatch, level};
@@ -53,7 +54,7 @@ const BANDS: [(usize, usize); 6] = [
 ];
 
 /// The highest value of an input. The lowest is that of silence.
-const LOUDEST: f32 = 4.0;
+pub(super) const LOUDEST: f32 = 4.0;
 /// The levels that are remembered, which is more than any tap looks back.
 const LEVELS: usize = 64;
 /// The level of the steps before the first.
@@ -111,8 +112,9 @@ impl Plan {
 #[derive(Clone, Debug)]
 pub(super) struct Axes {
     plan: &'static Plan,
-    /// For each view, a ring of axes.
-    views: [Aligned<f32>; VIEWS],
+    /// A ring of axes for each view, and which of the axes are each ring's.
+    views: Aligned<f32>,
+    rings: [Range<usize>; VIEWS],
     /// For each of [`BASS`], a ring of those bins as shares of the step's energy.
     basses: [Aligned<f32>; BASS.len()],
     /// A ring of a quarter of the logarithm of each step's energy, which is the scale of the axes.
@@ -130,7 +132,8 @@ pub(super) struct Axes {
 impl Axes {
     pub(super) fn new(model: &Model) -> Self {
         let plan = Plan::shared();
-        let ring = |view: usize| {
+        let mut count = 0;
+        let rings = std::array::from_fn(|view| {
             // The tracer comes to a step when all of its batch has been taken.
             let readers = [
                 (&model.scout.taps, 0),
@@ -138,11 +141,14 @@ impl Axes {
                 (&model.tracer.taps, BATCH - 1),
             ];
             let backs = readers.map(|(taps, wait)| wait + taps.furthest_back(|own| own == view));
-            Aligned::zeros((backs.into_iter().fold(0, usize::max) + 1) * POINTS)
-        };
+            let first = count;
+            count += backs.into_iter().fold(0, usize::max) + 1;
+            first..count
+        });
         Self {
             plan,
-            views: std::array::from_fn(ring),
+            views: Aligned::zeros(count * POINTS),
+            rings,
             basses: BASS.map(|bins| Aligned::zeros(WAITING * bins)),
             levels: [NO_LEVEL; LEVELS],
             step: LEVELS,
@@ -183,10 +189,10 @@ impl Axes {
             if view == MEDIUM {
                 dispatch!(level(), _simd => fourth_roots(power, scale, &mut self.roots));
             }
-            let ring = self.views[view].as_chunks_mut::<POINTS>().0;
-            let newest = self.step % ring.len();
-            spectrum.pooling.apply(&self.table, &mut ring[newest]);
-            for half in ring[newest].chunks_exact_mut(POINTS / 2) {
+            let start = self.start(view, 0);
+            let axis = &mut self.views[start..][..POINTS];
+            spectrum.pooling.apply(&self.table, axis);
+            for half in axis.chunks_exact_mut(POINTS / 2) {
                 let (heard, beyond) = half.split_at_mut(HEARD);
                 compress_all(heard, scale);
                 beyond.fill(compress(0.0));
@@ -196,16 +202,26 @@ impl Axes {
         let fft = &self.plan.spectra[MEDIUM].fft;
         fft.cosine(&self.roots, &mut self.scratch, cepstrum);
         let scale = 6.0 / (cepstrum[0] + 2e-4 * fft.window().len() as f32);
-        let ring = self.views[CEPSTRUM].as_chunks_mut::<POINTS>().0;
-        let newest = self.step % ring.len();
-        self.plan.lags.apply(&self.table, &mut ring[newest]);
-        ring[newest].iter_mut().for_each(|value| *value *= scale);
+        let start = self.start(CEPSTRUM, 0);
+        let axis = &mut self.views[start..][..POINTS];
+        self.plan.lags.apply(&self.table, axis);
+        axis.iter_mut().for_each(|value| *value *= scale);
     }
 
     /// A view of the step that lies `back` before the newest.
     pub(super) fn axis(&self, view: usize, back: usize) -> &[f32; POINTS] {
-        let ring = self.views[view].as_chunks().0;
-        &ring[(self.step - back) % ring.len()]
+        &self.views.as_chunks().0[self.start(view, back) / POINTS]
+    }
+
+    /// Where that axis starts in [`all`](Self::all).
+    pub(super) fn start(&self, view: usize, back: usize) -> usize {
+        let ring = &self.rings[view];
+        (ring.start + (self.step - back) % ring.len()) * POINTS
+    }
+
+    /// Every axis that is remembered.
+    pub(super) fn all(&self) -> &[f32] {
+        &self.views
     }
 
     /// The bins of [`BASS`] in the step that lies `back` before the newest.

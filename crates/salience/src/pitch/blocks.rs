@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use polypitch_network::Finish;
 use polypitch_simd::prelude::*;
-use polypitch_simd::vector::load;
+use polypitch_simd::vector::{load, load_padded, store};
 use polypitch_simd::{Aligned, dispatch, level};
 
 use super::model::{Block, CHANNELS, Model};
@@ -181,7 +181,14 @@ fn hear<S: Simd>(
         .chunks_exact_mut(stride)
         .zip(hidden.chunks_exact(width));
     for (context, hidden) in rows.take(table.rows(steps.clone()).len()) {
-        context[..width].copy_from_slice(hidden);
+        // A call to copy so few would take longer than the copying.
+        for at in (0..width).step_by(S::f32s::LEN) {
+            store(
+                simd,
+                load_padded(simd, &hidden[at..], 0.0),
+                &mut context[at..],
+            );
+        }
     }
     let gains = block.gains.as_chunks().0.chunks_exact(2 * block.reach + 1);
     for (slot, (&later, gains)) in block.later.iter().zip(gains).enumerate() {

@@ -58,23 +58,37 @@ pub(super) fn step(
 }
 
 fn read_taps(model: &Model, axes: &Axes, candidates: &[Candidate], inputs: &mut [f32]) {
-    let (width, silent, mut first) = (model.input.inputs(), compress(0.0), 0);
-    let mut gains = [0.0; MOST_TAPS];
+    let (width, silent, len) = (model.input.inputs(), compress(0.0), model.taps.len);
+    // For a pitch on a bin and for one between two: where each tap lies, counted from the pitch's bin.
+    let (mut places, mut gains, mut first) = ([[0; MOST_TAPS]; 2], [0.0; MOST_TAPS], 0);
     for group in &model.taps.groups {
-        let axis = axes.axis(group.view, group.back);
-        let taps = first..first + group.offsets[0].len();
-        gains[taps.clone()].fill(axes.gain(group.back, 0));
-        for (candidate, row) in candidates.iter().zip(inputs.chunks_exact_mut(width)) {
-            let (bin, offsets) = (candidate.point / 2, &group.offsets[candidate.point % 2]);
-            let axis = &axis[bin..];
-            for (input, &offset) in row[first..].iter_mut().zip(offsets) {
-                *input = axis[usize::from(offset)];
+        let (start, count) = (
+            axes.start(group.view, group.back) as u32,
+            group.offsets[0].len(),
+        );
+        gains[first..][..count].fill(axes.gain(group.back, 0));
+        for (places, offsets) in places.iter_mut().zip(&group.offsets) {
+            for (place, &offset) in places[first..].iter_mut().zip(offsets) {
+                *place = start + u32::from(offset);
             }
         }
-        first = taps.end;
+        first += count;
+    }
+    for (candidate, row) in candidates.iter().zip(inputs.chunks_exact_mut(width)) {
+        let (values, places) = (
+            &axes.all()[candidate.point / 2..],
+            &places[candidate.point % 2],
+        );
+        let (runs, rest) = row[..len].as_chunks_mut::<8>();
+        for (run, places) in runs.iter_mut().zip(places.as_chunks::<8>().0) {
+            (0..8).for_each(|k| run[k] = values[places[k] as usize]);
+        }
+        for (input, &place) in rest.iter_mut().zip(&places[len / 8 * 8..]) {
+            *input = values[place as usize];
+        }
     }
     dispatch!(level(), _simd => for row in inputs.chunks_exact_mut(width) {
-        for (input, gain) in row.iter_mut().zip(&gains[..first]) {
+        for (input, gain) in row.iter_mut().zip(&gains[..len]) {
             *input = limited(*input + gain, silent);
         }
     });

@@ -19,6 +19,8 @@ pub(crate) struct Maps {
     rows: [[f32; PADDED]; 6],
     traits: [(usize, Traits); MOST_CANDIDATES],
     count: usize,
+    /// The sigmoid of each candidate's logits.
+    values: [[f32; Outputs::WIDTH]; MOST_CANDIDATES],
 }
 
 impl Maps {
@@ -27,6 +29,7 @@ impl Maps {
             rows: [[0.0; PADDED]; 6],
             traits: Default::default(),
             count: 0,
+            values: [[0.0; _]; _],
         }
     }
 
@@ -39,12 +42,13 @@ impl Maps {
             says.zip(SAY).for_each(|(sum, say)| *sum += say);
         }
         let rows = outputs.logits.as_chunks::<{ Outputs::WIDTH }>().0;
-        for ((&candidate, logits), traits) in
-            (outputs.candidates.iter().zip(rows)).zip(&mut self.traits)
+        let values = &mut self.values[..rows.len()];
+        values.copy_from_slice(rows);
+        dispatch!(level(), simd => sigmoid(simd, values.as_flattened_mut()));
+        for ((&candidate, (logits, values)), traits) in
+            (outputs.candidates.iter().zip(rows.iter().zip(&*values))).zip(&mut self.traits)
         {
-            let mut values = *logits;
-            let (patches, sources) = values.split_at_mut(4 * PATCH);
-            dispatch!(level(), simd => sigmoid(simd, patches));
+            let (patches, sources) = (&values[..4 * PATCH], &logits[4 * PATCH..]);
             let shares: [f32; PATCH] = std::array::from_fn(|k| SAY[k] / says[candidate.bin + k]);
             for (row, patch) in self.rows.iter_mut().zip(patches.chunks_exact(PATCH)) {
                 for ((sum, value), share) in row[candidate.bin..].iter_mut().zip(patch).zip(shares)

@@ -1,6 +1,8 @@
 //! The level of each step, and how it stands to the loudest of the last seconds and minutes.
 
-use polypitch_simd::slice;
+use polypitch_simd::prelude::*;
+use polypitch_simd::vector::load;
+use polypitch_simd::{dispatch, level};
 
 use super::axes::{LONG, MEDIUM, Plan};
 use crate::features::LEAST_ENERGY;
@@ -29,16 +31,13 @@ pub(crate) struct Loudness {
 #[derive(Clone, Debug)]
 pub(crate) struct Meter {
     plan: &'static Plan,
-    weighted: Vec<f32>,
     peaks: [f32; 2],
 }
 
 impl Meter {
     pub(crate) fn new() -> Self {
-        let plan = Plan::shared();
         Self {
-            plan,
-            weighted: vec![0.0; plan.spectra[LONG].fft.window().len()],
+            plan: Plan::shared(),
             peaks: [0.0; 2],
         }
     }
@@ -61,14 +60,59 @@ impl Meter {
     }
 
     /// The sum of a view's power spectrum by Parseval's theorem, with the bin at 0 Hz counted whole.
-    fn energy(&mut self, view: usize, context: &[f32]) -> f32 {
+    fn energy(&self, view: usize, context: &[f32]) -> f32 {
         let spectrum = &self.plan.spectra[view];
         let (samples, window) = (spectrum.samples(context), spectrum.fft.window());
-        let weighted = &mut self.weighted[..window.len()];
-        for ((weighted, sample), weight) in weighted.iter_mut().zip(samples).zip(window) {
-            *weighted = sample * weight;
+        let [at_zero, squares] = dispatch!(level(), simd => moments(simd, samples, window));
+        window.len() as f32 * squares + at_zero * at_zero / 2.0
+    }
+}
+
+/// The sums of the weighted samples and of their squares. A window is a multiple of four vectors long.
+#[inline(always)]
+fn moments<S: Simd>(simd: S, samples: &[f32], window: &[f32]) -> [f32; 2] {
+    let (lanes, mut sums) = (S::f32s::LEN, [[S::f32s::splat(simd, 0.0); 4]; 2]);
+    for (samples, window) in samples
+        .chunks_exact(4 * lanes)
+        .zip(window.chunks_exact(4 * lanes))
+    {
+        for k in 0..4 {
+            let weighted = load(simd, &samples[k * lanes..]) * load(simd, &window[k * lanes..]);
+            sums[0][k] += weighted;
+            sums[1][k] = weighted.mul_add(weighted, sums[1][k]);
         }
-        let at_zero = slice::sum(weighted);
-        window.len() as f32 * slice::dot(weighted, weighted) + at_zero * at_zero / 2.0
+    }
+    let [plain, squares] = sums;
+    [
+        ((plain[0] + plain[1]) + (plain[2] + plain[3])).reduce_sum(),
+        ((squares[0] + squares[1]) + (squares[2] + squares[3])).reduce_sum(),
+    ]
+}
+
+#[cfg(test)]
+mod tests {
+    use polypitch_simd::{levels, with_level};
+
+    use super::*;
+
+    #[test]
+    fn the_energy_is_the_sum_of_the_power_spectrum() {
+        let (meter, context) = (Meter::new(), crate::parity::signal());
+        for view in [LONG, MEDIUM] {
+            let spectrum = &meter.plan.spectra[view];
+            let mut powers = vec![0.0; spectrum.fft.window().len() + 1];
+            spectrum.fft.power(
+                spectrum.samples(&context),
+                &mut spectrum.fft.scratch(),
+                &mut powers,
+            );
+            for level in levels() {
+                let energy = with_level(level, || meter.energy(view, &context));
+                assert!(
+                    (energy / powers.iter().sum::<f32>() - 1.0).abs() < 1e-4,
+                    "{level:?}"
+                );
+            }
+        }
     }
 }

@@ -6,6 +6,7 @@ use polypitch_core::Kind;
 use polypitch_network::{Error, Linear, Planar, Weights};
 use polypitch_simd::Aligned;
 
+use super::axes::LOUDEST;
 use super::taps::Taps;
 use crate::layout::STEPS_AHEAD;
 
@@ -140,7 +141,7 @@ impl Model {
                 taps: Taps::new(&wiring(&weights, "scout.taps")?, 0),
                 shifts: wiring::<1>(&weights, "scout.shifts")?.into_flattened(),
                 least: weights.tensor("scout.least")?.values()[0],
-                input: weights.rounding_planar("scout.input")?,
+                input: weights.rounding_planar("scout.input")?.within(LOUDEST),
                 squeeze: weights.planar("scout.squeeze")?,
                 mix: weights.rounding_planar("scout.mix")?,
                 output: weights.planar("scout.output")?,
