@@ -79,6 +79,8 @@ const RUN: usize = 16;
 const OUTLIER_RATIO: f32 = 1e-25;
 /// The ratio of an unknown other source, about that of a Gaussian one deviation below the bin.
 const VAGUE_RATIO: f32 = 0.3;
+/// The deviations above a component from which a bin is about as likely to be such a source's.
+const MASKED: f32 = 1.5;
 /// 2⁻¹⁰⁵: next to a ratio above this, one that was raised to the least normal number does not matter.
 const DEEP: f32 = f32::from_bits((127 - 105) << 23);
 /// A run's product starts at 2¹²⁶ and, since ratios are scaled below 1, only falls.
@@ -95,6 +97,20 @@ impl Algebra for Ratios {
     const SHARES_LOADS: bool = true;
     /// So far above the padding's mean that `Φ = 1` and `r = 0`.
     const PADDING: f32 = 1e4;
+    const SCREENS: bool = true;
+
+    /// A bin below the component costs it half its squared distance. One far above is another source's.
+    #[inline(always)]
+    fn guess<S: Simd>(simd: S, features: &[f32], component: Component<'_>, gain: f32) -> f32 {
+        let (lanes, mut sum) = (S::f32s::LEN, S::f32s::splat(simd, 0.0));
+        let inverses = component.inverse_deviations.chunks_exact(lanes);
+        let gaussians = component.means.chunks_exact(lanes).zip(inverses);
+        for (features, (means, inverses)) in features.chunks_exact(lanes).zip(gaussians) {
+            let z = (load(simd, features) - gain - load(simd, means)) * load(simd, inverses);
+            sum = z.min(MASKED).mul_add(z.min(MASKED), sum);
+        }
+        component.log_weight - 0.5 * sum.reduce_sum()
+    }
 
     #[inline(always)]
     fn prepare<S: Simd>(

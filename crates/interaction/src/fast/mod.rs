@@ -24,7 +24,7 @@
 //! `Π_d (row[d] + column[d])`: a matrix product with addition and multiplication exchanged. A frame takes
 //! three steps:
 //!
-//! 1. prepare the offset and the terms of every component (here);
+//! 1. prepare the offset and the terms of every component that may matter (here);
 //! 2. if pruning, choose the components worth combining ([`prune`]);
 //! 3. fill the table, and sum its entries by joint state ([`table`]).
 //!
@@ -96,8 +96,16 @@ pub(crate) trait Algebra: Send + Sync + 'static {
     const HAS_TAILS: bool;
     /// Whether a tile gains from having several panels. If not, it has one.
     const SHARES_LOADS: bool;
+    /// Whether it has a [`guess`](Self::guess), by which a pruned kernel leaves components out unprepared.
+    const SCREENS: bool = false;
     /// The feature in a padding bin.
     const PADDING: f32;
+
+    /// About the rank of a component beside a vague source, at a fraction of the cost of its terms.
+    #[inline(always)]
+    fn guess<S: Simd>(_: S, _features: &[f32], _: Component<'_>, _gain: f32) -> f32 {
+        0.0
+    }
 
     /// Fills in a component's terms, and returns its offset. Each of `scratch` is as long as the terms.
     fn prepare<S: Simd>(
@@ -186,8 +194,9 @@ struct Source {
     terms: Terms,
     /// The state that each row of `terms` belongs to, in rising order.
     states: Vec<usize>,
-    /// The component of the model in each row, until the row's tails have been filled in.
-    awaiting_tails: Vec<Option<usize>>,
+    /// The component of the model in each row, and whether the row's tails are yet to be filled in.
+    components: Vec<usize>,
+    awaits_tails: Vec<bool>,
     gain: f32,
     /// The rows to combine, in rising order.
     chosen: Vec<usize>,
@@ -228,7 +237,8 @@ impl<A: Algebra> FastKernel<A> {
             model: model.clone(),
             terms: Terms::new(model.component_count(), width, tails),
             states: Vec::with_capacity(model.component_count()),
-            awaiting_tails: vec![None; model.component_count()],
+            components: Vec::with_capacity(model.component_count()),
+            awaits_tails: vec![true; model.component_count()],
             gain: 0.0,
             chosen: Vec::with_capacity(model.component_count()),
         };
@@ -257,14 +267,19 @@ impl<A: Algebra> FastKernel<A> {
             let gain = observation.gain(index);
             source.gain = gain;
             source.states.clear();
+            source.components.clear();
             for state in observation.states(index, source.model.state_count()) {
-                for component in source.model.components_of(state) {
-                    source.awaiting_tails[source.states.len()] = Some(component);
-                    let (row, component) = (source.states.len(), source.model.component(component));
-                    (source.terms).prepare::<S, A>(simd, row, &self.features, component, gain);
-                    source.states.push(state);
-                }
+                source.components.extend(source.model.components_of(state));
+                source.states.resize(source.components.len(), state);
             }
+            if let Some(pruner) = self.pruner.as_mut().filter(|_| A::SCREENS) {
+                pruner.screen::<S, A>(simd, &self.features, source);
+            }
+            for (row, &component) in source.components.iter().enumerate() {
+                let component = source.model.component(component);
+                (source.terms).prepare::<S, A>(simd, row, &self.features, component, gain);
+            }
+            source.awaits_tails.fill(true);
             source.chosen.clear();
             source.chosen.extend(0..source.states.len());
         }

@@ -1,6 +1,7 @@
 //! Chooses the components worth combining.
 //!
-//! Each component is ranked beside a vague stand-in for the other sources, which gives each source
+//! Where a source has many, a cheap guess first screens out those that do not fit the frame at all.
+//! Each other component is ranked beside a vague stand-in for the other sources, which gives each source
 //! a leader. It is then ranked beside the other sources' leaders, which replace one another as
 //! better ones turn up. A component counts with the better of its two ranks if it is its state's best.
 
@@ -15,6 +16,8 @@ const ROOMY: usize = 128;
 /// With less room: how far, in nats, a state's best component may trail and still come before a second best.
 /// It is so large that every plausible state gets one component before any gets two.
 const HEAD_START: f32 = 1e3;
+/// The components that pass the screen for each that is kept in the end. With 2, tracks begin to suffer.
+const SCREENED: f32 = 2.5;
 
 pub(super) struct Pruner {
     allowance: usize,
@@ -22,23 +25,71 @@ pub(super) struct Pruner {
     leaders: Vec<usize>,
     /// For each source and component: how far it trails the best, under either ranking.
     ranks: Vec<[Vec<f32>; 2]>,
+    /// Each serves one source at a time.
+    guesses: Vec<i32>,
+    keys: Vec<i32>,
 }
 
 impl Pruner {
     pub(super) fn new(models: &[SourceModel], budget: usize, width: usize) -> Self {
         let share = (budget.clamp(256, 1 << 17) as f64).powf(1.0 / models.len() as f64);
         let ranks = |model: &SourceModel| [(); 2].map(|()| vec![0.0; model.component_count()]);
+        let most = models
+            .iter()
+            .map(SourceModel::component_count)
+            .max()
+            .unwrap_or(0);
         Self {
             allowance: (share + 1e-6) as usize,
             others: vec![0.0; width],
             leaders: vec![0; models.len()],
             ranks: models.iter().map(ranks).collect(),
+            guesses: Vec::with_capacity(most),
+            keys: Vec::with_capacity(most),
         }
     }
 
     /// The most components that one source keeps.
     pub(super) fn allowance(&self) -> usize {
         self.allowance
+    }
+
+    /// Leaves out the components of a source that are plainly of no use, before their terms are made.
+    /// Those of its first state stay.
+    #[inline(always)]
+    pub(super) fn screen<S: Simd, A: Algebra>(
+        &mut self,
+        simd: S,
+        features: &[f32],
+        source: &mut Source,
+    ) {
+        let kept = (SCREENED * self.allowance as f32) as usize;
+        if self.allowance < ROOMY || source.components.len() <= kept {
+            return;
+        }
+        let first = source.model.components_of(source.states[0]).len();
+        let (guesses, keys) = (&mut self.guesses, &mut self.keys);
+        guesses.clear();
+        for &component in &source.components[first..] {
+            guesses.push(ordered(A::guess(
+                simd,
+                features,
+                source.model.component(component),
+                source.gain,
+            )));
+        }
+        keys.clone_from(guesses);
+        let Some(dropped) = keys.len().checked_sub(kept) else {
+            return;
+        };
+        let (least, mut count) = (*keys.select_nth_unstable(dropped).1, first);
+        for (row, &guess) in (first..).zip(&*guesses) {
+            (source.components[count], source.states[count]) =
+                (source.components[row], source.states[row]);
+            count += usize::from(guess >= least);
+        }
+        source.components.truncate(count);
+        source.states.truncate(count);
     }
 
     /// `features` are the padded row and its length without padding.
@@ -69,7 +120,7 @@ impl Pruner {
         }
         for (source, ranks) in sources.iter_mut().zip(&mut self.ranks) {
             if source.chosen.len() > self.allowance {
-                keep_best(source, ranks, self.allowance);
+                keep_best(source, ranks, self.allowance, &mut self.keys);
             }
         }
     }
@@ -94,7 +145,18 @@ impl Pruner {
     }
 }
 
-fn keep_best(source: &mut Source, [vague, priorities]: &mut [Vec<f32>; 2], allowance: usize) {
+/// A whole number that is in the same order as the float.
+fn ordered(value: f32) -> i32 {
+    let bits = value.to_bits().cast_signed();
+    bits ^ (bits >> 31 & i32::MAX)
+}
+
+fn keep_best(
+    source: &mut Source,
+    [vague, priorities]: &mut [Vec<f32>; 2],
+    allowance: usize,
+    keys: &mut Vec<i32>,
+) {
     let (mut start, roomy) = (0, allowance >= ROOMY);
     for rows in source.states.chunk_by(usize::eq) {
         let range = start..start + rows.len();
@@ -115,8 +177,21 @@ fn keep_best(source: &mut Source, [vague, priorities]: &mut [Vec<f32>; 2], allow
         }
         start = range.end;
     }
-    let order = |a: &usize, b: &usize| priorities[*b].total_cmp(&priorities[*a]).then(a.cmp(b));
-    source.chosen.select_nth_unstable_by(allowance, order);
-    source.chosen.truncate(allowance);
-    source.chosen.sort_unstable();
+    keys.clear();
+    keys.extend(
+        priorities[..start]
+            .iter()
+            .map(|&priority| ordered(priority)),
+    );
+    let (_, &mut least, better) = keys.select_nth_unstable(start - allowance);
+    // Of those that are as good as the last to be kept, the first rows are.
+    let mut ties = 1 + better.iter().filter(|&&key| key == least).count();
+    let mut count = 0;
+    for (row, &priority) in priorities[..start].iter().enumerate() {
+        let is_tie = ordered(priority) == least && ties > 0;
+        ties -= usize::from(is_tie);
+        source.chosen[count] = row;
+        count += usize::from(is_tie | (ordered(priority) > least));
+    }
+    source.chosen.truncate(count);
 }

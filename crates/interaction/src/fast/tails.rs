@@ -74,12 +74,12 @@ impl FromTails<'_> {
     fn fill_tails<S: Simd, A: Algebra>(&mut self, simd: S, members: &[u32]) {
         let width = self.background.width;
         for (source, &member) in self.sources.iter_mut().zip(members) {
-            if let Some(component) = source.awaiting_tails[member as usize].take() {
+            if std::mem::take(&mut source.awaits_tails[member as usize]) {
                 let tails = &mut source.terms.tails[member as usize * width..][..width];
                 A::tails(
                     simd,
                     self.features,
-                    source.model.component(component),
+                    source.model.component(source.components[member as usize]),
                     source.gain,
                     tails,
                 );

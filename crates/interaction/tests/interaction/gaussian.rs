@@ -137,7 +137,8 @@ fn the_reference_matches_closed_forms() {
 #[test]
 fn pruning_finds_the_planted_states_with_their_exact_likelihood() {
     let rng = &mut Pcg32::seed_from_u64(5);
-    for (count, states) in [(2, 60), (3, 12)] {
+    // In the last case, more than half of the components are screened out.
+    for (count, states, budget) in [(2, 60, 900), (3, 12, 900), (2, 170, 17_000)] {
         let mixtures: Vec<_> = (0..count)
             .map(|_| mixtures(rng, states, 5, 48, 5.0))
             .collect();
@@ -152,12 +153,12 @@ fn pruning_finds_the_planted_states_with_their_exact_likelihood() {
             spectra.reduce(|a, b| ndarray::Zip::from(&a).and(&b).map_collect(|a, b| a.max(*b)));
         let cases = [
             (
-                MixMax::pruned(900).kernel(&sources),
+                MixMax::pruned(budget).kernel(&sources),
                 MixMax::exact().kernel(&sources),
                 largest.unwrap(),
             ),
             (
-                Linear::pruned(900).kernel(&sources),
+                Linear::pruned(budget).kernel(&sources),
                 Linear::exact().kernel(&sources),
                 sum,
             ),
@@ -166,7 +167,7 @@ fn pruning_finds_the_planted_states_with_their_exact_likelihood() {
             let observation = Observation::new(features.as_slice().unwrap());
             let pruned = scored(&mut *pruned.unwrap(), &observation);
             let exact = scored(&mut *exact.unwrap(), &observation);
-            assert!(pruned.values().len() <= 900 && pruned.states(0)[0] == 0);
+            assert!(pruned.values().len() <= budget && pruned.states(0)[0] == 0);
             let value = pruned.get(&planted).unwrap();
             assert_relative_eq!(value, exact.get(&planted).unwrap(), epsilon = 1e-2);
             assert!(pruned.values().iter().all(|&other| other <= value));
