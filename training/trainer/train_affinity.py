@@ -25,7 +25,7 @@ TELEPHONES = 0.1
 CAST = 60
 """The talkers of a scene are chosen from so many."""
 MOST_CONTOURS = 256
-LESSONS, FIRST, REMEMBERED, FRESH = 4, 500, 12_000, 0.3
+LESSONS, FIRST, REMEMBERED, FRESH = 6, 500, 12_000, 0.4
 """An update learns from so many windows, drawn from at least and at most so many. This share of them makes one."""
 
 
@@ -104,5 +104,5 @@ def train(sources: Path, cache: Path, minutes: float) -> None:
         same, real = sum(window_losses(net, lessons[k]) for k in rng.integers(len(lessons), size=LESSONS)) / LESSONS
         return {"same": same, "real": 0.3 * real}
 
-    schedule = Schedule(minutes, 4e-3, decay=0.02)
+    schedule = Schedule(minutes, 3e-3, decay=0.02)
     optimise(net, losses, schedule, cache / "affinity.pt", lambda averaged: export(averaged, WEIGHTS))

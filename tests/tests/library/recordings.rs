@@ -300,5 +300,5 @@ fn two_talkers_are_followed_through_a_telephone_with_and_without_models() {
     let [with, without] = [0, 1].map(|method| mean(cases.iter().map(|case| case[method])));
     println!("total error: {with:.1} with models, {without:.1} without");
     // The full band gives 14. Here the pitch network misses vowels' faint ends.
-    assert!(with <= 24.0 && without <= 23.5);
+    assert!(with <= 22.5 && without <= 22.0);
 }

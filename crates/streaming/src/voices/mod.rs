@@ -2,7 +2,7 @@
 //!
 //! Pitches are linked into contours, a beam search gives each contour a voice by its embedding, its
 //! pitch and its fit to the voice's last contour, and the voices' gaps are then filled. Speech adds
-//! the talker network and a model of turns, in [`conversation`].
+//! the talker network, the affinity network and a model of turns, in [`conversation`].
 
 mod beam;
 mod contour;
