@@ -101,7 +101,8 @@ def train(sources: Path, cache: Path, minutes: float) -> None:
     def losses(rng: Rng) -> dict[str, torch.Tensor]:
         for _ in range(max(FIRST - len(lessons), int(rng.random() < FRESH))):
             lessons.extend(study(search, scene(rng, everyone, noises)))
-        same, real = sum(window_losses(net, lessons[k]) for k in rng.integers(len(lessons), size=LESSONS)) / LESSONS
+        chosen = rng.integers(len(lessons), size=LESSONS)
+        same, real = torch.stack([window_losses(net, lessons[k]) for k in chosen]).mean(0)
         return {"same": same, "real": 0.3 * real}
 
     schedule = Schedule(minutes, 3e-3, decay=0.02)

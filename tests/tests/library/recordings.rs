@@ -105,7 +105,12 @@ fn conversations_are_counted_and_followed_whole_and_live() {
 #[test]
 #[ignore = "reads ../shared"]
 fn talkers_who_overlap_throughout_keep_their_columns() {
-    for (folder, least) in [("unknown", 84.0), ("three", 75.0)] {
+    for (folder, least) in [
+        ("unknown", 85.0),
+        ("three", 77.5),
+        ("diverse", 77.0),
+        ("rooms", 61.0),
+    ] {
         let accuracy = mean(corpus(folder).iter().map(|case| {
             let reference = read_tracks(case.join("reference.csv")).unwrap();
             let tracks = Tracker::speech()

@@ -128,6 +128,15 @@ fn a_solo_stays_in_one_column_however_many_are_offered() {
 }
 
 #[test]
+fn a_strict_or_a_lax_threshold_keeps_clear_talkers_who_overlap() {
+    let audio = render(&TALKERS, 4.0);
+    for threshold in [0.2, 0.85] {
+        let tracks = Tracker::speech().threshold(threshold).track(&audio);
+        assert_followed(&tracks.unwrap(), &TALKERS, 0.75);
+    }
+}
+
+#[test]
 fn a_rest_is_not_mended() {
     let resting = Voice {
         pitch: |t| (t % 0.8 < 0.55).then_some(349.2),

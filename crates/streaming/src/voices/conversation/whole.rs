@@ -5,7 +5,7 @@ use std::iter::repeat_n;
 use std::ops::Range;
 
 use polypitch_core::limits::MAX_VOICES;
-use polypitch_core::{Error, Monitor, Tracks};
+use polypitch_core::{Error, Kind, Monitor, Tracks};
 
 use super::affinity::{Affinities, Inputs};
 use super::crowd::{Crowd, Gains, Ties};
@@ -16,6 +16,7 @@ use super::timeline::Timeline;
 use super::window::{Window, windows};
 use crate::voices::contour::Contour;
 use crate::voices::survey::Survey;
+use crate::voices::tuning::Tuning;
 
 /// The most voices in one window, unless the caller allows more.
 const LOCAL_VOICES: usize = 4;
@@ -25,10 +26,9 @@ const PASSES: [usize; 2] = [2, 4];
 const SHORT_RECORDING: f32 = 3_000.0;
 /// A voice with this share of the largest one's mass and run is a talker, however short the recording.
 const FAIR_SHARE: f32 = 0.3;
-
-/// In a crowded window, a contour is dropped if less of it is likely to be true than this many times the
-/// threshold for pitches: a half by default, and nothing if the caller gave the pitches.
-const LEAST_REAL: f32 = 1.25;
+/// In a crowded window, a contour is dropped if less than this share of it is likely to be true. A lower
+/// threshold for pitches lowers it in proportion, so that pitches from the caller all stay.
+const LEAST_REAL: f32 = 0.5;
 
 /// A track for each talker, the highest first: at least one, and at most `voices` if that is given.
 pub(in crate::voices) fn tracks(
@@ -70,29 +70,22 @@ impl Speech {
     ) -> Result<Self, Error> {
         let syllable = |contour| Syllable::new(contour, timeline, &rules);
         let syllables: Vec<_> = contours.iter().map(syllable).collect();
-        let window = |Window {
-                          contours: own,
-                          is_crowded,
-                      }| {
-            monitor.report(
-                "comparing contours",
-                own.start as u64,
-                Some(contours.len() as u64),
-            )?;
-            let crowd = is_crowded.then(|| {
-                let contours = &contours[own.clone()];
-                let affinities = Affinities::new(&Inputs::new(contours, &syllables[own.clone()]));
-                Crowd::new(
-                    contours.iter().map(Contour::len),
-                    affinities,
-                    LEAST_REAL * rules.tuning.threshold,
-                )
-            });
-            Ok((own, crowd))
+        let strictness = rules.tuning.threshold / Tuning::of(Kind::Speech).threshold;
+        let crowd = |own: Range<usize>| {
+            let inputs = Inputs::new(&contours[own.clone()], &syllables[own.clone()]);
+            let lengths = contours[own].iter().map(Contour::len);
+            Crowd::new(
+                lengths,
+                Affinities::new(&inputs),
+                LEAST_REAL * strictness.min(1.0),
+            )
         };
-        let windows = windows(contours)
-            .map(window)
-            .collect::<Result<_, Error>>()?;
+        let part = |window: Window| {
+            let (own, total) = (window.contours, contours.len() as u64);
+            monitor.report("comparing contours", own.start as u64, Some(total))?;
+            Ok((own.clone(), window.is_crowded.then(|| crowd(own))))
+        };
+        let windows = windows(contours).map(part).collect::<Result<_, Error>>()?;
         Ok(Self {
             rules,
             syllables,
