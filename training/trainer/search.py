@@ -43,8 +43,10 @@ class Search:
     def use(self, numbers: Numbers) -> None:
         self.ask("numbers", *(word for pair in numbers.items() for word in pair))
 
-    def add(self, conversation: Conversation) -> int:
-        """Analyses it, and gives its index."""
+    def add(self, conversation: Conversation, given: bool = False) -> int:
+        """Analyses it, and gives its index. If `given`, its labels stand in for the pitch network."""
+        if given:
+            self.ask("give", conversation.pitch.shape[1], *np.sort(conversation.pitch).round(2).ravel())
         with tempfile.NamedTemporaryFile() as file:
             conversation.samples.tofile(file.name)
             return int(self.ask("add", conversation.rate, file.name)[0])

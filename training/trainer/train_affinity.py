@@ -21,7 +21,8 @@ from .talkers import Talker
 
 WEIGHTS = ROOT / "crates/streaming/weights"
 SORTS = {"mixtures": 0.44, "quarrels": 0.28, "debates": 0.2, "meetings": 0.08}
-TELEPHONES = 0.1
+TELEPHONES, GIVEN = 0.1, 0.15
+"""The shares of the scenes at 8 kHz, and of those whose pitches are given to the library."""
 CAST = 60
 """The talkers of a scene are chosen from so many."""
 MOST_CONTOURS = 256
@@ -48,9 +49,9 @@ def scene(rng: Rng, everyone: list[Talker], noises: Studio) -> Conversation:
     return replace(made, samples=studio.coded(rng, halved, RATE // 2) if rng.random() < 0.2 else halved, rate=RATE // 2)
 
 
-def study(search: Search, conversation: Conversation) -> list[Lesson]:
+def study(search: Search, conversation: Conversation, given: bool) -> list[Lesson]:
     """One lesson, or none if hardly a pitch is found."""
-    index = search.add(conversation)
+    index = search.add(conversation, given)
     hits, lengths = (column[:MOST_CONTOURS] for column in search.hits(index, conversation.pitch))
     inputs = search.ask("pairs", index, 0, len(hits)) if hits.sum() > 30 else None
     search.ask("forget", 1)
@@ -100,7 +101,7 @@ def train(sources: Path, cache: Path, minutes: float) -> None:
 
     def losses(rng: Rng) -> dict[str, torch.Tensor]:
         for _ in range(max(FIRST - len(lessons), int(rng.random() < FRESH))):
-            lessons.extend(study(search, scene(rng, everyone, noises)))
+            lessons.extend(study(search, scene(rng, everyone, noises), rng.random() < GIVEN))
         chosen = rng.integers(len(lessons), size=LESSONS)
         same, real = torch.stack([window_losses(net, lessons[k]) for k in chosen]).mean(0)
         return {"same": same, "real": 0.3 * real}

@@ -22,8 +22,6 @@ pub struct Planar {
     weights: Vec<f32>,
     /// The same layer, if it is to run in fixed point.
     fixed: Option<Linear>,
-    /// The largest magnitude of an input, if that is known.
-    bound: Option<f32>,
 }
 
 /// The buffers of one call.
@@ -33,7 +31,6 @@ pub(crate) struct Job<'a> {
     pub(crate) output: &'a mut [f32],
     pub(crate) output_stride: usize,
     pub(crate) finish: Finish,
-    pub(crate) bound: Option<f32>,
 }
 
 impl Planar {
@@ -63,7 +60,6 @@ impl Planar {
             biases: bias.values(),
             weights: (0..inputs).flat_map(column).collect(),
             fixed: None,
-            bound: None,
         })
     }
 
@@ -79,16 +75,6 @@ impl Planar {
             layer.fixed = Linear::for_planes(weight, bias)?;
         }
         Ok(layer)
-    }
-
-    /// The same layer for inputs from `-bound` to `bound`. In fixed point that spares a search for the
-    /// largest, and a larger input gives a wrong result.
-    #[must_use]
-    pub fn within(self, bound: f32) -> Self {
-        Self {
-            bound: Some(bound),
-            ..self
-        }
     }
 
     /// The planes that it reads.
@@ -129,7 +115,6 @@ impl Planar {
             output,
             output_stride,
             finish,
-            bound: self.bound,
         };
         match self.fixed.as_ref().filter(|_| MULTIPLIES_PAIRS) {
             Some(fixed) => fixed.run_planes(&mut job, positions),
@@ -249,11 +234,6 @@ mod tests {
             let weight = Tensor::new(&[outputs, 5], noise(outputs * 5, 0.7)).unwrap();
             let bias = Tensor::new(&[outputs], noise(outputs, 1.3)).unwrap();
             let planar = Planar::rounding(&weight, &bias).unwrap();
-            let planar = if positions == 80 {
-                planar.within(1.0)
-            } else {
-                planar
-            };
             let is_fixed = MULTIPLIES_PAIRS && outputs >= 12 && outputs % 4 == 0;
             assert_eq!(planar.fixed.is_some(), is_fixed);
             let most = if is_fixed { 2e-4 } else { 1e-5 };

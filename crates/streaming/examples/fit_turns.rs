@@ -3,6 +3,7 @@
 //! | Request | Reply |
 //! |---|---|
 //! | `add RATE PATH` | The index of one more recording, which it analyses: 32-bit floats at that rate |
+//! | `give TALKERS HZ …` | Nothing. The next recording gets these pitches, frame after frame, with 0 for none |
 //! | `forget COUNT` | Nothing. Drops so many of the latest recordings |
 //! | `numbers NAME VALUE …` | Nothing. Sets the model of turns |
 //! | `pitches INDEX LIVE` | The frame, Hz and contour of each pitch |
@@ -14,11 +15,11 @@
 use std::error::Error;
 use std::io::{self, Write};
 
-use polypitch_core::Audio;
+use polypitch_core::{Audio, FramePitches, Pitch};
 use polypitch_streaming::fitting::{Numbers, Recording};
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let (mut recordings, mut numbers) = (Vec::new(), None);
+    let (mut recordings, mut numbers, mut given) = (Vec::new(), None, None);
     for line in io::stdin().lines() {
         let line = line?;
         let (verb, rest) = line.split_once(' ').ok_or("a request needs arguments")?;
@@ -34,11 +35,20 @@ fn main() -> Result<(), Box<dyn Error>> {
                     .0
                     .iter()
                     .map(|&sample| f32::from_le_bytes(sample));
-                recordings.push(Recording::new(&Audio::new(
-                    samples.collect::<Vec<_>>(),
-                    rate.try_into()?,
-                )?)?);
+                let audio = Audio::new(samples.collect::<Vec<_>>(), rate.try_into()?)?;
+                recordings.push(match given.take() {
+                    Some(pitches) => Recording::given(&audio, &pitches)?,
+                    None => Recording::new(&audio)?,
+                });
                 vec![(recordings.len() - 1) as f32]
+            }
+            ("give", &[talkers @ (1..), ..], _) => {
+                let values: Result<Vec<f32>, _> = rest.split(' ').skip(1).map(str::parse).collect();
+                let pitches = given.insert(FramePitches::default());
+                for frame in values?.chunks(talkers) {
+                    pitches.push(frame.iter().filter_map(|&hz| Pitch::new(hz).ok()));
+                }
+                Vec::new()
             }
             ("forget", &[count], _) => {
                 recordings.truncate(recordings.len().saturating_sub(count));

@@ -17,7 +17,7 @@ const ROOMY: usize = 128;
 /// It is so large that every plausible state gets one component before any gets two.
 const HEAD_START: f32 = 1e3;
 /// The components that pass the screen for each that is kept in the end. With 2, tracks begin to suffer.
-const SCREENED: f32 = 2.5;
+const SCREENED: f32 = 2.25;
 
 pub(super) struct Pruner {
     allowance: usize,

@@ -65,7 +65,7 @@ impl Linear {
     ) -> usize {
         let width = VECTORS * S::f32s::LEN;
         let pairs = &mut pairs.0[..self.inputs.div_ceil(2) * width];
-        let scales = quantise::<S, VECTORS>(simd, &job.input[at..], (job.starts, job.bound), pairs);
+        let scales = quantise::<S, VECTORS>(simd, &job.input[at..], job.starts, pairs);
         let (fixed, split) = ((&*pairs, &scales), self.outputs / OUTPUTS * OUTPUTS);
         self.plane_tiles::<S, VECTORS, HEIGHT>(simd, fixed, job, at, 0..split);
         if split < self.outputs {
@@ -141,18 +141,24 @@ impl Linear {
 fn quantise<S: Simd, const VECTORS: usize>(
     simd: S,
     input: &[f32],
-    (starts, bound): (&[usize], Option<f32>),
+    starts: &[usize],
     pairs: &mut [i32],
 ) -> [S::f32s; VECTORS] {
     let lanes = S::f32s::LEN;
     let (whole, odd) = starts.as_chunks::<2>();
-    let mut scales = match bound {
-        Some(bound) => [S::f32s::splat(simd, bound); VECTORS],
-        None => largest::<S, VECTORS>(simd, input, starts),
-    };
-    let mut factors = scales;
+    let mut tops = [[S::f32s::splat(simd, LEAST_LARGEST); VECTORS]; 2];
+    for pair in whole {
+        for half in 0..2 {
+            let values = vectors::<S, VECTORS>(simd, input, pair[half]);
+            for v in 0..VECTORS {
+                tops[half][v] = tops[half][v].max(values[v].abs());
+            }
+        }
+    }
+    let last = vectors::<S, VECTORS>(simd, input, starts[starts.len() - 1]);
+    let (mut scales, mut factors) = (last, last);
     for v in 0..VECTORS {
-        scales[v] *= LARGEST_INPUT.recip();
+        scales[v] = tops[0][v].max(tops[1][v].max(last[v].abs())) * LARGEST_INPUT.recip();
         factors[v] = S::f32s::splat(simd, 1.0) / scales[v];
     }
     // An odd input out is paired with itself, which has a weight of 0.
@@ -169,29 +175,6 @@ fn quantise<S: Simd, const VECTORS: usize>(
         }
     }
     scales
-}
-
-/// The largest magnitude at each position of the first vectors.
-#[inline(always)]
-fn largest<S: Simd, const VECTORS: usize>(
-    simd: S,
-    input: &[f32],
-    starts: &[usize],
-) -> [S::f32s; VECTORS] {
-    let mut tops = [[S::f32s::splat(simd, LEAST_LARGEST); VECTORS]; 2];
-    for pair in starts.as_chunks::<2>().0 {
-        for half in 0..2 {
-            let values = vectors::<S, VECTORS>(simd, input, pair[half]);
-            for v in 0..VECTORS {
-                tops[half][v] = tops[half][v].max(values[v].abs());
-            }
-        }
-    }
-    let mut last = vectors::<S, VECTORS>(simd, input, starts[starts.len() - 1]);
-    for v in 0..VECTORS {
-        last[v] = tops[0][v].max(tops[1][v].max(last[v].abs()));
-    }
-    last
 }
 
 #[inline(always)]

@@ -6,7 +6,6 @@ use polypitch_core::Kind;
 use polypitch_network::{Error, Linear, Planar, Weights};
 use polypitch_simd::Aligned;
 
-use super::axes::LOUDEST;
 use super::taps::Taps;
 use crate::layout::STEPS_AHEAD;
 
@@ -141,7 +140,7 @@ impl Model {
                 taps: Taps::new(&wiring(&weights, "scout.taps")?, 0),
                 shifts: wiring::<1>(&weights, "scout.shifts")?.into_flattened(),
                 least: weights.tensor("scout.least")?.values()[0],
-                input: weights.rounding_planar("scout.input")?.within(LOUDEST),
+                input: weights.rounding_planar("scout.input")?,
                 squeeze: weights.planar("scout.squeeze")?,
                 mix: weights.rounding_planar("scout.mix")?,
                 output: weights.planar("scout.output")?,

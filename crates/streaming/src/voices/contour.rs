@@ -61,12 +61,9 @@ struct Sighting {
 impl Sighting {
     fn new(pitch: Pitch, (weight, timbre): Timbre<'_>, tuning: &Tuning) -> Self {
         let semitones = pitch.midi();
-        let mut point = [semitones / tuning.pitch_spread; DIMENSIONS];
-        let values = timbre.iter().chain(std::iter::repeat(&0.0));
-        point[1..]
-            .iter_mut()
-            .zip(values)
-            .for_each(|(slot, value)| *slot = *value);
+        let (mut point, len) = ([0.0; DIMENSIONS], timbre.len().min(DIMENSIONS - 1));
+        point[0] = semitones / tuning.pitch_spread;
+        point[1..=len].copy_from_slice(&timbre[..len]);
         Self {
             pitch,
             semitones,

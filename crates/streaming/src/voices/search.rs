@@ -113,7 +113,12 @@ impl<'a, const N: usize> Search<'a, N> {
             if pass > 0 && next.cost >= best.cost {
                 break;
             }
+            // The same labels would give the next pass the same start.
+            let is_settled = next.labels == best.labels;
             best = next;
+            if is_settled {
+                break;
+            }
         }
         Ok(best)
     }

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use polypitch_core::{Audio, Kind, Monitor};
+use polypitch_core::{Audio, FramePitches, IntoSource, Kind, Monitor};
 use polypitch_salience::PitchFinder;
 
 use super::affinity::Inputs;
@@ -11,10 +11,10 @@ use super::model::TurnModel;
 use super::pass::{Rules, Syllable};
 use super::whole::Speech;
 use super::{LiveTalkers, Timeline};
-use crate::Error;
 use crate::voices::live::{LAG, SYLLABLE, SYLLABLE_AGE};
 use crate::voices::survey::Survey;
 use crate::voices::tuning::Tuning;
+use crate::{Error, Tracker};
 
 /// The numbers of a model of turns.
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +49,19 @@ impl Recording {
         })?;
         surveys.iter_mut().for_each(Survey::finish);
         Ok(Self(surveys))
+    }
+
+    /// The same for pitches that the caller has, on the usual grid.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Tracker::stream`].
+    pub fn given(audio: &Audio, pitches: &FramePitches) -> Result<Self, Error> {
+        let tuning = Tuning::of(Kind::Speech).for_given_pitches();
+        let mut source = audio.into_source();
+        let mut survey = Tracker::speech().survey_of(&mut source, pitches, Kind::Speech, tuning)?;
+        survey.finish();
+        Ok(Self([survey.clone(), survey]))
     }
 
     /// The frame, the pitch in Hz and the contour of every pitch that is in one.
