@@ -137,6 +137,12 @@ pub fn exp<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
     underflows.select(S::f32s::splat(simd, 0.0), value)
 }
 
+/// `1 / (1 + exp(-x))`, which stays above 0.
+#[inline(always)]
+pub fn sigmoid<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
+    S::f32s::splat(simd, 1.0) / (exp(simd, (-x).min(60.0)) + 1.0)
+}
+
 /// `ln x`, within 3 × 10⁻⁷ of its value, with the special cases of [`f32::ln`].
 #[inline(always)]
 pub fn ln<S: Simd>(simd: S, x: S::f32s) -> S::f32s {

@@ -279,7 +279,7 @@ impl<A: Algebra> FastKernel<A> {
                 let component = source.model.component(component);
                 (source.terms).prepare::<S, A>(simd, row, &self.features, component, gain);
             }
-            source.awaits_tails.fill(true);
+            source.awaits_tails[..source.components.len()].fill(true);
             source.chosen.clear();
             source.chosen.extend(0..source.states.len());
         }

@@ -108,6 +108,6 @@ pub(super) fn sigmoid<S: Simd>(simd: S, logits: &mut [f32]) {
         simd,
         logits,
         #[inline(always)]
-        |logit| S::f32s::splat(simd, 1.0) / (vector::exp(simd, (-logit).min(60.0)) + 1.0),
+        |logit| vector::sigmoid(simd, logit),
     );
 }

@@ -1,6 +1,8 @@
 //! Parts the voices of a window in which talkers overlap much, by the affinities of its contours
 //! (correlation clustering).
 
+use polypitch_simd::slice;
+
 use super::affinity::Affinities;
 use crate::voices::beam::MOST_VOICES;
 
@@ -18,7 +20,7 @@ pub(super) struct Tie {
 /// Voices by voices.
 pub(super) type Ties = [[Tie; MOST_VOICES]; MOST_VOICES];
 
-/// The most rounds of moving single contours. They settle in two or three.
+/// The most rounds of moving single contours.
 const ROUNDS: usize = 12;
 /// The searches from nothing, each with another contour first.
 const STARTS: usize = 3;
@@ -182,10 +184,7 @@ impl<'a> Labelling<'a> {
         let old = self.labels[at].replace(label).map(|old| (old, -1.0));
         for (voice, sign) in old.into_iter().chain([(label, 1.0)]) {
             let pulls = &mut self.pulls[usize::from(voice) * len..][..len];
-            pulls
-                .iter_mut()
-                .zip(row)
-                .for_each(|(pull, bond)| *pull += sign * bond);
+            slice::add_scaled(pulls, sign, row);
         }
     }
 

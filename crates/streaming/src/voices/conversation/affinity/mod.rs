@@ -15,7 +15,7 @@ use std::sync::LazyLock;
 
 use polypitch_network::{Error, Finish, Planar, Weights};
 use polypitch_simd::prelude::*;
-use polypitch_simd::{Aligned, Matrix, MatrixMut, dispatch, level, matmul, vector};
+use polypitch_simd::{Aligned, Matrix, MatrixMut, dispatch, level, matmul, slice, vector};
 
 use inputs::INPUTS;
 pub(super) use inputs::Inputs;
@@ -67,9 +67,16 @@ fn squash<S: Simd>(x: S::f32s) -> S::f32s {
 
 /// Replaces each `x` by `most × squash(gain × x)`.
 fn squash_all(values: &mut [f32], gain: f32, most: f32) {
-    dispatch!(level(), simd => vector::map(simd, values, #[inline(always)] |x| {
-        x * (gain * most) / (x * x * (gain * gain) + 1.0).sqrt()
-    }));
+    #[inline(always)]
+    fn run<S: Simd>(simd: S, values: &mut [f32], gain: f32, most: f32) {
+        vector::map(
+            simd,
+            values,
+            #[inline(always)]
+            |x| squash::<S>(x * gain) * most,
+        );
+    }
+    dispatch!(level(), simd => run(simd, values, gain, most));
 }
 
 /// Writes a triangle to both halves of a square.
@@ -162,7 +169,7 @@ impl Network {
             Finish::Linear,
         );
         dispatch!(level(), simd => vector::map(simd, &mut shares, #[inline(always)] |logit| {
-            (logit * 0.0 + 1.0) / (vector::exp(simd, -logit) + 1.0)
+            vector::sigmoid(simd, logit)
         }));
         unfold(&shares, &mut square, len);
         Affinities {
@@ -183,7 +190,7 @@ impl Network {
             .map(|plane| plane * room)
             .collect();
         let (mut inputs, mut hidden) = (
-            Aligned::zeros((INPUTS + 1) * room),
+            Aligned::zeros(INPUTS * room),
             Aligned::zeros(self.first.outputs() * room),
         );
         let mut done = 0;
@@ -240,11 +247,7 @@ fn in_place(layer: &Planar, positions: usize, (planes, starts): (&mut [f32], &[u
             Finish::Relu,
         );
         for (changes, start) in changes.chunks(PIECE).zip(starts) {
-            let plane = &mut planes[start + at..][..count];
-            plane
-                .iter_mut()
-                .zip(changes)
-                .for_each(|(value, change)| *value += change);
+            slice::add_scaled(&mut planes[start + at..][..count], 1.0, &changes[..count]);
         }
     }
 }
