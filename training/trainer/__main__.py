@@ -7,7 +7,17 @@ from pathlib import Path
 
 import torch
 
-from . import fit_turns, talkers, train_affinity, train_mask, train_pitch, train_talker, train_tracer, train_voice
+from . import (
+    fit_turns,
+    talkers,
+    train_affinity,
+    train_mask,
+    train_pitch,
+    train_reviser,
+    train_talker,
+    train_tracer,
+    train_voice,
+)
 
 NETWORKS: dict[str, Callable[[Path, Path, float], None]] = {
     "pitch": partial(train_pitch.train, train_pitch.WIDE),
@@ -19,6 +29,7 @@ NETWORKS: dict[str, Callable[[Path, Path, float], None]] = {
     "music-voice": partial(train_voice.train, "music"),
     "affinity": train_affinity.train,
     "turns": fit_turns.train,
+    "reviser": train_reviser.train,
     "mask": train_mask.train,
 }
 """Each takes the sources, the cache and the minutes."""

@@ -51,6 +51,13 @@ class Search:
             conversation.samples.tofile(file.name)
             return int(self.ask("add", conversation.rate, file.name)[0])
 
+    def courses(self, samples: Array, rate: int, voices: int, hinted: bool) -> list[Array]:
+        """The rows from which the reviser learns: of the recording's tracks, and of mere threads."""
+        with tempfile.NamedTemporaryFile() as file:
+            samples.astype("<f4").tofile(file.name)
+            reply = self.ask("courses", rate, voices, int(hinted), file.name)
+        return np.split(reply[1:], [int(reply[0])])
+
     def hits(self, index: int, pitch: Array, live: bool = False) -> tuple[Array, Array]:
         """The frames in which each contour follows each talker's `pitch`, and all its frames."""
         frame, hz, contour = self.ask("pitches", index, int(live)).reshape(-1, 3).T

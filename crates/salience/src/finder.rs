@@ -11,7 +11,8 @@ use crate::peaks::Selection;
 use crate::pitch::Band;
 use crate::voices::Wanted;
 use crate::{
-    Frame, HeardNote, LiveNoteFinder, LivePitchFinder, NoteDecoder, SalienceMap, batches, notes,
+    Frame, HeardNote, LiveNoteFinder, LivePitchFinder, NoteDecoder, Reviser, SalienceMap, batches,
+    notes,
 };
 
 /// Finds the pitches in each 10 ms frame with the pitch network.
@@ -31,6 +32,7 @@ pub struct PitchFinder {
     threshold: Option<f32>,
     embeddings: Option<f32>,
     singers: bool,
+    revised: bool,
     recorded_at: u32,
     monitor: Monitor,
 }
@@ -46,6 +48,7 @@ impl PitchFinder {
             threshold: None,
             embeddings: None,
             singers: false,
+            revised: false,
             recorded_at: u32::MAX,
             monitor: Monitor::default(),
         }
@@ -108,6 +111,15 @@ impl PitchFinder {
             threshold: Some(threshold),
             ..self
         }
+    }
+
+    /// Whether the [`pitches`](Self::pitches) of speech are revised once the whole recording is heard, with a third
+    /// of a second on both sides of each in view. That is more accurate, above all in rooms, and the command does it
+    /// for files. It is off by default, so that the pitches are those of the [`live`](Self::live) frames. It does
+    /// nothing to music, frames, maps or notes, and keeps no pitch below a confidence of 0.015.
+    #[must_use]
+    pub fn revised(self, revised: bool) -> Self {
+        Self { revised, ..self }
     }
 
     /// Whether each [`Frame`] carries an [`Embedding`](crate::Embedding) for each pitch. Off by default.
@@ -192,14 +204,10 @@ impl PitchFinder {
         &self,
         audio: impl IntoSource,
     ) -> Result<(FramePitches, Transcription), Error> {
-        let (mut pitches, mut notes) = (FramePitches::default(), Vec::new());
-        let mut decoder = self.note_decoder()?;
-        self.clone()
-            .embeddings(false)
-            .for_each_frame(audio, |frame| {
-                pitches.push(frame.pitches.iter().copied());
-                decoder.push(frame, &mut |note| notes.push(note));
-            })?;
+        let (mut decoder, mut notes) = (self.note_decoder()?, Vec::new());
+        let pitches = self.collect(&mut audio.into_source(), &self.monitor, &mut |frame| {
+            decoder.push(frame, &mut |note| notes.push(note));
+        })?;
         decoder.finish(&mut |note| notes.push(note));
         let notes = Transcription::from_parts([HeardNote::chordal_part(notes)]);
         Ok((pitches, notes))
@@ -275,6 +283,39 @@ impl PitchFinder {
         ))
     }
 
+    /// What revises the frames of a recording at this rate, if it is speech. For the polypitch crates only: not part
+    /// of the stable API.
+    #[doc(hidden)]
+    pub fn reviser(&self, sample_rate: u32) -> Result<Option<Reviser>, Error> {
+        let Settings {
+            band, selection, ..
+        } = self.settings(sample_rate)?;
+        Ok((self.kind == Kind::Speech).then(|| Reviser::new(band, selection.range)))
+    }
+
+    /// The pitches of a recording, each of whose frames is also shown to `observe`.
+    fn collect(
+        &self,
+        source: &mut dyn AudioSource,
+        monitor: &Monitor,
+        observe: &mut (dyn FnMut(Frame<'_>) + Send),
+    ) -> Result<FramePitches, Error> {
+        let settings = Settings {
+            embeddings: None,
+            ..self.settings(source.sample_rate())?
+        };
+        let mut reviser = self.reviser(source.sample_rate())?.filter(|_| self.revised);
+        let mut pitches = FramePitches::default();
+        batches::run(settings, source, monitor, &mut |frame| {
+            match &mut reviser {
+                Some(reviser) => reviser.take(frame),
+                None => pitches.push(frame.pitches.iter().copied()),
+            }
+            observe(frame);
+        })?;
+        Ok(reviser.map_or(pitches, |reviser| reviser.pitches(settings.selection)))
+    }
+
     fn heard(&self) -> PitchRange {
         if self.hinted { self.kind } else { Kind::Music }.pitch_range()
     }
@@ -332,15 +373,7 @@ impl PitchEstimator for PitchFinder {
         source: &mut dyn AudioSource,
         monitor: &Monitor,
     ) -> Result<FramePitches, Error> {
-        let mut pitches = FramePitches::default();
-        let settings = Settings {
-            embeddings: None,
-            ..self.settings(source.sample_rate())?
-        };
-        batches::run(settings, source, monitor, &mut |frame| {
-            pitches.push(frame.pitches.iter().copied())
-        })?;
-        Ok(pitches)
+        self.collect(source, monitor, &mut |_| {})
     }
 }
 

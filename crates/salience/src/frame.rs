@@ -45,7 +45,12 @@ impl<'a> Frame<'a> {
     /// What is known of a pitch of this frame besides. For the polypitch crates only: not part of the stable API.
     #[doc(hidden)]
     pub fn traits(self, pitch: Pitch) -> Traits {
-        let place = (2.0 * bin_of(f64::from(pitch.hz()))).round() as usize;
+        self.traits_at(bin_of(f64::from(pitch.hz())))
+    }
+
+    /// The same at a position among the bins.
+    pub(crate) fn traits_at(self, position: f64) -> Traits {
+        let place = (2.0 * position).round() as usize;
         let nearest = self
             .traits
             .iter()

@@ -48,6 +48,7 @@ mod peaks;
 mod piece;
 mod pitch;
 mod real_fft;
+mod reviser;
 mod talker;
 mod tops;
 mod voices;
@@ -57,6 +58,8 @@ pub use finder::PitchFinder;
 pub use frame::{Frame, SalienceMap, Traits};
 pub use live::LivePitchFinder;
 pub use notes::{HeardNote, LiveNoteFinder, NoteDecoder};
+#[doc(hidden)]
+pub use reviser::Reviser;
 pub use talker::{TalkerNetwork, TalkerSpectra};
 
 /// The version of ndarray whose arrays this crate gives.

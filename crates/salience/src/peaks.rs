@@ -9,6 +9,8 @@ use crate::tops::tops;
 pub(crate) const WHOLE_BUMP: f32 = 2.0;
 /// The most bins on each side of a peak that belong to it.
 const SKIRT: usize = 2;
+/// The same for its basin.
+const BASIN: usize = 7;
 
 /// Which peaks become pitches.
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +30,11 @@ impl Selection {
                 pitches.extend(Pitch::new(hz).map(|pitch| pitch.with_confidence(peak.confidence)));
             }
         }
+        self.keep_strongest(pitches);
+    }
+
+    /// Sorts a frame's pitches, strongest first, and drops those that are too many.
+    pub(crate) fn keep_strongest(&self, pitches: &mut Vec<Pitch>) {
         pitches.sort_unstable_by(|a, b| b.confidence().total_cmp(&a.confidence()));
         pitches.truncate(self.most);
     }
@@ -38,7 +45,7 @@ impl Selection {
 pub(crate) struct Peak {
     /// Its highest bin, which is never the first or the last.
     pub(crate) bin: usize,
-    position: f64,
+    pub(crate) position: f64,
     /// Its sum, as a share of a whole bump's.
     pub(crate) confidence: f32,
 }
@@ -54,7 +61,7 @@ impl Peak {
 pub(crate) fn peaks(row: &[f32], threshold: f32) -> impl Iterator<Item = Peak> {
     let least_peak = threshold * WHOLE_BUMP / (2 * SKIRT + 1) as f32;
     tops(row, least_peak).filter_map(move |bin| {
-        let confidence = mass(row, bin) / WHOLE_BUMP;
+        let confidence = mass(row, bin, SKIRT) / WHOLE_BUMP;
         (confidence >= threshold).then(|| Peak {
             bin,
             position: bin as f64 + f64::from(summit(row[bin - 1], row[bin], row[bin + 1])),
@@ -63,16 +70,22 @@ pub(crate) fn peaks(row: &[f32], threshold: f32) -> impl Iterator<Item = Peak> {
     })
 }
 
-/// The salience of a peak and of the slopes that fall from it.
-fn mass(salience: &[f32], bin: usize) -> f32 {
+/// A peak's confidence with all of its slopes.
+pub(crate) fn basin(row: &[f32], bin: usize) -> f32 {
+    mass(row, bin, BASIN) / WHOLE_BUMP
+}
+
+/// The salience of a peak and of the slopes that fall from it, for up to `skirt` bins.
+fn mass(salience: &[f32], bin: usize, skirt: usize) -> f32 {
     fn slope<'a>(peak: f32, side: impl Iterator<Item = &'a f32>) -> f32 {
-        let falling = side.take(SKIRT).scan(peak, |last, &next| {
+        let falling = side.scan(peak, |last, &next| {
             (next <= std::mem::replace(last, next)).then_some(next)
         });
         falling.sum()
     }
     let peak = salience[bin];
-    peak + slope(peak, salience[..bin].iter().rev()) + slope(peak, salience[bin + 1..].iter())
+    let (below, above) = (salience[..bin].iter().rev(), salience[bin + 1..].iter());
+    peak + slope(peak, below.take(skirt)) + slope(peak, above.take(skirt))
 }
 
 /// The centre of the Gaussian through three values, in bins from the middle one.

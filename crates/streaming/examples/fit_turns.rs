@@ -9,6 +9,7 @@
 //! | `pitches INDEX LIVE` | The frame, Hz and contour of each pitch |
 //! | `columns INDEX VOICES LIVE` | The column of each contour, or -1. With 0 voices they are counted |
 //! | `pairs INDEX FIRST END` | The inputs of the affinity network for those contours |
+//! | `courses RATE VOICES HINTED PATH` | The length of the reviser's lesson of a recording's tracks, that lesson, and that of threads |
 //!
 //! A reply is its length and then its values, all as 32-bit floats.
 
@@ -16,7 +17,13 @@ use std::error::Error;
 use std::io::{self, Write};
 
 use polypitch_core::{Audio, FramePitches, Pitch};
-use polypitch_streaming::fitting::{Numbers, Recording};
+use polypitch_streaming::fitting::{Numbers, Recording, courses};
+
+fn read(path: Option<&str>, rate: usize) -> Result<Audio, Box<dyn Error>> {
+    let bytes = std::fs::read(path.ok_or("the path is missing")?)?;
+    let samples = bytes.as_chunks().0.iter().copied().map(f32::from_le_bytes);
+    Ok(Audio::new(samples.collect::<Vec<_>>(), rate.try_into()?)?)
+}
 
 fn main() -> Result<(), Box<dyn Error>> {
     let (mut recordings, mut numbers, mut given) = (Vec::new(), None, None);
@@ -29,18 +36,18 @@ fn main() -> Result<(), Box<dyn Error>> {
             .collect();
         let reply: Vec<f32> = match (verb, &integers[..], &numbers) {
             ("add", &[rate, ..], _) => {
-                let bytes = std::fs::read(rest.split_once(' ').ok_or("the path is missing")?.1)?;
-                let samples = bytes
-                    .as_chunks()
-                    .0
-                    .iter()
-                    .map(|&sample| f32::from_le_bytes(sample));
-                let audio = Audio::new(samples.collect::<Vec<_>>(), rate.try_into()?)?;
+                let audio = read(rest.splitn(2, ' ').last(), rate)?;
                 recordings.push(match given.take() {
                     Some(pitches) => Recording::given(&audio, &pitches)?,
                     None => Recording::new(&audio)?,
                 });
                 vec![(recordings.len() - 1) as f32]
+            }
+            ("courses", &[rate, voices, hinted], _) => {
+                let audio = read(rest.splitn(4, ' ').last(), rate)?;
+                let [tracks, threads] =
+                    courses(&audio, (voices > 0).then_some(voices), hinted == 1)?;
+                [vec![tracks.len() as f32], tracks, threads].concat()
             }
             ("give", &[talkers @ (1..), ..], _) => {
                 let values: Result<Vec<f32>, _> = rest.split(' ').skip(1).map(str::parse).collect();

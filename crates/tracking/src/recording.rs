@@ -3,6 +3,7 @@
 
 use polypitch_core::{AudioSource, FrameGrid, Pitch, Tracks, parallel};
 use polypitch_interaction::Likelihoods;
+use polypitch_salience::Reviser;
 
 use crate::conditions::{Conditions, active_level};
 use crate::decoding::Evidence;
@@ -75,7 +76,12 @@ pub(crate) fn track(
     let mut append = |_, row: &[Option<Pitch>]| appended = tracks.push(row);
 
     let (mut done, total, sparse) = (0, expected_frames(source), decoder.is_sparse());
-    let decode = |(frames, conditions): (Vec<Frame>, Conditions)| {
+    let rate = source.sample_rate();
+    let mut reviser = tracker.reviser(rate)?;
+    let decode = |(frames, conditions, heard): Analysis| {
+        if let Some((reviser, heard)) = reviser.as_mut().zip(heard) {
+            reviser.append(&heard);
+        }
         for batch in frames.chunks(batch * workers.len()) {
             // Frames are scored in pairs, which must not depend on the number of threads.
             let shares = batch.chunks(batch.len().div_ceil(workers.len()).next_multiple_of(2));
@@ -94,22 +100,40 @@ pub(crate) fn track(
         }
         Ok(())
     };
-    let rate = source.sample_rate();
     let analyse = |segment: &Segment<'_>| analyse(tracker, &weighting, segment, rate);
     for_each_segment(source, (&tracker.monitor, "tracking"), analyse, decode)?;
     decoder.finish(&mut append)?;
     appended?;
+    if let Some(reviser) = reviser {
+        reviser.revise(&mut tracks, tracker.threshold);
+        conform(&mut tracks, &weighting);
+    }
     Ok(tracks)
 }
 
-/// A segment's frames, and the conditions that fit them. Its source is at `recorded_at` Hz.
+/// Holds revised pitches to the range, to the models' states, and to a confidence of 1 if none is wanted.
+fn conform(tracks: &mut Tracks, weighting: &Weighting) {
+    for cell in tracks.frames_mut().flatten() {
+        let kept = cell.filter(|&pitch| weighting.state_of(pitch).is_some());
+        *cell = kept.map(|pitch| match weighting.confidences {
+            true => pitch,
+            false => pitch.with_confidence(1.0),
+        });
+    }
+}
+
+/// A segment's frames, the conditions that fit them, and what the reviser keeps of them.
+type Analysis = (Vec<Frame>, Conditions, Option<Reviser>);
+
+/// The segment's source is at `recorded_at` Hz.
 fn analyse(
     tracker: &TalkerTracker,
     weighting: &Weighting,
     segment: &Segment<'_>,
     recorded_at: u32,
-) -> Result<(Vec<Frame>, Conditions), Error> {
+) -> Result<Analysis, Error> {
     let mut frames = Analyser::new(weighting.features)?.frames(segment);
+    let mut reviser = tracker.reviser(recorded_at)?;
     if segment.samples.len() < weighting.features.window {
         // A clip shorter than the window counts as silence.
         frames.iter_mut().for_each(|frame| frame.power = 0.0);
@@ -118,6 +142,7 @@ fn analyse(
             let index = found.index().checked_sub(segment.own.start);
             if let Some(frame) = index.and_then(|index| frames.get_mut(index)) {
                 frame.peaks = peaks_of(found.pitches());
+                reviser.iter_mut().for_each(|reviser| reviser.take(found));
             }
         };
         network.push(segment.samples, &mut keep)?;
@@ -137,5 +162,5 @@ fn analyse(
             scorer.adapt(&frames[place as usize], &mut conditions, &mut scores)?;
         }
     }
-    Ok((frames, conditions))
+    Ok((frames, conditions, reviser))
 }

@@ -5,7 +5,7 @@ use polypitch_core::checks::require;
 use polypitch_core::{IntoSource, Monitor, PitchRange, Tracks};
 use polypitch_inference::Fhmm;
 use polypitch_interaction::{Interaction, Kernel, Linear, MixMax, Scale, SourceModel};
-use polypitch_salience::{LivePitchFinder, PitchFinder};
+use polypitch_salience::{LivePitchFinder, PitchFinder, Reviser};
 
 use crate::decoding::PitchDecoder;
 use crate::dynamics::{Smoothing, Transitions};
@@ -57,7 +57,7 @@ pub struct TalkerTracker {
     rule: Option<Rule>,
     inference: Inference,
     range: Option<PitchRange>,
-    threshold: f32,
+    pub(crate) threshold: f32,
     confidences: bool,
     pub(crate) monitor: Monitor,
 }
@@ -149,7 +149,8 @@ impl TalkerTracker {
 
     /// The tracks of a recording, which is read once and in blocks. A pitch's confidence is the
     /// posterior probability that its talker is within a semitone of it, or 1 where max-sum runs on
-    /// more than two talkers.
+    /// more than two talkers. Where the [`network`](Self::network) guides them, the tracks are revised at the end,
+    /// and a pitch that this adds has the probability that its talker is voiced.
     ///
     /// # Errors
     ///
@@ -182,6 +183,12 @@ impl TalkerTracker {
                 .live(sample_rate)
         };
         Ok(self.network.then(finder).transpose()?)
+    }
+
+    /// What revises the tracks of a whole recording at `recorded_at` Hz, unless the method is a paper's.
+    pub(crate) fn reviser(&self, recorded_at: u32) -> Result<Option<Reviser>, Error> {
+        let reviser = PitchFinder::speech().reviser(recorded_at)?;
+        Ok(reviser.filter(|_| self.network && !self.paper))
     }
 
     fn smoothing(&self) -> Smoothing {

@@ -9,7 +9,7 @@ use crate::live::{Live, LiveMethod};
 use crate::{Options, Result};
 
 fn finder(options: &Options, kind: Kind) -> Result<PitchFinder> {
-    let mut finder = PitchFinder::new(kind);
+    let mut finder = PitchFinder::new(kind).revised(true);
     if options.kind().is_none() {
         finder = finder.guessed();
     }

@@ -103,7 +103,7 @@ impl Maps {
 }
 
 #[inline(always)]
-pub(super) fn sigmoid<S: Simd>(simd: S, logits: &mut [f32]) {
+pub(crate) fn sigmoid<S: Simd>(simd: S, logits: &mut [f32]) {
     vector::map(
         simd,
         logits,

@@ -32,7 +32,7 @@ use polypitch_core::Kind;
 use crate::layout::{STEP, STEPS_AHEAD};
 use axes::Axes;
 use blocks::Blocks;
-pub(crate) use maps::Maps;
+pub(crate) use maps::{Maps, sigmoid};
 pub(crate) use meter::{Loudness, Meter};
 pub(crate) use model::Band;
 use model::Model;

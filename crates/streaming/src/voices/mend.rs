@@ -1,4 +1,4 @@
-//! Fills a voice's gaps from what its own course says must be there: a faint pitch, a brief
+//! Fills a musical voice's gaps from what its own course says must be there: a faint pitch, a brief
 //! drop-out, or a stretch where it shares another voice's pitch.
 
 use polypitch_core::{FramePitches, Kind, Pitch, Tracks};
@@ -65,13 +65,7 @@ impl Vocals {
     }
 }
 
-pub(super) fn mend(
-    tracks: &mut Tracks,
-    heard: &FramePitches,
-    vocals: &Vocals,
-    kind: Kind,
-    tuning: &Tuning,
-) {
+pub(super) fn mend(tracks: &mut Tracks, heard: &FramePitches, vocals: &Vocals, tuning: &Tuning) {
     let voices = tracks.voice_count();
     let mut rows: Vec<Row<'_>> = tracks.frames_mut().collect();
     let of_vocals = Tuning {
@@ -107,15 +101,13 @@ pub(super) fn mend(
             }
         }
     }
-    if kind != Kind::Speech {
-        (0..voices).for_each(|voice| ring_on(&mut rows, voice, heard, vocals));
-        for (_, row) in rows
-            .iter_mut()
-            .enumerate()
-            .filter(|(frame, _)| vocals.is_spill(*frame))
-        {
-            row.fill(None);
-        }
+    (0..voices).for_each(|voice| ring_on(&mut rows, voice, heard, vocals));
+    for (_, row) in rows
+        .iter_mut()
+        .enumerate()
+        .filter(|(frame, _)| vocals.is_spill(*frame))
+    {
+        row.fill(None);
     }
 }
 

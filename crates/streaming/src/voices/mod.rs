@@ -209,18 +209,24 @@ impl Tracker {
         let tuning = self.tuning(kind)?;
         let mut survey = Survey::new(kind, tuning);
         let (ears, mut vocals) = (Ears::new(source, kind)?, mend::Vocals::default());
-        self.finder(kind, tuning.faint * tuning.threshold, tuning.threshold)
-            .singers()
-            .for_each_frame(ears.tap(source), |frame| {
-                ears.take(frame.pitches(), tuning.threshold);
-                vocals.take(frame);
-                observe(frame);
-                survey.take(frame);
-            })?;
+        let finder = self.finder(kind, tuning.faint * tuning.threshold, tuning.threshold);
+        let mut reviser = finder.reviser(source.sample_rate())?;
+        finder.singers().for_each_frame(ears.tap(source), |frame| {
+            ears.take(frame.pitches(), tuning.threshold);
+            match &mut reviser {
+                Some(reviser) => reviser.take(frame),
+                None => vocals.take(frame),
+            }
+            observe(frame);
+            survey.take(frame);
+        })?;
         let most = self.voices.unwrap_or(limits::MAX_VOICES);
         let tracks = self.assign(&mut survey)?;
         let mut tracks = stereo::corrected(tracks, ears, (kind, most), &self.monitor)?;
-        mend::mend(&mut tracks, &survey.pitches, &vocals, kind, &tuning);
+        match reviser {
+            Some(reviser) => reviser.revise(&mut tracks, tuning.probability(kind)),
+            None => mend::mend(&mut tracks, &survey.pitches, &vocals, &tuning),
+        }
         Ok((self.widened(tracks)?, survey))
     }
 

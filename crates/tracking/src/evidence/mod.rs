@@ -54,7 +54,7 @@ pub(crate) struct Weighting {
 
 impl Weighting {
     /// The state that one of the network's pitches stands for, if it is in range.
-    fn state_of(&self, peak: Pitch) -> Option<usize> {
+    pub(crate) fn state_of(&self, peak: Pitch) -> Option<usize> {
         let wanted = self.range.is_none_or(|range| range.contains(peak.hz()));
         self.features.states.nearest(peak.hz()).filter(|_| wanted)
     }

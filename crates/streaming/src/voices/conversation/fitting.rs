@@ -1,5 +1,5 @@
-//! What the trainer needs to fit the model of turns and the affinity network: the search with other
-//! numbers, and the network's inputs, for recordings that have been analysed once. It is not part of the stable API.
+//! What the trainer needs to fit the model of turns, the affinity network and the reviser: the search with other
+//! numbers, and the networks' inputs, for recordings that have been analysed once. It is not part of the stable API.
 
 use std::ops::Range;
 
@@ -25,6 +25,30 @@ impl Numbers {
     pub fn parse(text: &str) -> Option<Self> {
         TurnModel::parse(text).map(Self)
     }
+}
+
+/// The reviser's lessons from a recording of speech: that of its tracks, and that of mere threads. The pitch network
+/// is told the kind only if `hinted`.
+///
+/// # Errors
+///
+/// As for [`Tracker::track`].
+pub fn courses(audio: &Audio, voices: Option<usize>, hinted: bool) -> Result<[Vec<f32>; 2], Error> {
+    let (tuning, guessed) = (Tuning::of(Kind::Speech), !hinted);
+    let tracker = Tracker {
+        voices,
+        guessed,
+        ..Tracker::speech()
+    };
+    let finder = tracker.finder(Kind::Speech, tuning.threshold, tuning.threshold);
+    let mut reviser = finder.reviser(audio.sample_rate())?.expect("it is speech");
+    let mut survey = Survey::new(Kind::Speech, tuning);
+    finder.for_each_frame(audio, |frame| {
+        reviser.take(frame);
+        survey.take(frame);
+    })?;
+    let tracks = tracker.assign(&mut survey)?;
+    Ok([Some(&tracks), None].map(|tracks| reviser.lesson(tracks)))
 }
 
 /// The contours of a recording of speech: as the search of a whole recording cuts them, and as the live one does.
