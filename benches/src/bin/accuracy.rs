@@ -75,12 +75,13 @@ fn sets(corpus: &Corpus) -> Result<Vec<Set>> {
 
 fn frame_scores(kind: Kind, case: &Case) -> Result<[f64; 2]> {
     let reference = case.reference.to_frame_pitches();
+    let finder = PitchFinder::new(kind).revised(true);
     let score = |finder: PitchFinder| -> Result<f64> {
         Ok(metrics::multipitch(&finder.pitches(&case.mix)?, &reference).f_measure())
     };
     Ok([
-        score(PitchFinder::new(kind).voices(case.stems.len()))?,
-        score(PitchFinder::new(kind))?,
+        score(finder.clone().voices(case.stems.len()))?,
+        score(finder)?,
     ])
 }
 

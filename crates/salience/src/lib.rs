@@ -26,7 +26,8 @@
 //! four residual blocks compare each with the other candidates of its own frame and of those around
 //! it. A voice glides too fast for one candidate, so a third stage scores the bins around each spoken or
 //! sung pitch afresh. The result is the [`SalienceMap`]. Its peaks are the pitches, and with its onsets
-//! they make the notes.
+//! they make the notes. The pitches of a whole recording of speech can then be [revised](PitchFinder::revised), by a
+//! small convolution that runs along each voice's course in both directions.
 //!
 //! An [`Embedding`] comes from the levels and the relative phases of one pitch's harmonics.
 //!

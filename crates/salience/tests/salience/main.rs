@@ -3,6 +3,7 @@
 mod bass;
 mod live;
 mod notes;
+mod revised;
 mod settings;
 mod singers;
 mod sounds;

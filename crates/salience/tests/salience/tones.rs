@@ -5,12 +5,11 @@ use crate::{KINDS, SAWTOOTH, assert_holds, chord, white_noise};
 
 #[track_caller]
 fn assert_finds(kind: Kind, pitches: &[f64], harmonics: &[f64]) {
-    assert_holds(
-        &PitchFinder::new(kind)
-            .pitches(&chord(pitches, harmonics, 0.6, 16_000))
-            .unwrap(),
-        pitches,
-    );
+    let audio = chord(pitches, harmonics, 0.6, 16_000);
+    for revised in [false, true] {
+        let finder = PitchFinder::new(kind).revised(revised);
+        assert_holds(&finder.pitches(&audio).unwrap(), pitches);
+    }
 }
 
 #[test]

@@ -1,10 +1,8 @@
 //! Fills a musical voice's gaps from what its own course says must be there: a faint pitch, a brief
 //! drop-out, or a stretch where it shares another voice's pitch.
 
-use polypitch_core::{FramePitches, Kind, Pitch, Tracks};
+use polypitch_core::{FramePitches, Pitch, Tracks};
 use polypitch_salience::Frame;
-
-use super::tuning::Tuning;
 
 /// The confidence of a pitch that was inferred and not heard.
 const INFERRED: f32 = 0.3;
@@ -22,6 +20,27 @@ const SPILL_FRAMES: usize = 300;
 /// The semitones by which a dying note may move in a frame, and the most frames for which it is held unheard.
 const RELEASE_STEP: f32 = 0.5;
 const RELEASE_FRAMES: usize = 3;
+
+/// Which gaps are filled.
+#[derive(Clone, Copy)]
+struct Limits {
+    /// The most frames that are bridged with nothing heard.
+    bridge: usize,
+    /// The most frames, and the widest leap in semitones, by which a voice is taken to hide in another's pitch.
+    unison_frames: usize,
+    unison_leap: f32,
+}
+
+const INSTRUMENTS: Limits = Limits {
+    bridge: 8,
+    unison_frames: 150,
+    unison_leap: 4.5,
+};
+const SINGERS: Limits = Limits {
+    bridge: 0,
+    unison_frames: 25,
+    unison_leap: 1.5,
+};
 
 type Row<'a> = &'a mut [Option<Pitch>];
 
@@ -65,17 +84,9 @@ impl Vocals {
     }
 }
 
-pub(super) fn mend(tracks: &mut Tracks, heard: &FramePitches, vocals: &Vocals, tuning: &Tuning) {
+pub(super) fn mend(tracks: &mut Tracks, heard: &FramePitches, vocals: &Vocals) {
     let voices = tracks.voice_count();
     let mut rows: Vec<Row<'_>> = tracks.frames_mut().collect();
-    let of_vocals = Tuning {
-        bridge: 0,
-        unison_frames: tuning
-            .unison_frames
-            .min(Tuning::of(Kind::Speech).unison_frames),
-        unison_leap: tuning.unison_leap.min(Tuning::of(Kind::Speech).unison_leap),
-        ..*tuning
-    };
     for voice in 0..voices {
         let mut last: Option<(usize, Pitch)> = None;
         for frame in 0..rows.len() {
@@ -86,10 +97,10 @@ pub(super) fn mend(tracks: &mut Tracks, heard: &FramePitches, vocals: &Vocals, t
                 .replace((frame + 1, after))
                 .filter(|&(start, _)| start < frame)
             {
-                let tuning = if vocals.prevail(start) {
-                    &of_vocals
+                let limits = if vocals.prevail(start) {
+                    SINGERS
                 } else {
-                    tuning
+                    INSTRUMENTS
                 };
                 Gap {
                     voice,
@@ -97,7 +108,7 @@ pub(super) fn mend(tracks: &mut Tracks, heard: &FramePitches, vocals: &Vocals, t
                     before,
                     after,
                 }
-                .fill(&mut rows[start..frame], heard, tuning);
+                .fill(&mut rows[start..frame], heard, limits);
             }
         }
     }
@@ -170,9 +181,9 @@ struct Gap {
 }
 
 impl Gap {
-    fn fill(&self, rows: &mut [Row<'_>], heard: &FramePitches, tuning: &Tuning) {
+    fn fill(&self, rows: &mut [Row<'_>], heard: &FramePitches, limits: Limits) {
         let frames = rows.len();
-        if frames > tuning.unison_frames {
+        if frames > limits.unison_frames {
             return;
         }
         let ends = [self.before.midi(), self.after.midi()];
@@ -182,13 +193,13 @@ impl Gap {
             let near = heard
                 .frame(self.start + k)
                 .iter()
-                .filter(|pitch| distance(pitch).iter().all(|&d| d < tuning.unison_leap))
+                .filter(|pitch| distance(pitch).iter().all(|&d| d < limits.unison_leap))
                 .filter(|pitch| {
                     pitch.confidence() >= VAGUE || distance(pitch).iter().any(|&d| d < RELEASE_STEP)
                 });
             let cost = |pitch: &Pitch| {
                 let taken = if row.contains(&Some(*pitch)) {
-                    tuning.unison_leap
+                    limits.unison_leap
                 } else {
                     0.0
                 };
@@ -196,7 +207,7 @@ impl Gap {
             };
             near.min_by(|a, b| cost(a).total_cmp(&cost(b))).copied()
         };
-        if frames <= tuning.bridge {
+        if frames <= limits.bridge {
             for (k, row) in rows.iter_mut().enumerate() {
                 let nearer = if 2 * k < frames {
                     self.before

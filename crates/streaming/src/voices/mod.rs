@@ -2,7 +2,7 @@
 //!
 //! Pitches are linked into contours, a beam search gives each contour a voice by its embedding, its
 //! pitch and its fit to the voice's last contour, and the voices' gaps are then filled. Speech adds
-//! the talker network, the affinity network and a model of turns, in [`conversation`].
+//! the talker network, the affinity network and a model of turns, in [`conversation`], and leaves its gaps to the reviser.
 
 mod beam;
 mod contour;
@@ -225,7 +225,7 @@ impl Tracker {
         let mut tracks = stereo::corrected(tracks, ears, (kind, most), &self.monitor)?;
         match reviser {
             Some(reviser) => reviser.revise(&mut tracks, tuning.probability(kind)),
-            None => mend::mend(&mut tracks, &survey.pitches, &vocals, &tuning),
+            None => mend::mend(&mut tracks, &survey.pitches, &vocals),
         }
         Ok((self.widened(tracks)?, survey))
     }

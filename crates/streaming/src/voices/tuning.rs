@@ -29,11 +29,6 @@ pub(super) struct Tuning {
     pub(super) memory: f32,
     /// The gain for going straight on where a contour was cut.
     pub(super) glue: f32,
-    /// The longest gap that is bridged between two contours of a voice at one pitch.
-    pub(super) bridge: usize,
-    /// The longest time, and the widest leap, by which a voice is taken to hide in another's pitch.
-    pub(super) unison_frames: usize,
-    pub(super) unison_leap: f32,
     /// The share of the sounding frames that must hold `n` pitches for there to be `n` voices.
     pub(super) polyphony_share: f32,
     /// The cost of starting one more voice.
@@ -79,9 +74,6 @@ impl Tuning {
                 leap_growth: 0.12,
                 memory: 60.0,
                 glue: 0.5,
-                bridge: 0,
-                unison_frames: 25,
-                unison_leap: 1.5,
                 polyphony_share: 0.012,
                 opening: 6.0,
                 distinct: 4.0,
@@ -100,9 +92,6 @@ impl Tuning {
                 leap_growth: 0.02,
                 memory: 200.0,
                 glue: 2.5,
-                bridge: 8,
-                unison_frames: 150,
-                unison_leap: 4.5,
                 polyphony_share: 0.15,
                 opening: 4.0,
                 distinct: 4.0,
