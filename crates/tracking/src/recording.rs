@@ -10,6 +10,7 @@ use crate::decoding::Evidence;
 use crate::evidence::{Scorer, Weighting};
 use crate::features::{Analyser, Frame, RATE, peaks_of};
 use crate::segments::{Segment, expected_frames, for_each_segment};
+use crate::tracker::USUAL_THRESHOLD;
 use crate::{Error, TalkerTracker};
 
 /// The most frames of a segment from which gains are estimated, for each talker.
@@ -105,7 +106,7 @@ pub(crate) fn track(
     decoder.finish(&mut append)?;
     appended?;
     if let Some(reviser) = reviser {
-        reviser.revise(&mut tracks, tracker.threshold);
+        reviser.revise(&mut tracks, tracker.threshold, USUAL_THRESHOLD);
         conform(&mut tracks, &weighting);
     }
     Ok(tracks)

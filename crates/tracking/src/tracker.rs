@@ -14,6 +14,7 @@ use crate::features::scale_name;
 use crate::talkers::Models;
 use crate::{Error, Inference, LiveTalkerTracker, Talkers, recording};
 
+pub(crate) const USUAL_THRESHOLD: f32 = 0.5;
 /// The network's pitches are considered from this share of the threshold up. Fainter ones never win.
 const LEAST_SHARE: f32 = 0.3;
 /// The nats by which a pitch's weighted prior may lie below that of the talker's commonest at no cost.
@@ -74,7 +75,7 @@ impl TalkerTracker {
             rule: None,
             inference: Inference::Beam,
             range: None,
-            threshold: 0.5,
+            threshold: USUAL_THRESHOLD,
             confidences: true,
             monitor: Monitor::default(),
         }

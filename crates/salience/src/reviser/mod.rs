@@ -7,7 +7,9 @@
 //! | [`owners`] | The voice of each confident one |
 //! | [`course`] | Each voice's way through its gaps |
 //! | [`inputs`], [`network`] | A verdict on each point of that way |
+//! | [`bar`] | The probability that a frame's pitch needs |
 
+mod bar;
 mod course;
 mod inputs;
 mod network;
@@ -21,6 +23,7 @@ use polypitch_core::{FramePitches, Pitch, PitchRange, Tracks};
 use crate::peaks::Selection;
 use crate::pitch::Band;
 use crate::{Frame, layout};
+use bar::{Expectation, centred};
 use course::Point;
 use inputs::Setting;
 use network::{Network, Verdict};
@@ -60,10 +63,11 @@ impl Reviser {
         self.traces.append(&later.traces);
     }
 
-    /// Revises tracks that were made of those frames' pitches. A voice needs a probability above `threshold`, and
-    /// above a half where nothing was heard. A pitch that stays keeps its confidence, and a new one gets that
-    /// probability.
-    pub fn revise(&self, tracks: &mut Tracks, threshold: f32) {
+    /// Revises tracks that were made of those frames' pitches. At the tracker's `usual` threshold a voice needs a
+    /// probability above a half, and where nothing was heard it never needs less. A pitch that stays keeps its
+    /// confidence, and a new one gets that probability.
+    pub fn revise(&self, tracks: &mut Tracks, threshold: f32, usual: f32) {
+        let threshold = centred(threshold, usual);
         let owners = self.owners(tracks, threshold);
         let mut rows: Vec<_> = tracks.frames_mut().collect();
         let mut taken = vec![false; owners.len()];
@@ -87,17 +91,26 @@ impl Reviser {
     pub(crate) fn pitches(&self, selection: Selection) -> FramePitches {
         let owners = owners::by_continuity(&self.traces, LEAST_OWN);
         let (mut heard, mut unheard) = (vec![None::<(f32, f32)>; owners.len()], Vec::new());
+        let mut expectation = Expectation::default();
         self.judge(&owners, true, |point, verdict| {
-            let confidence = 0.5 * (verdict.voiced + verdict.exact);
+            expectation.add(verdict);
             match point.trace {
-                Some(k) if heard[k].is_some_and(|(_, best)| best >= confidence) => {}
-                Some(k) => heard[k] = Some((verdict.shift, confidence)),
-                None if confidence >= selection.threshold.max(0.5) => {
-                    let pitch = self.pitch(point.position, verdict.shift, confidence);
+                Some(k) if heard[k].is_some_and(|(_, best)| best >= verdict.exact) => {}
+                Some(k) => heard[k] = Some((verdict.shift, verdict.exact)),
+                None if verdict.exact >= Expectation::LOWEST_BAR => {
+                    let pitch = self.pitch(point.position, verdict.shift, verdict.exact);
                     unheard.extend(pitch.map(|pitch| (point.frame, pitch)));
                 }
                 None => {}
             }
+        });
+        let bar = expectation.bar();
+        for (_, confidence) in heard.iter_mut().flatten() {
+            *confidence = centred(*confidence, bar);
+        }
+        unheard.retain_mut(|(_, pitch)| {
+            *pitch = pitch.with_confidence(centred(pitch.confidence(), bar));
+            pitch.confidence() >= selection.threshold.max(0.5)
         });
         unheard.sort_by_key(|&(frame, _)| frame);
         let mut unheard = unheard.into_iter().peekable();

@@ -202,7 +202,7 @@ fn a_dip_in_a_syllable_is_filled_and_a_blip_is_dropped() {
         tracks.push(&[pitch]).unwrap();
     }
     assert!(tracks.get(40, 0).is_none() && tracks.get(120, 0).is_some());
-    reviser.revise(&mut tracks, 0.5);
+    reviser.revise(&mut tracks, 0.4, 0.4);
     assert_eq!(tracks.get(30, 0).map(Pitch::confidence), Some(0.97));
     for pitches in [tracks.to_frame_pitches(), reviser.pitches(selection(0.5))] {
         for frame in 20..60 {

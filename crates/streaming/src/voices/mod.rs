@@ -224,7 +224,9 @@ impl Tracker {
         let tracks = self.assign(&mut survey)?;
         let mut tracks = stereo::corrected(tracks, ears, (kind, most), &self.monitor)?;
         match reviser {
-            Some(reviser) => reviser.revise(&mut tracks, tuning.probability(kind)),
+            Some(reviser) => {
+                reviser.revise(&mut tracks, tuning.threshold, Tuning::of(kind).threshold)
+            }
             None => mend::mend(&mut tracks, &survey.pitches, &vocals),
         }
         Ok((self.widened(tracks)?, survey))

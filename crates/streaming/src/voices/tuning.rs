@@ -48,16 +48,6 @@ impl Tuning {
         }
     }
 
-    /// The threshold with its odds scaled, so that the kind's usual one gives a half.
-    pub(super) fn probability(self, kind: Kind) -> f32 {
-        let usual = Self::of(kind).threshold;
-        let (more, less) = (
-            self.threshold / usual,
-            (1.0 - self.threshold) / (1.0 - usual),
-        );
-        more / (more + less)
-    }
-
     pub(super) fn of(kind: Kind) -> Self {
         match kind {
             Kind::Speech => Self {
