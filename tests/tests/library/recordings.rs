@@ -8,10 +8,12 @@ use std::path::{Path, PathBuf};
 
 use polypitch::io::{read_tracks, read_turns};
 use polypitch::metrics::{
-    DiarizationScorer, MUSIC_TOLERANCE, SPEECH_TOLERANCE, assigned_errors, streaming_accuracy,
+    DiarizationScorer, MUSIC_TOLERANCE, SPEECH_TOLERANCE, assigned_errors, multipitch,
+    streaming_accuracy,
 };
 use polypitch::{
-    Audio, FrameGrid, TalkerModel, TalkerTracker, TalkerTrainer, Tracker, Tracks, read_audio,
+    Audio, FrameGrid, PitchFinder, TalkerModel, TalkerTracker, TalkerTrainer, Tracker, Tracks,
+    read_audio,
 };
 
 const RATE: usize = 16_000;
@@ -106,10 +108,10 @@ fn conversations_are_counted_and_followed_whole_and_live() {
 #[ignore = "reads ../shared"]
 fn talkers_who_overlap_throughout_keep_their_columns() {
     for (folder, least) in [
-        ("unknown", 85.0),
-        ("three", 77.5),
+        ("unknown", 86.0),
+        ("three", 78.5),
         ("diverse", 77.0),
-        ("rooms", 61.0),
+        ("rooms", 62.0),
     ] {
         let accuracy = mean(corpus(folder).iter().map(|case| {
             let reference = read_tracks(case.join("reference.csv")).unwrap();
@@ -121,6 +123,20 @@ fn talkers_who_overlap_throughout_keep_their_columns() {
         println!("{folder}: accuracy {accuracy:.1}");
         assert!(accuracy >= least);
     }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn revising_finds_more_of_the_pitches_in_noisy_rooms() {
+    let [plain, revised] = [false, true].map(|revised| {
+        mean(corpus("rooms").iter().map(|case| {
+            let reference = read_tracks(case.join("reference.csv")).unwrap();
+            let found = PitchFinder::speech().revised(revised).pitches(&mix(case));
+            multipitch(&found.unwrap(), &reference.to_frame_pitches()).f_measure()
+        }))
+    });
+    println!("F-measure: {plain:.1}, and {revised:.1} once revised");
+    assert!(revised >= 74.0 && revised > plain + 0.5);
 }
 
 #[test]
@@ -304,6 +320,6 @@ fn two_talkers_are_followed_through_a_telephone_with_and_without_models() {
     let cases: Vec<_> = corpus("known").iter().map(errors).collect();
     let [with, without] = [0, 1].map(|method| mean(cases.iter().map(|case| case[method])));
     println!("total error: {with:.1} with models, {without:.1} without");
-    // The full band gives 14. Here the pitch network misses vowels' faint ends.
-    assert!(with <= 22.5 && without <= 22.0);
+    // The full band gives 13. Here the pitch network misses vowels' faint ends.
+    assert!(with <= 21.5 && without <= 20.7);
 }
