@@ -173,10 +173,7 @@ def test_signal() -> Array:
 
 
 def load(path: Path) -> PitchNetwork:
-    net = PitchNetwork()
-    stored = weights.read(path)
-    net.load_state_dict({name: stored[name] for name in net.state_dict()})
-    return net
+    return weights.load(PitchNetwork(), path)
 
 
 def export(net: PitchNetwork, folder: Path) -> None:

@@ -97,10 +97,7 @@ def terms(net: Reviser, rng: Rng, lessons: deque[Lesson]) -> dict[str, torch.Ten
 
 
 def load(path: Path) -> Reviser:
-    net = Reviser()
-    stored = weights.read(path)
-    net.load_state_dict({name: stored[name] for name in net.state_dict()})
-    return net
+    return weights.load(Reviser(), path)
 
 
 def export(net: Reviser, folder: Path) -> None:

@@ -65,10 +65,7 @@ def loss(net: Tracer, rng: Rng, lessons: deque[Lesson]) -> torch.Tensor:
 
 
 def load(path: Path) -> Tracer:
-    net = Tracer()
-    stored = weights.read(path)
-    net.load_state_dict({name: stored[name] for name in net.state_dict()})
-    return net
+    return weights.load(Tracer(), path)
 
 
 def test_voices() -> Array:

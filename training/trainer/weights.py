@@ -2,6 +2,7 @@
 
 import struct
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -9,6 +10,7 @@ import torch
 MAGIC = b"PPW1"
 
 Tensors = dict[str, torch.Tensor]
+Network = TypeVar("Network", bound=torch.nn.Module)
 
 
 def write(tensors: Tensors, path: Path) -> None:
@@ -31,3 +33,10 @@ def read(path: Path) -> Tensors:
             values = np.frombuffer(file.read(2 * int(np.prod(shape))), "<f2")
             tensors[name] = torch.tensor(values.astype(np.float32)).view(shape)
     return tensors
+
+
+def load(net: Network, path: Path) -> Network:
+    """Fills a network from a file, which may also hold tensors that only say how it is wired."""
+    stored = read(path)
+    net.load_state_dict({name: stored[name] for name in net.state_dict()})
+    return net
