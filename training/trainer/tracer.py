@@ -11,6 +11,7 @@ import numba
 import numpy as np
 import torch
 from torch.nn import Linear, Module, ModuleList
+from torch.nn.functional import hardtanh
 
 from . import envelope, features, partials
 from .features import BANDS, BELOW, BINS, BINS_PER_OCTAVE, CEPSTRUM, EARLY, LATE, LONG, LOWEST, MEDIUM, PATCH, taps
@@ -58,6 +59,8 @@ SHIFTS = (
 )
 """For each block, the steps back and the bins higher at which it reads."""
 WIDTH, SQUEEZED = 48, 8
+LIMIT = 32
+"""The library's fixed point holds no more. Only the sums of the blocks come near it."""
 
 
 @numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
@@ -226,8 +229,12 @@ class Tracer(Module):  # type: ignore[misc]
         hidden = self.input(inputs).relu_()
         for squeeze, mix, shifts in zip(self.squeezes, self.mixes, SHIFTS, strict=True):
             heard = Read.apply(squeeze(hidden), neighbours(steps, bins, np.array(shifts)))
-            hidden = hidden + mix(torch.cat([hidden, heard], 1)).relu_()
+            hidden = hardtanh(hidden + mix(torch.cat([hidden, heard], 1)).relu_(), -LIMIT, LIMIT)
         return self.output(hidden).float() + 3 * inputs[:, :2].float()
+
+    def wide(self) -> list[torch.Tensor]:
+        """The weights that do nearly all the work."""
+        return [layer.weight for layer in (self.input, *self.mixes)]
 
     def tensors(self) -> dict[str, torch.Tensor]:
         """The weights, and all else that says how they are wired."""

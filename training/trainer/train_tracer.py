@@ -12,6 +12,7 @@ from . import train_pitch, weights
 from .features import BINS, PATCH, STEP
 from .network import PitchNetwork
 from .optimise import PRODUCTS, Schedule, fast_products, optimise
+from .pruning import Pruner
 from .scenes import Scenes
 from .signals import RATE, Array, Rng
 from .tracer import WINDOW, Tracer, cells
@@ -21,6 +22,8 @@ CELLS, EXCERPT = 8_192, 1_536
 """An update learns from so many cells, in excerpts of up to so many. Matrix products are compiled for each size."""
 FRESH, FIRST, REMEMBERED = 0.4, 100, 3_000
 """The share of the updates that make a new scene, and the least and the most scenes from which excerpts come."""
+KEPT = 0.5
+"""The share of the wide layers' weights that are not pruned."""
 
 
 class Lesson(NamedTuple):
@@ -97,12 +100,18 @@ def train(band: Band, sources: Path, cache: Path, minutes: float) -> None:
     net = load(folder / "tracer.bin") if (folder / "tracer.bin").exists() else Tracer()
     scenes = band.scenes(sources, cache)
     lessons: deque[Lesson] = deque(maxlen=REMEMBERED)
+    pruner = Pruner(net.wide(), KEPT)
 
     def losses(rng: Rng) -> dict[str, torch.Tensor]:
         wanted = FIRST - len(lessons) if len(lessons) < FIRST else int(rng.random() < FRESH)
         made = (study(pitch, rng, scenes) for _ in range(wanted))
         lessons.extend(lesson for lesson in made if len(lesson.steps))
+        pruner.step()
         return {"salience": loss(net, rng, lessons)}
 
+    def save(averaged: Tracer) -> None:
+        pruner.apply(averaged.wide())
+        export(pitch, averaged, folder)
+
     schedule = Schedule(minutes, 2.5e-3 * band.pace, decay=0.015)
-    optimise(net, losses, schedule, cache / f"{band.name}-tracer.pt", lambda averaged: export(pitch, averaged, folder))
+    optimise(net, losses, schedule, cache / f"{band.name}-tracer.pt", save)

@@ -47,6 +47,12 @@ pub enum Error {
         /// The number of values.
         len: usize,
     },
+    /// A weight does not fit a layer in fixed point.
+    #[error("the weight {value} is too large for fixed point, which holds less than 8")]
+    LargeWeight {
+        /// The first such weight.
+        value: f32,
+    },
     /// A weight and a bias do not make a layer.
     #[error(
         "a layer needs a weight [outputs, 1 to 1,024 inputs] and a bias [outputs], not {weight:?} and {bias:?}"

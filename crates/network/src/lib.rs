@@ -24,11 +24,13 @@ mod error;
 mod finish;
 mod half;
 mod linear;
+mod paired;
 mod planar;
 mod weights;
 
 pub use error::Error;
 pub use finish::Finish;
 pub use linear::Linear;
+pub use paired::Paired;
 pub use planar::Planar;
 pub use weights::{Tensor, Weights};

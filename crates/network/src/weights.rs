@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::half::{is_finite, narrow, widen};
-use crate::{Error, Linear, Planar};
+use crate::{Error, Linear, Paired, Planar};
 
 const MAGIC: &[u8; 4] = b"PPW1";
 
@@ -162,16 +162,31 @@ impl Weights {
             .ok_or_else(|| Error::Missing { name: name.into() })
     }
 
+    /// The layer of `{name}.weight` and `{name}.bias` in fixed point, with input plane `i` at `start(i)`.
+    ///
+    /// # Errors
+    ///
+    /// If either is missing, or as [`Paired::new`].
+    pub fn paired(&self, name: &str, start: impl Fn(usize) -> usize) -> Result<Paired, Error> {
+        let [weight, bias] = self.layer(name)?;
+        Paired::new(weight, bias, start)
+    }
+
+    fn layer(&self, name: &str) -> Result<[&Tensor; 2], Error> {
+        Ok([
+            self.tensor(&format!("{name}.weight"))?,
+            self.tensor(&format!("{name}.bias"))?,
+        ])
+    }
+
     /// The layer of `{name}.weight` and `{name}.bias`, as PyTorch names them.
     ///
     /// # Errors
     ///
     /// If either is missing, or as [`Linear::new`].
     pub fn linear(&self, name: &str) -> Result<Linear, Error> {
-        Linear::new(
-            self.tensor(&format!("{name}.weight"))?,
-            self.tensor(&format!("{name}.bias"))?,
-        )
+        let [weight, bias] = self.layer(name)?;
+        Linear::new(weight, bias)
     }
 
     /// The same layer as [`linear`](Self::linear), for inputs in planes.
@@ -180,10 +195,8 @@ impl Weights {
     ///
     /// As for [`linear`](Self::linear).
     pub fn planar(&self, name: &str) -> Result<Planar, Error> {
-        Planar::new(
-            self.tensor(&format!("{name}.weight"))?,
-            self.tensor(&format!("{name}.bias"))?,
-        )
+        let [weight, bias] = self.layer(name)?;
+        Planar::new(weight, bias)
     }
 
     /// The same by [`Planar::rounding`].
@@ -192,10 +205,8 @@ impl Weights {
     ///
     /// As for [`linear`](Self::linear).
     pub fn rounding_planar(&self, name: &str) -> Result<Planar, Error> {
-        Planar::rounding(
-            self.tensor(&format!("{name}.weight"))?,
-            self.tensor(&format!("{name}.bias"))?,
-        )
+        let [weight, bias] = self.layer(name)?;
+        Planar::rounding(weight, bias)
     }
 }
 
