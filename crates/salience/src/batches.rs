@@ -47,7 +47,7 @@ pub(crate) fn run(
     let mut live = LivePitchFinder::new(settings, source.sample_rate())?;
     let mut done = 0;
     for_each_block(source, |block| {
-        live.push(block, &mut *on_frame)?;
+        live.push_finite(block, on_frame);
         done += block.len() as u64;
         monitor.report(STAGE, done, total)
     })?;

@@ -1,16 +1,32 @@
 //! The scale on which the networks hear a spectrum.
 
 use polypitch_simd::prelude::*;
-use polypitch_simd::{dispatch, level, vector};
+use polypitch_simd::{Aligned, dispatch, level, vector};
+use polypitch_spectral::Window;
 
 /// The least share of a frame's power that a bin counts as having.
 pub(crate) const FLOOR: f32 = 1e-6;
 /// Keeps digital silence from dividing by zero.
 pub(crate) const LEAST_ENERGY: f32 = 1e-30;
 
+/// A Hann window that gives a unit sine a peak of 1.
+pub(crate) fn hann(len: usize) -> Aligned<f32> {
+    let weights = Window::Hann.weights(len);
+    weights
+        .iter()
+        .map(|weight| weight * 4.0 / len as f32)
+        .collect()
+}
+
 /// Maps a share of the power to about -1.5 to 2.
 pub(crate) fn compress(share: f32) -> f32 {
     (share + FLOOR).ln() / 4.0 + 2.0
+}
+
+/// The same for a vector of shares.
+#[inline(always)]
+pub(crate) fn compressed<S: Simd>(simd: S, shares: S::f32s) -> S::f32s {
+    vector::ln_positive(simd, shares + FLOOR).mul_add(0.25, 2.0)
 }
 
 /// [`compress`] of each power times `scale`.
@@ -21,7 +37,7 @@ pub(crate) fn compress_all(powers: &mut [f32], scale: f32) {
             simd,
             powers,
             #[inline(always)]
-            |power| vector::ln_positive(simd, power.mul_add(scale, FLOOR)).mul_add(0.25, 2.0),
+            |power| compressed(simd, power * scale),
         );
     }
     dispatch!(level(), simd => run(simd, powers, scale));

@@ -40,6 +40,7 @@ mod features;
 mod finder;
 mod frame;
 mod intake;
+mod lanes;
 mod layout;
 mod live;
 mod notes;

@@ -5,9 +5,9 @@ use polypitch_core::{Error, limits};
 use crate::Frame;
 use crate::analyser::{Analyser, Settings};
 use crate::intake::Intake;
-use crate::pitch::{Loudness, Meter};
+use crate::pitch::{BATCH, Loudness, Meter};
 
-/// More steps than one block of the intake can bring: it is half a second, and a resampler adds a little.
+/// More steps than can be at hand: a batch, half a second, and a little that a resampler adds.
 const MOST_STEPS: usize = 64;
 
 /// Finds pitches while the sound is still arriving. [`PitchFinder::live`](crate::PitchFinder::live) makes one.
@@ -64,11 +64,17 @@ impl LivePitchFinder {
         mut on_frame: impl FnMut(Frame<'_>),
     ) -> Result<(), Error> {
         limits::check_samples(samples, self.intake.received())?;
+        self.push_finite(samples, &mut on_frame);
+        self.catch_up(1, &mut on_frame);
+        Ok(())
+    }
+
+    /// Takes finite samples, and leaves the steps that do not fill a batch for later.
+    pub(crate) fn push_finite(&mut self, samples: &[f32], on_frame: &mut dyn FnMut(Frame<'_>)) {
         for block in samples.chunks(self.intake.block_len()) {
             self.intake.push(block);
-            self.catch_up(&mut on_frame);
+            self.catch_up(BATCH, on_frame);
         }
-        Ok(())
     }
 
     /// Forgets the sound so far, and the frames not yet handed over, without allocating. The next sample
@@ -86,7 +92,7 @@ impl LivePitchFinder {
     /// None at present. Every live type ends with a `Result`.
     pub fn finish(mut self, mut on_frame: impl FnMut(Frame<'_>)) -> Result<(), Error> {
         let frames = self.intake.finish();
-        self.catch_up(&mut |frame| {
+        self.catch_up(1, &mut |frame| {
             if frame.index < frames {
                 on_frame(frame);
             }
@@ -94,8 +100,10 @@ impl LivePitchFinder {
         Ok(())
     }
 
-    fn catch_up(&mut self, on_frame: &mut dyn FnMut(Frame<'_>)) {
-        let steps = self.intake.steps();
+    /// Takes as many steps as it can that are a multiple of `together`.
+    fn catch_up(&mut self, together: usize, on_frame: &mut dyn FnMut(Frame<'_>)) {
+        let mut steps = self.intake.steps();
+        steps.end -= steps.len() % together;
         let measure = |step| self.meter.measure(self.intake.context(step));
         self.levels.clear();
         self.levels.extend(steps.clone().map(measure));

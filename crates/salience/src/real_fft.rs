@@ -1,4 +1,4 @@
-//! The real transforms that the networks need, as complex ones of half the length.
+//! The power spectrum of a single frame, from a complex transform of half the length.
 //!
 //! A general real FFT spends half its time unpacking the result. Here that step is vectorised, and
 //! goes straight to the one number that is wanted of each bin.
@@ -9,20 +9,20 @@ use std::sync::Arc;
 
 use polypitch_simd::vector::load;
 use polypitch_simd::{Aligned, dispatch, level, prelude::*};
-use polypitch_spectral::{Complex32, Window, complex_fft};
+use polypitch_spectral::{Complex32, complex_fft};
 use rustfft::Fft;
+
+use crate::features::hann;
 
 /// Transforms of `2 × half` real values.
 #[derive(Clone)]
 pub(crate) struct RealFft {
     fft: Arc<dyn Fft<f32>>,
-    /// A Hann window that gives a unit sine a peak of 1.
     window: Aligned<f32>,
     cosines: Aligned<f32>,
     sines: Aligned<f32>,
 }
 
-/// It also serves shorter transforms, which then find it in the cache.
 #[derive(Clone, Debug)]
 pub(crate) struct Scratch {
     input: Aligned<Complex32>,
@@ -42,9 +42,7 @@ impl RealFft {
         let angles = (0..=half).map(|k| PI * k as f64 / half as f64);
         Self {
             fft: complex_fft(half),
-            window: (Window::Hann.weights(window).iter())
-                .map(|weight| weight * 4.0 / window as f32)
-                .collect(),
+            window: hann(window),
             cosines: angles.clone().map(|angle| angle.cos() as f32).collect(),
             sines: angles.map(|angle| angle.sin() as f32).collect(),
         }
@@ -69,12 +67,6 @@ impl RealFft {
         dispatch!(level(), simd => self.unpack_powers(simd, self.packed(scratch), powers));
     }
 
-    /// Their `half + 1` complex values.
-    pub(crate) fn spectrum(&self, samples: &[f32], scratch: &mut Scratch, bins: &mut [Complex32]) {
-        self.transform_window(samples, scratch);
-        dispatch!(level(), _simd => self.unpack(self.packed(scratch), bins, Complex32::new));
-    }
-
     /// A complex value behind the last [`power`](Self::power), or 0 past the last bin.
     pub(crate) fn bin(&self, scratch: &Scratch, bin: usize) -> Complex32 {
         self.fft
@@ -86,13 +78,6 @@ impl RealFft {
             })
     }
 
-    /// The first values of the transform of the even sequence that starts with the `half + 1` `values`.
-    pub(crate) fn cosine(&self, values: &[f32], scratch: &mut Scratch, output: &mut [f32]) {
-        dispatch!(level(), _simd => pack_mirrored(values, &mut scratch.input[..self.fft.len()]));
-        self.transform(scratch);
-        dispatch!(level(), _simd => self.unpack(self.packed(scratch), output, #[inline(always)] |re, _| re));
-    }
-
     fn packed<'a>(&self, scratch: &'a Scratch) -> &'a [Complex32] {
         &scratch.output[..=self.fft.len()]
     }
@@ -101,10 +86,6 @@ impl RealFft {
         let (used, padding) = scratch.input[..self.fft.len()].split_at_mut(self.window.len() / 2);
         dispatch!(level(), _simd => pack_windowed(samples, &self.window, used));
         padding.fill(Complex32::ZERO);
-        self.transform(scratch);
-    }
-
-    fn transform(&self, scratch: &mut Scratch) {
         let half = self.fft.len();
         self.fft.process_outofplace_with_scratch(
             &mut scratch.input[..half],
@@ -114,18 +95,8 @@ impl RealFft {
         scratch.output[half] = scratch.output[0];
     }
 
-    /// Joins the transforms of the even and of the odd samples, which `packed` holds as one.
-    #[inline(always)]
-    fn unpack<T>(&self, packed: &[Complex32], output: &mut [T], of_bin: impl Fn(f32, f32) -> T) {
-        let pairs = packed.iter().zip(packed.iter().rev());
-        let twiddles = self.cosines.iter().zip(&*self.sines);
-        for (value, ((bin, mirror), (cosine, sine))) in output.iter_mut().zip(pairs.zip(twiddles)) {
-            let bin = joined(*bin, *mirror, *cosine, *sine);
-            *value = of_bin(bin.re, bin.im);
-        }
-    }
-
-    /// The same for the powers. A vector of bins and its mirror image share most of the work.
+    /// Joins the transforms of the even and of the odd samples, which `packed` holds as one. A vector of bins
+    /// and its mirror image share most of the work.
     #[inline(always)]
     fn unpack_powers<S: Simd>(&self, simd: S, packed: &[Complex32], powers: &mut [f32]) {
         let (len, lanes) = (packed.len(), S::f32s::LEN);
@@ -185,20 +156,6 @@ fn pack_windowed(samples: &[f32], window: &[f32], packed: &mut [Complex32]) {
     }
 }
 
-#[inline(always)]
-fn pack_mirrored(values: &[f32], packed: &mut [Complex32]) {
-    let (rising, falling) = packed.split_at_mut(values.len() / 2);
-    for (value, &[even, odd]) in rising.iter_mut().zip(values.as_chunks().0) {
-        *value = Complex32::new(even, odd);
-    }
-    for (value, &[odd, even]) in falling
-        .iter_mut()
-        .zip(values[1..].as_chunks().0.iter().rev())
-    {
-        *value = Complex32::new(even, odd);
-    }
-}
-
 impl fmt::Debug for RealFft {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "RealFft({})", 2 * self.fft.len())
@@ -223,26 +180,20 @@ mod tests {
         let values: Vec<f32> = (0..21)
             .map(|n| (0.7 * (n * n) as f32 + 1.0).sin())
             .collect();
-        let (mut scratch, mut cosines, mut powers) = (fft.scratch(), [0.0; 21], [0.0; 21]);
-        fft.cosine(&values, &mut scratch, &mut cosines);
-        let mut bins = [Complex32::ZERO; 21];
-        fft.spectrum(&values[..20], &mut scratch, &mut bins);
+        let (mut scratch, mut powers) = (fft.scratch(), [0.0; 21]);
         fft.power(&values[..20], &mut scratch, &mut powers);
-        let even: Vec<f32> = (0..40).map(|n: usize| values[n.min(40 - n)]).collect();
         let windowed: Vec<f32> = values
             .iter()
             .zip(fft.window())
             .map(|(value, weight)| value * weight)
             .collect();
         for k in 0..21 {
-            assert!((cosines[k] - plain(&even, k)).norm() < 1e-5, "cosine {k}");
             assert!(
                 (powers[k] - plain(&windowed, k).norm_sqr()).abs() < 1e-6,
                 "power {k}"
             );
             let bin = fft.bin(&scratch, k);
             assert!((bin - plain(&windowed, k)).norm() < 1e-6, "bin {k}");
-            assert!((bins[k] - bin).norm() < 1e-6, "spectrum {k}");
         }
     }
 }

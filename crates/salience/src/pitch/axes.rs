@@ -5,37 +5,22 @@
 //! them, so that what all the bins read at one distance is adjacent.
 
 use std::ops::Range;
-use std::sync::OnceLock;
 
-use polypitch_simd::{Aligned, dispatch, level};
+use polypitch_simd::Aligned;
 
 use super::model::Model;
-use super::pooling::{Pooling, Table};
 use super::{BATCH, Loudness, WAITING};
-use crate::features::{compress, compress_all};
-use crate::layout::{BEFORE, BINS_PER_OCTAVE, HOP, RATE, STEP, hz};
-use crate::real_fft::{RealFft, Scratch};
+use crate::features::compress;
 
 /// The points of an axis, and those of them below bin 0: from a quarter of the lowest pitch to 16
 /// times the highest.
 pub(super) const POINTS: usize = 992;
 pub(super) const BELOW: usize = 148;
-/// Of the even and of the odd points, no more lie below half the sample rate.
-const HEARD: usize = 384;
-/// A point is the highest value of its spectrum within so many bins.
-const POOL: f64 = 0.35;
 
-/// The length of each spectrum's window, and its centre in samples from the start of the context.
-/// The long one lies early, which keeps the latency low, and each frame has a short one of its own.
-const WINDOWS: [(usize, usize); 4] = [
-    (2048, BEFORE + HOP / 2 - STEP),
-    (1024, BEFORE + HOP / 2),
-    (512, BEFORE),
-    (512, BEFORE + HOP),
-];
+/// The views: a long, a medium and two short spectra, and the cepstrum of the medium one.
 pub(super) const LONG: usize = 0;
 pub(super) const MEDIUM: usize = 1;
-pub(super) const CEPSTRUM: usize = WINDOWS.len();
+pub(super) const CEPSTRUM: usize = 4;
 const VIEWS: usize = CEPSTRUM + 1;
 
 /// The medium and the short spectra are also kept as they are up to so many Hz, which is so many bins of each.
@@ -65,53 +50,9 @@ pub(super) fn place(point: usize) -> usize {
     point % 2 * (POINTS / 2) + point / 2
 }
 
-#[derive(Debug)]
-pub(super) struct Spectrum {
-    pub(super) fft: RealFft,
-    start: usize,
-    pooling: Pooling,
-}
-
-impl Spectrum {
-    pub(super) fn samples<'a>(&self, context: &'a [f32]) -> &'a [f32] {
-        &context[self.start..][..self.fft.window().len()]
-    }
-}
-
-#[derive(Debug)]
-pub(super) struct Plan {
-    pub(super) spectra: [Spectrum; 4],
-    lags: Pooling,
-}
-
-impl Plan {
-    pub(super) fn shared() -> &'static Self {
-        static PLAN: OnceLock<Plan> = OnceLock::new();
-        PLAN.get_or_init(|| {
-            let points = (0..POINTS).step_by(2).chain((1..POINTS).step_by(2));
-            let cycles = points.map(|p| hz((p as f64 - BELOW as f64) / 2.0) / f64::from(RATE));
-            let ratio = (POOL / BINS_PER_OCTAVE as f64).exp2();
-            let spectrum = |(window, centre): (usize, usize)| Spectrum {
-                fft: RealFft::new(window),
-                start: centre - window / 2,
-                pooling: Pooling::new(
-                    window + 1,
-                    cycles.clone().map(|cycles| cycles * 2.0 * window as f64),
-                    ratio,
-                ),
-            };
-            Self {
-                spectra: WINDOWS.map(spectrum),
-                lags: Pooling::new(WINDOWS[MEDIUM].0 + 1, cycles.clone().map(f64::recip), ratio),
-            }
-        })
-    }
-}
-
-/// The axes of the newest step, and of as many earlier ones as the network reads.
+/// The axes of the newest step, and of as many earlier ones as the network reads, and of the rest of its batch.
 #[derive(Clone, Debug)]
 pub(super) struct Axes {
-    plan: &'static Plan,
     /// A ring of axes for each view, and which of the axes are each ring's.
     views: Aligned<f32>,
     rings: [Range<usize>; VIEWS],
@@ -124,39 +65,29 @@ pub(super) struct Axes {
     /// A ring of each step's level against the running peaks, on the scale of the axes.
     relative: [[f32; 2]; LEVELS],
     energy: f32,
-    scratch: Scratch,
-    table: Box<Table>,
-    roots: Aligned<f32>,
 }
 
 impl Axes {
     pub(super) fn new(model: &Model) -> Self {
-        let plan = Plan::shared();
         let mut count = 0;
         let rings = std::array::from_fn(|view| {
-            // The tracer comes to a step when all of its batch has been taken.
-            let readers = [
-                (&model.scout.taps, 0),
-                (&model.taps, 0),
-                (&model.tracer.taps, BATCH - 1),
-            ];
-            let backs = readers.map(|(taps, wait)| wait + taps.furthest_back(|own| own == view));
+            let readers = [&model.scout.taps, &model.taps, &model.tracer.taps];
+            let backs = readers.map(|taps| taps.furthest_back(|own| own == view));
             let first = count;
-            count += backs.into_iter().fold(0, usize::max) + 1;
+            count += backs.into_iter().fold(0, usize::max) + BATCH;
             first..count
         });
+        // The points above half the sample rate are never written.
+        let mut views = Aligned::zeros(count * POINTS);
+        views.fill(compress(0.0));
         Self {
-            plan,
-            views: Aligned::zeros(count * POINTS),
+            views,
             rings,
             basses: BASS.map(|bins| Aligned::zeros(WAITING * bins)),
             levels: [NO_LEVEL; LEVELS],
             step: LEVELS,
             relative: [[0.0; 2]; LEVELS],
             energy: 0.0,
-            scratch: plan.spectra[LONG].fft.scratch(),
-            table: Table::new(),
-            roots: Aligned::zeros(WINDOWS[MEDIUM].0 + 1),
         }
     }
 
@@ -165,47 +96,30 @@ impl Axes {
         self.levels = [NO_LEVEL; LEVELS];
     }
 
-    pub(super) fn advance(&mut self, context: &[f32], loudness: Loudness) {
+    /// Every axis, and where a view of each step from `first` on is due in that. The next step is 0.
+    pub(super) fn coming(&mut self, view: usize, first: usize) -> (&mut [f32], [usize; BATCH]) {
+        let (ring, next) = (&self.rings[view], self.step + 1 + first);
+        let starts = std::array::from_fn(|k| (ring.start + (next + k) % ring.len()) * POINTS);
+        (&mut self.views, starts)
+    }
+
+    /// The same for one of [`BASS`].
+    pub(super) fn coming_basses(
+        &mut self,
+        bass: usize,
+        first: usize,
+    ) -> (&mut [f32], [usize; BATCH]) {
+        let next = self.step + 1 + first;
+        let starts = std::array::from_fn(|k| (next + k) % WAITING * BASS[bass]);
+        (&mut self.basses[bass], starts)
+    }
+
+    /// Makes the next step the newest. Its axes must have been written.
+    pub(super) fn advance(&mut self, loudness: Loudness) {
         self.step += 1;
         self.levels[self.step % LEVELS] = loudness.energy.ln() / 4.0;
         self.relative[self.step % LEVELS] = loudness.relative.map(compress);
         self.energy = loudness.energy;
-        let scale = loudness.energy.recip();
-        for (view, spectrum) in self.plan.spectra.iter().enumerate() {
-            let power = self.table.curve(spectrum.fft.window().len() + 1);
-            if loudness.usable {
-                let samples = spectrum.samples(context);
-                spectrum.fft.power(samples, &mut self.scratch, power);
-            } else {
-                power.fill(0.0);
-            }
-            if let Some(bass) = view.checked_sub(MEDIUM) {
-                let shares =
-                    &mut self.basses[bass][self.step % WAITING * BASS[bass]..][..BASS[bass]];
-                dispatch!(level(), _simd => {
-                    (shares.iter_mut().zip(&*power)).for_each(|(share, power)| *share = power * scale);
-                });
-            }
-            if view == MEDIUM {
-                dispatch!(level(), _simd => fourth_roots(power, scale, &mut self.roots));
-            }
-            let start = self.start(view, 0);
-            let axis = &mut self.views[start..][..POINTS];
-            spectrum.pooling.apply(&self.table, axis);
-            for half in axis.chunks_exact_mut(POINTS / 2) {
-                let (heard, beyond) = half.split_at_mut(HEARD);
-                compress_all(heard, scale);
-                beyond.fill(compress(0.0));
-            }
-        }
-        let cepstrum = self.table.curve(self.roots.len());
-        let fft = &self.plan.spectra[MEDIUM].fft;
-        fft.cosine(&self.roots, &mut self.scratch, cepstrum);
-        let scale = 6.0 / (cepstrum[0] + 2e-4 * fft.window().len() as f32);
-        let start = self.start(CEPSTRUM, 0);
-        let axis = &mut self.views[start..][..POINTS];
-        self.plan.lags.apply(&self.table, axis);
-        axis.iter_mut().for_each(|value| *value *= scale);
     }
 
     /// A view of the step that lies `back` before the newest.
@@ -281,11 +195,4 @@ impl Axes {
 pub(super) fn limited(value: f32, silent: f32) -> f32 {
     let value = if value > silent { value } else { silent };
     if value < LOUDEST { value } else { LOUDEST }
-}
-
-#[inline(always)]
-fn fourth_roots(powers: &[f32], scale: f32, roots: &mut [f32]) {
-    for (root, power) in roots.iter_mut().zip(powers) {
-        *root = (power * scale).sqrt().sqrt();
-    }
 }

@@ -4,7 +4,8 @@ use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
 use polypitch_simd::{dispatch, level};
 
-use super::axes::{LONG, MEDIUM, Plan};
+use super::axes::{LONG, MEDIUM};
+use super::spectra::Plan;
 use crate::features::LEAST_ENERGY;
 
 /// A step this loud might overflow when squared, and counts as silent.
@@ -62,7 +63,7 @@ impl Meter {
     /// The sum of a view's power spectrum by Parseval's theorem, with the bin at 0 Hz counted whole.
     fn energy(&self, view: usize, context: &[f32]) -> f32 {
         let spectrum = &self.plan.spectra[view];
-        let (samples, window) = (spectrum.samples(context), spectrum.fft.window());
+        let (samples, window) = (&context[spectrum.start..], &spectrum.window[..]);
         let [at_zero, squares] = dispatch!(level(), simd => moments(simd, samples, window));
         window.len() as f32 * squares + at_zero * at_zero / 2.0
     }
@@ -94,18 +95,19 @@ mod tests {
     use polypitch_simd::{levels, with_level};
 
     use super::*;
+    use crate::real_fft::RealFft;
 
     #[test]
     fn the_energy_is_the_sum_of_the_power_spectrum() {
         let (meter, context) = (Meter::new(), crate::parity::signal());
         for view in [LONG, MEDIUM] {
             let spectrum = &meter.plan.spectra[view];
-            let mut powers = vec![0.0; spectrum.fft.window().len() + 1];
-            spectrum.fft.power(
-                spectrum.samples(&context),
-                &mut spectrum.fft.scratch(),
-                &mut powers,
+            let (fft, samples) = (
+                RealFft::new(spectrum.window.len()),
+                &context[spectrum.start..],
             );
+            let mut powers = vec![0.0; spectrum.window.len() + 1];
+            fft.power(samples, &mut fft.scratch(), &mut powers);
             for level in levels() {
                 let energy = with_level(level, || meter.energy(view, &context));
                 assert!(

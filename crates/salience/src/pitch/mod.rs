@@ -3,7 +3,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | [`meter`] | The level of each step, and its running peaks |
-//! | [`axes`], [`pooling`] | Four spectra and a cepstrum on one log-frequency axis |
+//! | [`axes`], [`spectra`], [`pooling`] | Four spectra and a cepstrum on one log-frequency axis |
 //! | [`taps`] | What a pitch reads from them |
 //! | [`scout`] | The first stage, which scores every bin. Its peaks are the candidates |
 //! | [`describe`] | A candidate's inputs to the second stage |
@@ -22,6 +22,7 @@ mod meter;
 mod model;
 mod pooling;
 mod scout;
+mod spectra;
 mod taps;
 #[cfg(test)]
 mod tests;
@@ -37,11 +38,12 @@ pub(crate) use meter::{Loudness, Meter};
 pub(crate) use model::Band;
 use model::Model;
 use scout::Scout;
+use spectra::Spectra;
 use tracer::Tracer;
 
-/// The most steps that go through the second stage together. Its weights do not fit the cache, so
-/// they are read once for many candidates.
-pub(crate) const BATCH: usize = 12;
+/// The most steps that are taken together. They fill the widest vector, and the second stage's weights, which do
+/// not fit the cache, are read once for many candidates.
+pub(crate) const BATCH: usize = crate::lanes::MOST_LANES;
 /// The most steps that have been taken and not yet traced.
 const WAITING: usize = BATCH + STEPS_AHEAD;
 /// The most candidates in a step.
@@ -63,6 +65,7 @@ struct Candidate {
 pub(crate) struct Network {
     model: &'static Model,
     hint: Option<Kind>,
+    spectra: Spectra,
     axes: Axes,
     scout: Scout,
     blocks: Blocks,
@@ -77,6 +80,7 @@ impl Network {
         Self {
             model,
             hint,
+            spectra: Spectra::new(),
             axes: Axes::new(model),
             scout: Scout::new(model, highest),
             blocks: Blocks::new(model),
@@ -91,7 +95,7 @@ impl Network {
         self.tracer.reset();
     }
 
-    /// Takes a step for each of up to [`BATCH`] `levels`. Their contexts overlap in `samples`, [`STEP`] apart.
+    /// Takes a step for each of 1 to [`BATCH`] `levels`. Their contexts overlap in `samples`, [`STEP`] apart.
     ///
     /// Each step completes the one that lies [`STEPS_AHEAD`] before it.
     /// `on_step` gets the context of the later and the outputs and the maps of the earlier.
@@ -102,8 +106,10 @@ impl Network {
         on_step: &mut dyn FnMut(&[f32], Outputs<'_>, &Maps),
     ) {
         let context = |step: usize| &samples[step * STEP..];
-        for (step, &loudness) in levels.iter().enumerate() {
-            self.axes.advance(context(step), loudness);
+        self.spectra.analyse(samples, levels, &mut self.axes);
+        self.tracer.open_batch();
+        for &loudness in levels {
+            self.axes.advance(loudness);
             let (logits, found) = self.scout.advance(&self.axes);
             let inputs = self.blocks.room(found.len());
             describe::step(self.model, &self.axes, logits, self.hint, found, inputs);
@@ -114,8 +120,13 @@ impl Network {
         for (step, outputs) in (first..).zip(completed) {
             self.maps.draw(outputs);
             let back = levels.len() - 1 - step + STEPS_AHEAD;
-            self.tracer
-                .trace(context(step), &self.axes, &self.scout, back, &mut self.maps);
+            self.tracer.trace(
+                (&mut self.spectra, step),
+                &self.axes,
+                &self.scout,
+                back,
+                &mut self.maps,
+            );
             on_step(context(step), outputs, &self.maps);
         }
     }

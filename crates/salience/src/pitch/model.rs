@@ -3,10 +3,12 @@
 use std::sync::OnceLock;
 
 use polypitch_core::Kind;
-use polypitch_network::{Error, Linear, Planar, Weights};
+use polypitch_network::{Error, Linear, Paired, Weights};
 use polypitch_simd::Aligned;
 
+use super::scout::ScoutModel;
 use super::taps::Taps;
+use super::tracer::STRIDE;
 use crate::layout::STEPS_AHEAD;
 
 /// The values in a message from one candidate to another.
@@ -57,32 +59,19 @@ pub(super) struct Model {
 }
 
 #[derive(Debug)]
-pub(super) struct ScoutModel {
-    pub(super) taps: Taps,
-    /// The other bins that a bin hears, as distances.
-    pub(super) shifts: Vec<isize>,
-    /// The logit above which a peak is a candidate.
-    pub(super) least: f32,
-    pub(super) input: Planar,
-    pub(super) squeeze: Planar,
-    pub(super) mix: Planar,
-    pub(super) output: Planar,
-}
-
-#[derive(Debug)]
 pub(super) struct TracerModel {
     pub(super) taps: Taps,
-    pub(super) input: Planar,
+    pub(super) input: Paired,
     pub(super) blocks: Vec<TracerBlock>,
-    pub(super) output: Planar,
+    pub(super) output: Paired,
 }
 
 #[derive(Debug)]
 pub(super) struct TracerBlock {
     /// The steps back and the bins higher at which it reads the squeezed planes.
     pub(super) shifts: Vec<[isize; 2]>,
-    pub(super) squeeze: Planar,
-    pub(super) mix: Planar,
+    pub(super) squeeze: Paired,
+    pub(super) mix: Paired,
 }
 
 #[derive(Debug)]
@@ -136,15 +125,7 @@ impl Model {
             .map(|k| format!("blocks.{k}"))
             .take_while(|name| weights.contains(&format!("{name}.gains")));
         Ok(Self {
-            scout: ScoutModel {
-                taps: Taps::new(&wiring(&weights, "scout.taps")?, 0),
-                shifts: wiring::<1>(&weights, "scout.shifts")?.into_flattened(),
-                least: weights.tensor("scout.least")?.values()[0],
-                input: weights.rounding_planar("scout.input")?,
-                squeeze: weights.planar("scout.squeeze")?,
-                mix: weights.rounding_planar("scout.mix")?,
-                output: weights.planar("scout.output")?,
-            },
+            scout: ScoutModel::read(&weights)?,
             taps: Taps::new(&wiring(&weights, "taps")?, 0),
             input: weights.linear("input")?,
             narrow: weights.linear("narrow")?,
@@ -158,25 +139,29 @@ impl Model {
 impl TracerModel {
     fn read(file: &'static [u8]) -> Result<Self, Error> {
         let weights = Weights::parse(file)?;
+        let layer = |name: &str| weights.paired(name, |plane| plane * STRIDE);
         let block = |k: usize| {
             Ok(TracerBlock {
                 shifts: wiring(&weights, &format!("shifts.{k}"))?,
-                squeeze: weights.planar(&format!("squeezes.{k}"))?,
-                mix: weights.rounding_planar(&format!("mixes.{k}"))?,
+                squeeze: layer(&format!("squeezes.{k}"))?,
+                mix: layer(&format!("mixes.{k}"))?,
             })
         };
         let blocks = (0..).take_while(|k| weights.contains(&format!("shifts.{k}")));
         Ok(Self {
             taps: Taps::new(&wiring(&weights, "taps")?, STEPS_AHEAD),
-            input: weights.rounding_planar("input")?,
+            input: layer("input")?,
             blocks: blocks.map(block).collect::<Result<_, Error>>()?,
-            output: weights.planar("output")?,
+            output: layer("output")?,
         })
     }
 }
 
 /// A tensor of whole numbers, in rows of `N`.
-fn wiring<const N: usize>(weights: &Weights, name: &str) -> Result<Vec<[isize; N]>, Error> {
+pub(super) fn wiring<const N: usize>(
+    weights: &Weights,
+    name: &str,
+) -> Result<Vec<[isize; N]>, Error> {
     let values = weights.tensor(name)?.values();
     let rows = values.as_chunks::<N>().0;
     Ok(rows

@@ -1,11 +1,12 @@
 //! The first stage: a small network that scores every pitch bin, so that the large one need only
 //! look where there may be a pitch.
 
-use polypitch_network::{Finish, Planar};
-use polypitch_simd::{Aligned, dispatch, level};
+use polypitch_network::{Error, Finish, Paired, Planar, Weights};
+use polypitch_simd::{Aligned, Simd, dispatch, level};
 
 use super::axes::{Axes, POINTS, limited};
-use super::model::{Model, ScoutModel};
+use super::model::{Model, wiring};
+use super::taps::Taps;
 use super::{Candidate, MOST_CANDIDATES, PATCH, WAITING};
 use crate::features::compress;
 use crate::layout::{BINS, bin_of};
@@ -19,6 +20,40 @@ const LEAST_BINS: usize = 192;
 /// The later stages hear no lower logit. It stands for the bins that are not scored.
 const LEAST_LOGIT: f32 = -12.0;
 
+#[derive(Debug)]
+pub(super) struct ScoutModel {
+    pub(super) taps: Taps,
+    /// The logit above which a peak is a candidate.
+    least: f32,
+    input: Paired,
+    squeeze: Paired,
+    /// It hears a bin's hidden planes, and the squeezed ones of some other bins.
+    mix: Paired,
+    output: Paired,
+}
+
+impl ScoutModel {
+    pub(super) fn read(weights: &Weights) -> Result<Self, Error> {
+        let layer = |name: &str| weights.paired(name, |plane| plane * BINS);
+        let squeeze = layer("scout.squeeze")?;
+        let (width, squeezed) = (squeeze.input_planes(), squeeze.output_planes());
+        let shifts = wiring::<1>(weights, "scout.shifts")?.into_flattened();
+        let start = |plane: usize| match plane.checked_sub(width) {
+            None => plane * BINS,
+            Some(k) => (width * BINS + MARGIN + k % squeezed * (BINS + MARGIN))
+                .saturating_add_signed(shifts[k / squeezed]),
+        };
+        Ok(Self {
+            taps: Taps::new(&wiring(weights, "scout.taps")?, 0),
+            least: weights.tensor("scout.least")?.values()[0],
+            input: layer("scout.input")?,
+            squeeze,
+            mix: weights.paired("scout.mix", start)?,
+            output: layer("scout.output")?,
+        })
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Scout {
     model: &'static ScoutModel,
@@ -29,21 +64,19 @@ pub(super) struct Scout {
     /// Where each input's plane starts in that.
     starts: Vec<usize>,
     /// The hidden planes, and then the squeezed ones between margins.
-    hidden: Aligned<f32>,
-    mixed: Aligned<f32>,
+    hidden: Aligned<i32>,
+    /// The planes before and after those.
+    planes: Aligned<i32>,
     /// A ring of the last steps' logits, and the place of the newest.
     logits: Vec<[f32; BINS]>,
     newest: usize,
-    /// The starts of planes that lie end to end, and those of the inputs of `mix`.
-    planes: Vec<usize>,
-    context: Vec<usize>,
     found: [Candidate; BINS / 2],
 }
 
 impl Scout {
     pub(super) fn new(model: &'static Model, highest: f32) -> Self {
         let model = &model.scout;
-        let (width, squeezed) = (model.input.outputs(), model.squeeze.outputs());
+        let (width, squeezed) = (model.input.output_planes(), model.squeeze.output_planes());
         let axes = model.taps.groups.len() * POINTS;
         let mut inputs = Aligned::zeros(axes + 2 * BINS);
         let taps = (model.taps.groups.iter().enumerate()).flat_map(|(k, group)| {
@@ -55,13 +88,6 @@ impl Scout {
         for (bin, height) in heights.iter_mut().enumerate() {
             *height = 4.0 * bin as f32 / BINS as f32 - 2.0;
         }
-        let planes: Vec<_> = (0..width.max(model.mix.outputs()))
-            .map(|plane| plane * BINS)
-            .collect();
-        let shifted = model.shifts.iter().flat_map(|&shift| {
-            let start = move |plane| width * BINS + MARGIN + plane * (BINS + MARGIN);
-            (0..squeezed).map(move |plane| usize::saturating_add_signed(start(plane), shift))
-        });
         let bins = bin_of(highest.into()) as usize + PATCH / 2;
         Self {
             model,
@@ -69,46 +95,36 @@ impl Scout {
             inputs,
             starts: taps.chain([axes, axes + BINS]).collect(),
             hidden: Aligned::zeros(width * BINS + MARGIN + squeezed * (BINS + MARGIN)),
-            mixed: Aligned::zeros(model.mix.outputs() * BINS),
+            planes: Aligned::zeros(
+                model.input.input_planes().max(model.mix.output_planes()) * BINS,
+            ),
             logits: vec![[LEAST_LOGIT; BINS]; WAITING],
             newest: 0,
-            context: planes[..width].iter().copied().chain(shifted).collect(),
-            planes,
             found: [Candidate::default(); BINS / 2],
         }
     }
 
     /// The logit of each bin in the newest step, and the candidates, from low to high.
     pub(super) fn advance(&mut self, axes: &Axes) -> (&[f32; BINS], &[Candidate]) {
-        dispatch!(level(), _simd => self.read(axes));
-        let ScoutModel {
-            input,
-            squeeze,
-            mix,
-            output,
-            ..
-        } = self.model;
-        let (hidden, squeezed) = self.hidden.split_at_mut(input.outputs() * BINS);
-        let planes = |count: usize| &self.planes[..count];
-        let from = (&self.inputs[..], &self.starts[..]);
-        input.apply(self.bins, from, (hidden, BINS), Finish::Relu);
-        let to = (&mut squeezed[MARGIN..], BINS + MARGIN);
-        squeeze.apply(
-            self.bins,
-            (hidden, planes(squeeze.inputs())),
-            to,
+        dispatch!(level(), simd => self.read(simd, axes));
+        let (model, bins) = (self.model, self.bins);
+        let (hidden, squeezed) = self.hidden.split_at_mut(model.input.output_planes() * BINS);
+        (model.input).apply(bins, &self.planes, (hidden, BINS), Finish::Relu);
+        (model.squeeze).apply(
+            bins,
+            hidden,
+            (&mut squeezed[MARGIN..], BINS + MARGIN),
             Finish::Linear,
         );
-        let from = (&self.hidden[..], &self.context[..]);
-        mix.apply(self.bins, from, (&mut self.mixed, BINS), Finish::Relu);
-        let from = (&self.mixed[..], planes(output.inputs()));
+        (model.mix).apply(bins, &self.hidden, (&mut self.planes, BINS), Finish::Relu);
+        (model.output).apply(bins, &self.planes, (&mut self.hidden, BINS), Finish::Linear);
         self.newest = (self.newest + 1) % self.logits.len();
-        output.apply(
-            self.bins,
-            from,
-            (&mut self.logits[self.newest], BINS),
-            Finish::Linear,
-        );
+        for (logit, &pair) in self.logits[self.newest]
+            .iter_mut()
+            .zip(&self.hidden[..bins])
+        {
+            *logit = Paired::unpack(pair)[0];
+        }
         let count = self.find_peaks(axes);
         (self.logits(0), &self.found[..count])
     }
@@ -119,7 +135,7 @@ impl Scout {
     }
 
     #[inline(always)]
-    fn read(&mut self, axes: &Axes) {
+    fn read<S: Simd>(&mut self, simd: S, axes: &Axes) {
         let silent = compress(0.0);
         let (copies, planes) = self.inputs.as_chunks_mut::<POINTS>();
         for (copy, group) in copies.iter_mut().zip(&self.model.taps.groups) {
@@ -129,6 +145,15 @@ impl Scout {
             }
         }
         planes[BINS..].fill(axes.relative_levels(0)[0]);
+        for (&[low, high], plane) in
+            (self.starts.as_chunks().0.iter()).zip(self.planes.as_chunks_mut::<BINS>().0)
+        {
+            Paired::pack(
+                simd,
+                [&self.inputs[low..], &self.inputs[high..]],
+                &mut plane[..self.bins],
+            );
+        }
     }
 
     /// Keeps the highest peaks, and returns their number.

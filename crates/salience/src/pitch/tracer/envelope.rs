@@ -3,17 +3,17 @@
 //! Each pulse of a voice lifts all its harmonics at once, so the level in every band beats at the pitch. Echoes fill
 //! the gaps between the harmonics, but their phases are random, so they hardly beat. No power spectrum shows this.
 
-use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::ops::Range;
+use std::sync::OnceLock;
 
 use polypitch_simd::prelude::*;
-use polypitch_simd::{Aligned, dispatch, f32x4, f32x8, level};
-use polypitch_spectral::{Complex32, complex_fft};
-use rustfft::Fft;
+use polypitch_simd::{Aligned, dispatch, level};
 
 use super::windows::WINDOW;
+use crate::features::hann;
+use crate::lanes::{self, Complex, Fft, MOST_LANES, Real, row, set_row};
 use crate::layout::{BEFORE, BINS, HOP, RATE, STEP, STEPS_AHEAD, hz};
-use crate::real_fft::{RealFft, Scratch};
+use crate::pitch::spectra::Spectra;
 
 /// The samples that are heard, and where they start in the context of the step that completes theirs.
 const LENGTH: usize = 1024;
@@ -40,11 +40,20 @@ const GAIN: f32 = 6.0;
 
 pub(super) const INPUTS: usize = SPANS.len() * MULTIPLES.len();
 
+/// The bins that lie in a band.
+const USED: usize = EDGES[BANDS] + RAMP / 2;
+/// The room for a spectrum of an envelope.
+const ROOM: usize = SAMPLES + MOST_LANES;
+
+/// A transform and its window.
+type Windowed = (Real, Aligned<f32>);
+
+#[derive(Debug)]
 struct Plan {
-    signal: RealFft,
-    band: Arc<dyn Fft<f32>>,
+    signal: Windowed,
+    band: Fft,
     fades: [Vec<f32>; BANDS],
-    spans: [RealFft; SPANS.len()],
+    spans: [Windowed; SPANS.len()],
     /// For each input and pitch bin: the bin of a spectrum below it, and its share of the next.
     places: [[(u8, f32); BINS]; INPUTS],
 }
@@ -71,109 +80,128 @@ impl Plan {
                     .map(|place| (place as u8, place - f32::from(place as u8)))
             };
             Self {
-                signal: RealFft::with_window(LENGTH / 2, LENGTH),
-                band: complex_fft(SAMPLES),
+                signal: (Real::new(LENGTH / 2), hann(LENGTH)),
+                band: Fft::new(SAMPLES),
                 fades: std::array::from_fn(fade),
-                spans: SPANS.map(|(_, length)| RealFft::new(length)),
+                spans: SPANS.map(|(_, length)| (Real::new(length), hann(length))),
                 places: std::array::from_fn(places),
             }
         })
     }
 }
 
-#[derive(Clone)]
+impl Plan {
+    /// Writes the spectrum, with a highest bin of 1 and half its range in decibels. A lane is 0 if no float holds its power.
+    #[inline(always)]
+    fn flatten<S: Simd>(&self, simd: S, data: &[f32], spectrum: &mut [f32]) {
+        let (zero, mut highest) = (S::f32s::splat(simd, 0.0), S::u32s::splat(simd, 0));
+        self.signal.0.for_each_doubled(
+            simd,
+            data,
+            #[inline(always)]
+            |bin, value| {
+                // The bits of floats with no sign are in their order, and NaN comes last.
+                highest = highest.max(value.power().abs().bitcast::<S::u32s>());
+                value.store(simd, spectrum, bin);
+            },
+        );
+        let highest = highest.bitcast::<S::f32s>().sqrt();
+        let scale = S::f32s::splat(simd, 1.0) / highest;
+        let (usable, gain, faint) = (scale.is_normal(), scale.sqrt(), highest * FAINT);
+        for bin in 0..USED {
+            let value = Complex::load(simd, spectrum, bin);
+            let gain = gain / (value.power().sqrt() + faint).sqrt();
+            // A forward transform of the conjugate has the sizes of the inverse one.
+            let [re, im] = [
+                usable.select(value.re * gain, zero),
+                usable.select(-value.im * gain, zero),
+            ];
+            Complex::<S> { re, im }.store(simd, spectrum, bin);
+        }
+    }
+
+    /// Writes the envelope of a band.
+    #[inline(always)]
+    fn levels<S: Simd>(
+        &self,
+        simd: S,
+        band: usize,
+        spectrum: &[f32],
+        data: &mut [f32],
+        levels: &mut [f32],
+    ) {
+        let (fade, first) = (&self.fades[band][..], EDGES[band] - RAMP / 2);
+        self.band.run::<S, false>(
+            simd,
+            data,
+            #[inline(always)]
+            |k| match fade.get(k) {
+                Some(&weight) => {
+                    let value = Complex::load(simd, spectrum, first + k);
+                    Complex {
+                        re: value.re * weight,
+                        im: value.im * weight,
+                    }
+                }
+                None => Complex::zero(simd),
+            },
+        );
+        for at in 0..SAMPLES {
+            set_row(
+                simd,
+                levels,
+                at,
+                self.band.bin(simd, data, at).power().sqrt(),
+            );
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
 pub(super) struct Envelope {
     plan: &'static Plan,
-    real: Scratch,
-    spectrum: Aligned<Complex32>,
-    sizes: Aligned<f32>,
-    band: Aligned<Complex32>,
-    analytic: Aligned<Complex32>,
-    scratch: Aligned<Complex32>,
-    /// From just below 2 kHz they stay 0, which stands for all that lies above.
-    spectra: [[f32; SAMPLES + 1]; SPANS.len()],
+    /// The steps of the batch whose spectra are at hand.
+    known: Range<usize>,
+    /// By lane and span. From just below 2 kHz they stay 0, which stands for all that lies above.
+    spectra: Aligned<f32>,
 }
 
 impl Envelope {
     pub(super) fn new() -> Self {
-        let (plan, zeros) = (Plan::shared(), Aligned::zeros);
         Self {
-            plan,
-            real: plan.signal.scratch(),
-            spectrum: zeros(LENGTH / 2 + 1),
-            sizes: Aligned::zeros(LENGTH / 2 + 1),
-            band: zeros(SAMPLES),
-            analytic: zeros(SAMPLES),
-            scratch: zeros(plan.band.get_outofplace_scratch_len()),
-            spectra: [[0.0; SAMPLES + 1]; SPANS.len()],
+            plan: Plan::shared(),
+            known: 0..0,
+            spectra: lanes::curve(SPANS.len() * ROOM),
         }
     }
 
-    /// Writes a plane of all the windows for each multiple and span, of the step that `context` completes.
-    pub(super) fn describe(&mut self, context: &[f32], firsts: &[usize], planes: &mut [f32]) {
-        dispatch!(level(), simd => {
-            let mut beats = [0.0; SAMPLES];
-            if self.flatten(&context[START..][..LENGTH]) {
-                for band in 0..BANDS {
-                    add_beats(simd, &self.levels(band), &mut beats);
-                }
-            }
-            for (span, (start, length)) in SPANS.into_iter().enumerate() {
-                let spectrum = &mut self.spectra[span][..=length];
-                self.plan.spans[span].power(&beats[start..], &mut self.real, spectrum);
-                spectrum.iter_mut().for_each(|value| *value = GAIN / BANDS as f32 * value.sqrt());
-                spectrum[length - 1..].fill(0.0);
-            }
-            self.read(firsts, planes.as_chunks_mut().0);
-        });
+    pub(super) fn forget(&mut self) {
+        self.known = 0..0;
     }
 
-    /// Takes the spectrum, with a highest bin of 1 and half its range in decibels. False if no float holds its power.
-    #[inline(always)]
-    fn flatten(&mut self, samples: &[f32]) -> bool {
-        (self.plan.signal).spectrum(samples, &mut self.real, &mut self.spectrum);
-        let mut highest = 0;
-        for (size, bin) in self.sizes.iter_mut().zip(&*self.spectrum) {
-            *size = bin.norm_sqr().sqrt();
-            // The bits of floats with no sign are in their order, and NaN comes last.
-            highest = highest.max(size.abs().to_bits());
+    /// Writes a plane of all the windows for each multiple and span, of the step that `step` of the batch completes.
+    pub(super) fn describe(
+        &mut self,
+        batch: &mut Spectra,
+        step: usize,
+        firsts: &[usize],
+        planes: &mut [f32],
+    ) {
+        if !self.known.contains(&step) {
+            dispatch!(level(), simd => self.analyse(simd, batch, step));
         }
-        let scale = f32::from_bits(highest).recip();
-        let (gain, faint) = (scale.sqrt(), FAINT * f32::from_bits(highest));
-        for (bin, size) in self.spectrum.iter_mut().zip(&*self.sizes) {
-            *bin *= gain / (size + faint).sqrt();
-        }
-        scale.is_normal()
-    }
-
-    /// The envelope of a band. A forward transform of the conjugate has the sizes of the inverse one.
-    #[inline(always)]
-    fn levels(&mut self, band: usize) -> [f32; SAMPLES] {
-        let (fade, bins) = (
-            &self.plan.fades[band],
-            &self.spectrum[EDGES[band] - RAMP / 2..],
-        );
-        let (used, padding) = self.band.split_at_mut(fade.len());
-        for ((value, bin), weight) in used.iter_mut().zip(bins).zip(fade) {
-            *value = bin.conj() * weight;
-        }
-        padding.fill(Complex32::ZERO);
-        (self.plan.band).process_outofplace_with_scratch(
-            &mut self.band,
-            &mut self.analytic,
-            &mut self.scratch,
-        );
-        let mut levels = [0.0; SAMPLES];
-        for (level, value) in levels.iter_mut().zip(&self.analytic[..SAMPLES]) {
-            *level = value.norm_sqr().sqrt();
-        }
-        levels
-    }
-
-    #[inline(always)]
-    fn read(&self, firsts: &[usize], planes: &mut [[f32; WINDOW]]) {
-        let curves = self.plan.places.iter().zip(self.spectra.iter().cycle());
-        for (plane, (places, spectrum)) in planes.chunks_exact_mut(firsts.len()).zip(curves) {
+        let spectra =
+            &self.spectra.as_chunks::<ROOM>().0[(step - self.known.start) * SPANS.len()..];
+        let curves = self
+            .plan
+            .places
+            .iter()
+            .zip(spectra[..SPANS.len()].iter().cycle());
+        let planes = planes
+            .as_chunks_mut::<WINDOW>()
+            .0
+            .chunks_exact_mut(firsts.len());
+        for (plane, (places, spectrum)) in planes.zip(curves) {
             for (window, &first) in plane.iter_mut().zip(firsts) {
                 for (value, &(at, share)) in window.iter_mut().zip(&places[first..][..WINDOW]) {
                     let (below, above) = (spectrum[usize::from(at)], spectrum[usize::from(at) + 1]);
@@ -182,49 +210,89 @@ impl Envelope {
             }
         }
     }
+
+    /// Takes the spectra of `step` and of those that share a vector with it.
+    #[inline(always)]
+    fn analyse<S: Simd>(&mut self, simd: S, batch: &mut Spectra, step: usize) {
+        let (plan, lanes, data) = (self.plan, S::f32s::LEN, &mut batch.data[..]);
+        let first = step / lanes * lanes;
+        self.known = first..first + lanes;
+        let (beats, rest) = batch.curve.split_at_mut(SAMPLES * lanes);
+        let (levels, spectrum) = rest.split_at_mut(ROOM * lanes);
+        (plan.signal.0).of_contexts::<S, false>(
+            simd,
+            (&batch.contexts, first),
+            (&plan.signal.1, START),
+            data,
+        );
+        plan.flatten(simd, data, spectrum);
+        beats.fill(0.0);
+        for band in 0..BANDS {
+            plan.levels(simd, band, spectrum, data, levels);
+            add_beats(simd, levels, beats);
+        }
+        for (span, ((start, length), (real, window))) in
+            SPANS.into_iter().zip(&plan.spans).enumerate()
+        {
+            real.of_pairs::<S, true>(
+                simd,
+                window,
+                data,
+                #[inline(always)]
+                |at| {
+                    [
+                        row(simd, beats, start + at),
+                        row(simd, beats, start + at + 1),
+                    ]
+                },
+            );
+            real.for_each_doubled(
+                simd,
+                data,
+                #[inline(always)]
+                |bin, value| {
+                    set_row(
+                        simd,
+                        levels,
+                        bin,
+                        value.power().sqrt() * (0.5 * GAIN / BANDS as f32),
+                    );
+                },
+            );
+            set_row(simd, levels, length - 1, S::f32s::splat(simd, 0.0));
+            let starts: [_; MOST_LANES] =
+                std::array::from_fn(|lane| (lane * SPANS.len() + span) * ROOM);
+            lanes::part(simd, &levels[..length * lanes], &mut self.spectra, &starts);
+        }
+    }
 }
 
 /// Adds how far an envelope lies above its trend, as a share of it. The trend smooths the blocks' means round the
 /// circle, and joins them by straight lines.
 #[inline(always)]
-fn add_beats<S: Simd>(simd: S, levels: &[f32; SAMPLES], beats: &mut [f32; SAMPLES]) {
-    const HALF: usize = BLOCK / 2;
-    let halves = levels.as_chunks::<HALF>().0;
-    let mut means = [0.0; BLOCKS];
-    for (mean, [early, late]) in means.iter_mut().zip(halves.as_chunks().0) {
-        let (low, high) = (f32x8::from_slice(simd, early) + f32x8::from_slice(simd, late)).split();
-        let sums: f32x4<S> = low + high;
-        *mean = ((sums[0] + sums[2]) + (sums[1] + sums[3])) / BLOCK as f32;
-    }
-    let floor = SHARE * means.iter().sum::<f32>() / BLOCKS as f32 + FLOOR;
-    let mut smooth = [0.0; BLOCKS];
-    let circle = [means; 3];
-    for (k, weight) in SMOOTHING.into_iter().enumerate() {
-        let shifted = &circle.as_flattened()[BLOCKS + k - SMOOTHING.len() / 2..];
-        for (sum, mean) in smooth.iter_mut().zip(shifted) {
-            *sum += weight * mean;
+fn add_beats<S: Simd>(simd: S, levels: &[f32], beats: &mut [f32]) {
+    let zero = S::f32s::splat(simd, 0.0);
+    let (mut smooth, mut floor) = ([zero; BLOCKS], zero + FLOOR);
+    for block in 0..BLOCKS {
+        let mut sum = zero;
+        for at in block * BLOCK..(block + 1) * BLOCK {
+            sum += row(simd, levels, at);
+        }
+        floor += sum * (SHARE / SAMPLES as f32);
+        for (k, weight) in SMOOTHING.into_iter().enumerate() {
+            smooth[(block + BLOCKS + k - SMOOTHING.len() / 2) % BLOCKS] +=
+                sum * (weight / BLOCK as f32);
         }
     }
-    let places = f32x8::from_fn(simd, |k| k as f32 + 0.5);
-    for (half, (beats, levels)) in beats
-        .as_chunks_mut::<HALF>()
-        .0
-        .iter_mut()
-        .zip(halves)
-        .enumerate()
-    {
-        // A line runs from the middle of one block to that of the next.
-        let past = half + 2 * BLOCKS - 1;
-        let (from, to) = (smooth[past / 2 % BLOCKS], smooth[(past / 2 + 1) % BLOCKS]);
-        let trend = (places + (past % 2 * HALF) as f32) * ((to - from) / BLOCK as f32) + from;
-        let share = (f32x8::from_slice(simd, levels) - trend) / (trend + floor);
-        (f32x8::from_slice(simd, beats) + share).store_slice(beats);
-    }
-}
-
-impl fmt::Debug for Envelope {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Envelope").finish_non_exhaustive()
+    // A line runs from the middle of one block to that of the next.
+    for block in 0..BLOCKS {
+        let (from, rise) = (smooth[block], smooth[(block + 1) % BLOCKS] - smooth[block]);
+        for k in 0..BLOCK {
+            let at = (block * BLOCK + BLOCK / 2 + k) % SAMPLES;
+            let trend = rise.mul_add((k as f32 + 0.5) / BLOCK as f32, from);
+            let share = (row(simd, levels, at) - trend) / (trend + floor);
+            set_row(simd, beats, at, row(simd, beats, at) + share);
+        }
     }
 }
 
@@ -233,6 +301,7 @@ mod tests {
     use std::f64::consts::TAU;
 
     use super::*;
+    use crate::layout::AFTER;
 
     const BIN: usize = 90;
 
@@ -245,9 +314,11 @@ mod tests {
                 .map(|h| (TAU * h * cycles + phase(h)).cos());
             amplitude * harmonics.sum::<f64>() as f32
         };
-        let context: Vec<f32> = (0..START + LENGTH).map(sample).collect();
+        let context: Vec<f32> = (0..BEFORE + AFTER).map(sample).collect();
         let mut planes = [0.0; INPUTS * WINDOW];
-        Envelope::new().describe(&context, &[BIN], &mut planes);
+        let mut batch = Spectra::new();
+        batch.contexts.fill(&context, 1);
+        Envelope::new().describe(&mut batch, 0, &[BIN], &mut planes);
         planes.into_iter().step_by(WINDOW).collect()
     }
 

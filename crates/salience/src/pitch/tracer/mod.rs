@@ -10,17 +10,18 @@ mod inputs;
 mod partials;
 mod windows;
 
-use polypitch_network::Finish;
+use polypitch_network::{Finish, Paired};
 use polypitch_simd::{Aligned, Simd, dispatch, level, slice};
 
 use super::axes::Axes;
 use super::maps::{Maps, sigmoid};
 use super::model::{TracerBlock, TracerModel};
 use super::scout::Scout;
+use super::spectra::Spectra;
 use crate::layout::BINS;
 use crate::peaks::WHOLE_BUMP;
 use envelope::Envelope;
-use inputs::{LOGIT_SCALE, Step, read};
+use inputs::{LOGIT_SCALE, Step};
 use windows::{MOST_WINDOWS, WINDOW, Windows};
 
 /// The steps that are remembered, which is more than any block looks back.
@@ -30,6 +31,8 @@ pub(super) const COUNTED: usize = 16;
 /// The zeros on each side of a row of bins, which a shift reads past its ends.
 pub(super) const MARGIN: usize = 8;
 const ROW: usize = BINS + 2 * MARGIN;
+/// From one plane in fixed point to the next. It is an odd number of cache lines, so that few windows use all of the cache.
+pub(super) const STRIDE: usize = (MOST_WINDOWS + 1) * WINDOW;
 
 #[derive(Clone, Debug)]
 pub(super) struct Tracer {
@@ -43,27 +46,22 @@ pub(super) struct Tracer {
     windows: [Windows; MEMORY],
     newest: usize,
     /// By block, place in the ring and plane: rows of squeezed values, which are 0 outside the windows.
-    memory: Vec<[f32; ROW]>,
+    memory: Vec<[i32; ROW]>,
     envelope: Envelope,
-    /// These hold planes that are as long as the step's windows together, end to end.
+    /// Planes that are as long as the step's windows together, end to end.
     inputs: Aligned<f32>,
-    hidden: Aligned<f32>,
-    context: Aligned<f32>,
-    starts: Vec<usize>,
+    /// The input of the next layer, and room for its output.
+    planes: [Aligned<i32>; 2],
 }
 
 impl Tracer {
     pub(super) fn new(model: &'static TracerModel) -> Self {
-        let planes = |count: usize| Aligned::zeros(count * MOST_WINDOWS * WINDOW);
-        let context = model
-            .blocks
-            .iter()
-            .map(|block| block.mix.inputs())
-            .fold(0, usize::max);
+        let mixes = model.blocks.iter().map(|block| block.mix.input_planes());
+        let widest = mixes.fold(model.input.input_planes(), usize::max);
         let squeezed: usize = model
             .blocks
             .iter()
-            .map(|block| block.squeeze.outputs())
+            .map(|block| block.squeeze.output_planes())
             .sum();
         Self {
             model,
@@ -72,26 +70,29 @@ impl Tracer {
             counts: [0.0; COUNTED],
             windows: Default::default(),
             newest: 0,
-            memory: vec![[0.0; ROW]; MEMORY * squeezed],
+            memory: vec![[0; ROW]; MEMORY * squeezed],
             envelope: Envelope::new(),
-            inputs: planes(model.input.inputs()),
-            hidden: planes(model.input.outputs()),
-            context: planes(context),
-            starts: vec![0; context.max(model.input.inputs())],
+            inputs: Aligned::zeros(2 * model.input.input_planes() * MOST_WINDOWS * WINDOW),
+            planes: [(); 2].map(|()| Aligned::zeros(widest * STRIDE)),
         }
     }
 
     pub(super) fn reset(&mut self) {
         (self.vocal, self.before) = ([false; BINS], [0.0; BINS]);
         self.counts = [0.0; COUNTED];
-        self.memory.fill([0.0; ROW]);
+        self.memory.fill([0; ROW]);
+    }
+
+    /// To be called before the steps of each batch.
+    pub(super) fn open_batch(&mut self) {
+        self.envelope.forget();
     }
 
     /// Corrects the maps of the next step, which lies `back` before the newest of `axes` and `scout`.
-    /// `context` is that of the step that completes it.
+    /// The step that completes it is `lane` of the batch in `spectra`.
     pub(super) fn trace(
         &mut self,
-        context: &[f32],
+        (spectra, lane): (&mut Spectra, usize),
         axes: &Axes,
         scout: &Scout,
         back: usize,
@@ -105,11 +106,11 @@ impl Tracer {
             if !windows.firsts().is_empty() {
                 let step = Step { axes, scout, back, maps, before: &self.before, counts: &self.counts };
                 let (firsts, positions) = (windows.firsts(), windows.firsts().len() * WINDOW);
-                let own = self.model.input.inputs() - envelope::INPUTS - partials::INPUTS;
+                let own = 2 * self.model.input.input_planes() - envelope::INPUTS - partials::INPUTS;
                 let (inputs, rest) = self.inputs.split_at_mut(own * positions);
                 let (beats, peaks) = rest.split_at_mut(envelope::INPUTS * positions);
                 step.describe(simd, &self.model.taps, firsts, inputs);
-                self.envelope.describe(context, firsts, beats);
+                self.envelope.describe(spectra, lane, firsts, beats);
                 partials::describe(simd, axes.basses(back), firsts, peaks);
             }
             self.vocal = vocal;
@@ -135,7 +136,7 @@ impl Tracer {
                 .step_by(MEMORY)
             {
                 for row in rows {
-                    row[MARGIN + first..][..WINDOW].fill(0.0);
+                    row[MARGIN + first..][..WINDOW].fill(0);
                 }
             }
         }
@@ -144,74 +145,71 @@ impl Tracer {
     #[inline(always)]
     fn run<S: Simd>(&mut self, simd: S, firsts: &[usize], maps: &mut Maps) {
         let (model, positions) = (self.model, firsts.len() * WINDOW);
-        for (plane, start) in self.starts.iter_mut().enumerate() {
-            *start = plane * positions;
+        let planes = self.planes[0].as_chunks_mut::<STRIDE>().0;
+        for (plane, two) in (planes[..model.input.input_planes()].iter_mut())
+            .zip(self.inputs.chunks_exact(2 * positions))
+        {
+            Paired::pack(simd, [two, &two[positions..]], &mut plane[..positions]);
         }
-        let from = (&self.inputs[..], &self.starts[..model.input.inputs()]);
-        (model.input).apply(positions, from, (&mut self.hidden, positions), Finish::Relu);
+        self.layer(&model.input, positions, Finish::Relu);
         for (index, block) in model.blocks.iter().enumerate() {
-            self.block(index, block, firsts);
+            self.hear(index, block, firsts);
+            self.layer(&block.mix, positions, Finish::AddRelu);
         }
+        self.layer(&model.output, positions, Finish::Linear);
         let logits = &mut self.inputs[..2 * positions];
-        logits.iter_mut().for_each(|logit| *logit *= LOGIT_SCALE);
-        let from = (&self.hidden[..], &self.starts[..model.output.inputs()]);
-        (model.output).apply(positions, from, (logits, positions), Finish::Add);
+        for (half, logits) in logits.chunks_exact_mut(positions).enumerate() {
+            for (logit, &pair) in logits.iter_mut().zip(&*self.planes[0]) {
+                *logit = *logit * LOGIT_SCALE + Paired::unpack(pair)[half];
+            }
+        }
         sigmoid(simd, logits);
         for (half, plane) in logits.chunks_exact(positions).enumerate() {
             write(maps.salience_mut(half), firsts, plane);
         }
     }
 
+    fn layer(&mut self, layer: &Paired, positions: usize, finish: Finish) {
+        let [input, output] = &mut self.planes;
+        layer.apply(positions, input, (output, STRIDE), finish);
+        self.planes.swap(0, 1);
+    }
+
+    /// Puts the squeezed planes that a block reads after the hidden ones.
     #[inline(always)]
-    fn block(&mut self, index: usize, block: &TracerBlock, firsts: &[usize]) {
-        let (positions, width, planes) = (
-            firsts.len() * WINDOW,
-            block.squeeze.inputs(),
-            block.squeeze.outputs(),
-        );
+    fn hear(&mut self, index: usize, block: &TracerBlock, firsts: &[usize]) {
+        let (width, planes) = (block.squeeze.input_planes(), block.squeeze.output_planes());
         let memory = &mut self.memory[index * MEMORY * planes..][..MEMORY * planes];
-        let from = (&self.hidden[..], &self.starts[..width]);
+        let (hidden, heard) = self.planes[0].split_at_mut(width * STRIDE);
         (block.squeeze).apply(
-            positions,
-            from,
-            (&mut self.context, positions),
+            firsts.len() * WINDOW,
+            hidden,
+            (heard, STRIDE),
             Finish::Linear,
         );
-        let rows = &mut memory[self.newest * planes..][..planes];
-        for (row, plane) in rows.iter_mut().zip(self.context.chunks_exact(positions)) {
+        let heard = heard.as_chunks_mut::<STRIDE>().0;
+        for (row, plane) in memory[self.newest * planes..][..planes]
+            .iter_mut()
+            .zip(&*heard)
+        {
             write(&mut row[MARGIN..], firsts, plane);
         }
-
-        let (own, heard) = self.context.split_at_mut(width * positions);
-        own.copy_from_slice(&self.hidden[..own.len()]);
-        for (&[back, higher], heard) in block
-            .shifts
-            .iter()
-            .zip(heard.chunks_exact_mut(planes * positions))
-        {
-            let rows = &memory[(self.newest + MEMORY - back as usize) % MEMORY * planes..];
-            for (plane, row) in heard.chunks_exact_mut(positions).zip(rows) {
-                read(
-                    plane,
-                    firsts,
-                    &row[MARGIN.saturating_add_signed(higher)..],
-                    |value| value,
-                );
+        for (window, &first) in firsts.iter().enumerate() {
+            for (&[back, higher], heard) in block.shifts.iter().zip(heard.chunks_exact_mut(planes))
+            {
+                let rows = &memory[(self.newest + MEMORY - back as usize) % MEMORY * planes..];
+                let first = (MARGIN + first).saturating_add_signed(higher);
+                for (plane, row) in heard.iter_mut().zip(rows) {
+                    plane[window * WINDOW..][..WINDOW].copy_from_slice(&row[first..][..WINDOW]);
+                }
             }
         }
-        let from = (&self.context[..], &self.starts[..block.mix.inputs()]);
-        (block.mix).apply(
-            positions,
-            from,
-            (&mut self.hidden, positions),
-            Finish::AddRelu,
-        );
     }
 }
 
 /// Puts the windows of a plane at their bins in a row.
 #[inline(always)]
-fn write(row: &mut [f32], firsts: &[usize], plane: &[f32]) {
+fn write<T: Copy>(row: &mut [T], firsts: &[usize], plane: &[T]) {
     for (window, &first) in plane.as_chunks::<WINDOW>().0.iter().zip(firsts) {
         row[first..][..WINDOW].copy_from_slice(window);
     }
