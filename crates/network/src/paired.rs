@@ -39,6 +39,31 @@ struct Block {
     weights: [i32; HEIGHT],
 }
 
+impl Block {
+    #[inline(always)]
+    fn add_to<S: Simd, const VECTORS: usize>(
+        &self,
+        simd: S,
+        input: &[i32],
+        sums: &mut [[S::i32s; VECTORS]; HEIGHT],
+    ) {
+        let (lanes, start) = (S::f32s::LEN, self.start as usize);
+        let mut values = [S::i16s::splat(simd, 0); VECTORS];
+        for (value, plane) in values
+            .iter_mut()
+            .zip(input[start..start + VECTORS * lanes].chunks_exact(lanes))
+        {
+            *value = S::i32s::from_slice(simd, plane).bitcast();
+        }
+        for (sums, &weight) in sums.iter_mut().zip(&self.weights) {
+            let weight: S::i16s = S::i32s::splat(simd, weight).bitcast();
+            for (sum, value) in sums.iter_mut().zip(values) {
+                *sum += value.pairwise_dot_product(weight);
+            }
+        }
+    }
+}
+
 impl Paired {
     /// The largest magnitude of a value.
     pub const LIMIT: f32 = i16::MAX as f32 / ONE;
@@ -128,16 +153,37 @@ impl Paired {
     ///
     /// If a channel is shorter than the plane.
     #[inline(always)]
-    pub fn pack<S: Simd>(simd: S, [low, high]: [&[f32]; 2], plane: &mut [i32]) {
+    pub fn pack<S: Simd>(simd: S, channels: [&[f32]; 2], plane: &mut [i32]) {
+        Self::pack_raised(simd, channels, [0.0; 2], [-Self::LIMIT, Self::LIMIT], plane);
+    }
+
+    /// The same, after adding a gain to each channel and holding it within bounds, which must be within the
+    /// [`LIMIT`](Self::LIMIT).
+    ///
+    /// # Panics
+    ///
+    /// If a channel is shorter than the plane.
+    #[inline(always)]
+    pub fn pack_raised<S: Simd>(
+        simd: S,
+        [low, high]: [&[f32]; 2],
+        gains: [f32; 2],
+        [least, most]: [f32; 2],
+        plane: &mut [i32],
+    ) {
         let lanes = S::f32s::LEN;
         let channels =
             (low[..plane.len()].chunks_exact(lanes)).zip(high[..plane.len()].chunks_exact(lanes));
         for (pairs, (low, high)) in plane.chunks_exact_mut(lanes).zip(channels) {
-            joined::<S>(
-                rounded::<S>(load(simd, low)),
-                rounded::<S>(load(simd, high)),
-            )
-            .store_slice(pairs);
+            let low = (load(simd, low) + gains[0])
+                .max(least)
+                .min(most)
+                .mul_add(ONE, ROUND);
+            let high = (load(simd, high) + gains[1])
+                .max(least)
+                .min(most)
+                .mul_add(ONE, ROUND);
+            joined::<S>(low.bitcast(), high.bitcast()).store_slice(pairs);
         }
     }
 
@@ -181,7 +227,6 @@ impl Paired {
         let mut at = 0;
         while at < positions {
             let (input, output) = (&input[at..], (&mut output[at..], stride));
-            // One vector alone has too few sums to hide their latency.
             at += match (positions - at) / S::f32s::LEN {
                 3 | 5 if has_32_registers => self.column::<S, 3>(simd, input, output, finish),
                 4.. if has_32_registers => self.column::<S, 4>(simd, input, output, finish),
@@ -254,34 +299,27 @@ fn sums<S: Simd, const VECTORS: usize>(
     blocks: &[Block],
     input: &[i32],
 ) -> [[S::i32s; VECTORS]; HEIGHT] {
-    let lanes = S::f32s::LEN;
-    let mut sums = [[S::i32s::splat(simd, 0); VECTORS]; HEIGHT];
+    let zeros = [[S::i32s::splat(simd, 0); VECTORS]; HEIGHT];
+    let (mut sums, mut rest) = (zeros, blocks);
     for (sums, &bias) in sums.iter_mut().zip(biases) {
         *sums = [S::i32s::splat(simd, bias); VECTORS];
     }
-    for block in blocks {
-        let plane = &input[block.start as usize..block.start as usize + VECTORS * lanes];
-        let mut values = [S::i16s::splat(simd, 0); VECTORS];
-        for (value, plane) in values.iter_mut().zip(plane.chunks_exact(lanes)) {
-            *value = S::i32s::from_slice(simd, plane).bitcast();
+    // One vector has too few sums to hide their latency, so every other block adds to a second set.
+    if VECTORS == 1 {
+        let (twos, mut others);
+        ((twos, rest), others) = (blocks.as_chunks::<2>(), zeros);
+        for [first, second] in twos {
+            first.add_to(simd, input, &mut sums);
+            second.add_to(simd, input, &mut others);
         }
-        for (sums, &weight) in sums.iter_mut().zip(&block.weights) {
-            let weight: S::i16s = S::i32s::splat(simd, weight).bitcast();
-            for (sum, value) in sums.iter_mut().zip(values) {
-                *sum += value.pairwise_dot_product(weight);
-            }
+        for (sums, others) in sums.iter_mut().zip(others) {
+            sums[0] += others[0];
         }
     }
+    for block in rest {
+        block.add_to(simd, input, &mut sums);
+    }
     sums
-}
-
-#[inline(always)]
-fn rounded<S: Simd>(values: S::f32s) -> S::i32s {
-    (values
-        .max(-Paired::LIMIT)
-        .min(Paired::LIMIT)
-        .mul_add(ONE, ROUND))
-    .bitcast()
 }
 
 #[inline(always)]

@@ -28,8 +28,8 @@ const DILATIONS: [usize; 3] = [1, 2, 3];
 
 struct Bands {
     fft: RealFft,
-    /// The first bin of each triangle, and its weights from there on.
-    triangles: Vec<(usize, Vec<f32>)>,
+    /// The first bin of each triangle, and its weights from there on, filled up with zeros.
+    triangles: Vec<(usize, Vec<[f32; 4]>)>,
 }
 
 static MEL: LazyLock<Bands> = LazyLock::new(|| {
@@ -42,10 +42,9 @@ static MEL: LazyLock<Bands> = LazyLock::new(|| {
         let [left, peak, right] = [band, band + 1, band + 2].map(corner);
         let weight = |bin: f64| ((bin - left) / (peak - left)).min((right - bin) / (right - peak));
         let bins = left.ceil() as usize..=right as usize;
-        (
-            *bins.start(),
-            bins.map(|bin| weight(bin as f64) as f32).collect(),
-        )
+        let four =
+            |first: usize| std::array::from_fn(|k| weight((first + k) as f64).max(0.0) as f32);
+        (*bins.start(), bins.step_by(4).map(four).collect())
     };
     Bands {
         fft: RealFft::with_window(WINDOW / 2, WINDOW),
@@ -81,8 +80,11 @@ impl TalkerSpectra {
             MEL.fft.power(window, &mut self.scratch, &mut power);
             let bands = &mut spectrum[..BANDS];
             for (band, (first, weights)) in bands.iter_mut().zip(&MEL.triangles) {
-                let bins = power[*first..].iter();
-                *band = bins.zip(weights).map(|(bin, weight)| bin * weight).sum();
+                let mut sums = [0.0; 4];
+                for (bins, weights) in power[*first..].as_chunks::<4>().0.iter().zip(weights) {
+                    sums = std::array::from_fn(|k| sums[k] + bins[k] * weights[k]);
+                }
+                *band = (sums[0] + sums[2]) + (sums[1] + sums[3]);
             }
             // A frame too loud to square is as little use as a silent one.
             if !slice::sum(bands).is_finite() {

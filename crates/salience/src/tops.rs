@@ -29,10 +29,12 @@ pub(crate) fn tops(row: &[f32], least: f32) -> impl Iterator<Item = usize> + use
 fn mark<S: Simd>(simd: S, row: &[f32], least: f32, words: &mut [u64]) {
     let (lanes, inner) = (S::f32s::LEN, row.len().saturating_sub(2));
     for at in (0..inner).step_by(lanes) {
-        let bits = if at + lanes <= inner {
-            let (before, own) = (load(simd, &row[at..]), load(simd, &row[at + 1..]));
-            let is_top = own.simd_gt(before) & own.simd_ge(load(simd, &row[at + 2..]));
-            (is_top & own.simd_gt(least)).to_bitmask()
+        let bits = if lanes <= inner {
+            // The last vector overlaps the one before.
+            let start = at.min(inner - lanes);
+            let (before, own) = (load(simd, &row[start..]), load(simd, &row[start + 1..]));
+            let is_top = own.simd_gt(before) & own.simd_ge(load(simd, &row[start + 2..]));
+            (is_top & own.simd_gt(least)).to_bitmask() >> (at - start)
         } else {
             let is_top =
                 |three: &[f32]| (three[1] > least) & (three[1] > three[0]) & (three[1] >= three[2]);

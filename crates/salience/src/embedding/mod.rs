@@ -205,7 +205,12 @@ impl Embedder {
         compress_all(power, (energy.min(f32::MAX) + LEAST_ENERGY).recip());
         self.bands = std::array::from_fn(|band| {
             let levels = &self.levels[plan.band_edges[band] + 1..=plan.band_edges[band + 1]];
-            slice::sum(levels) / levels.len() as f32
+            // A band is too short to pay for a dispatch.
+            let (fours, rest) = levels.as_chunks::<4>();
+            let sums = fours.iter().fold([0.0; 4], |sums, four| {
+                std::array::from_fn(|k| sums[k] + four[k])
+            });
+            sums.iter().chain(rest).sum::<f32>() / levels.len() as f32
         });
     }
 

@@ -39,7 +39,7 @@ const BANDS: [(usize, usize); 6] = [
 ];
 
 /// The highest value of an input. The lowest is that of silence.
-const LOUDEST: f32 = 4.0;
+pub(super) const LOUDEST: f32 = 4.0;
 /// The levels that are remembered, which is more than any tap looks back.
 const LEVELS: usize = 64;
 /// The level of the steps before the first.

@@ -9,41 +9,66 @@ use crate::lanes::{MOST_LANES, row, set_row};
 /// The cells that are read as if they were all as wide as the widest, which spares a branch for each.
 pub(super) const GROUP: usize = MOST_LANES;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Cell {
-    /// The value below the centre, and the share of the next.
+    /// The value below the centre, and the weights of that and of the next.
     below: u16,
-    share: f32,
-    /// The first and the last value within the cell, unless there is none.
-    held: Option<[u16; 2]>,
+    weights: [f32; 2],
+    /// The first and the last value within the cell, and -∞ if there is none, or else 0.
+    held: [u16; 2],
+    bar: f32,
 }
 
-/// The cells of [`GROUP`] points. One whose centre lies beyond the curve has none.
+/// The cells of [`GROUP`] points.
 #[derive(Debug)]
 pub(super) struct Pooling {
-    cells: [Option<Cell>; GROUP],
+    cells: [Cell; GROUP],
     widest: usize,
+    /// Whether every cell holds both neighbours of its centre, of which one is at least as high as the centre.
+    hides_centres: bool,
 }
 
 impl Pooling {
-    /// For a curve of `len` values. A cell reaches from its centre divided by `ratio` to its centre
+    /// For a curve of `len` finite values. A cell reaches from its centre divided by `ratio` to its centre
     /// times `ratio`. A centre beyond the curve reads 0.
     pub(super) fn new(len: usize, centres: [f64; GROUP], ratio: f64) -> Self {
+        let empty = Cell {
+            bar: f32::NEG_INFINITY,
+            ..Cell::default()
+        };
         let cell = |centre: f64| {
-            let first = (centre / ratio).ceil() as u16;
-            let last = ((centre * ratio) as u16).min(len as u16 - 1);
-            (centre < (len - 1) as f64).then(|| Cell {
-                below: centre as u16,
-                share: centre.fract() as f32,
-                held: (first <= last).then_some([first, last]),
-            })
+            if centre >= (len - 1) as f64 {
+                return empty;
+            }
+            let (below, first) = (centre as u16, (centre / ratio) as u16 + 1);
+            let (share, last) = (
+                (centre - f64::from(below)) as f32,
+                ((centre * ratio) as u16).min(len as u16 - 1),
+            );
+            let cell = Cell {
+                below,
+                weights: [1.0 - share, share],
+                ..empty
+            };
+            if first <= last {
+                Cell {
+                    held: [first, last],
+                    bar: 0.0,
+                    ..cell
+                }
+            } else {
+                cell
+            }
         };
         let cells = centres.map(cell);
-        let widths = cells
-            .iter()
-            .filter_map(|cell| cell.as_ref()?.held.map(|[first, last]| last + 1 - first));
+        let hides = |cell: &Cell| cell.held[0] <= cell.below && cell.below < cell.held[1];
         Self {
-            widest: widths.fold(0, u16::max).into(),
+            widest: cells
+                .iter()
+                .map(|cell| cell.held[1] + 1 - cell.held[0])
+                .fold(0, u16::max)
+                .into(),
+            hides_centres: cells.iter().all(hides),
             cells,
         }
     }
@@ -52,21 +77,27 @@ impl Pooling {
     #[inline(always)]
     pub(super) fn apply<S: Simd>(&self, simd: S, curve: &[f32], points: &mut [f32]) {
         for (at, cell) in self.cells.iter().enumerate() {
-            let mut point = S::f32s::splat(simd, 0.0);
-            if let Some(Cell { below, share, held }) = *cell {
-                let (low, high) = (
-                    row(simd, curve, below.into()),
-                    row(simd, curve, usize::from(below) + 1),
-                );
-                point = (high - low).mul_add(share, low);
-                if let Some([first, last]) = held {
-                    for k in 0..self.widest {
-                        point =
-                            point.max(row(simd, curve, (usize::from(first) + k).min(last.into())));
-                    }
-                }
+            set_row(
+                simd,
+                points,
+                at,
+                row(simd, curve, cell.held[0].into()) + cell.bar,
+            );
+        }
+        for k in 1..self.widest {
+            for (at, cell) in self.cells.iter().enumerate() {
+                let [first, last] = cell.held.map(usize::from);
+                let value = row(simd, curve, (first + k).min(last)) + cell.bar;
+                set_row(simd, points, at, row(simd, points, at).max(value));
             }
-            set_row(simd, points, at, point);
+        }
+        if !self.hides_centres {
+            for (at, cell) in self.cells.iter().enumerate() {
+                let two = &curve[usize::from(cell.below) * S::f32s::LEN..][..2 * S::f32s::LEN];
+                let centre =
+                    row(simd, two, 0).mul_add(cell.weights[0], row(simd, two, 1) * cell.weights[1]);
+                set_row(simd, points, at, row(simd, points, at).max(centre));
+            }
         }
     }
 }

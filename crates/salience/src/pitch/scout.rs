@@ -4,7 +4,7 @@
 use polypitch_network::{Error, Finish, Paired, Planar, Weights};
 use polypitch_simd::{Aligned, Simd, dispatch, level};
 
-use super::axes::{Axes, POINTS, limited};
+use super::axes::{Axes, LOUDEST};
 use super::model::{Model, wiring};
 use super::taps::Taps;
 use super::{Candidate, MOST_CANDIDATES, PATCH, WAITING};
@@ -59,10 +59,8 @@ pub(super) struct Scout {
     model: &'static ScoutModel,
     /// So many bins are scored, from the lowest.
     bins: usize,
-    /// The axis of each group of taps, then a plane of the bins' heights and one of the level.
-    inputs: Aligned<f32>,
-    /// Where each input's plane starts in that.
-    starts: Vec<usize>,
+    /// A plane of the bins' heights, and one of the level.
+    others: [[f32; BINS]; 2],
     /// The hidden planes, and then the squeezed ones between margins.
     hidden: Aligned<i32>,
     /// The planes before and after those.
@@ -77,23 +75,12 @@ impl Scout {
     pub(super) fn new(model: &'static Model, highest: f32) -> Self {
         let model = &model.scout;
         let (width, squeezed) = (model.input.output_planes(), model.squeeze.output_planes());
-        let axes = model.taps.groups.len() * POINTS;
-        let mut inputs = Aligned::zeros(axes + 2 * BINS);
-        let taps = (model.taps.groups.iter().enumerate()).flat_map(|(k, group)| {
-            group.offsets[0]
-                .iter()
-                .map(move |&offset| k * POINTS + usize::from(offset))
-        });
-        let heights = &mut inputs[axes..][..BINS];
-        for (bin, height) in heights.iter_mut().enumerate() {
-            *height = 4.0 * bin as f32 / BINS as f32 - 2.0;
-        }
+        let heights = std::array::from_fn(|bin| 4.0 * bin as f32 / BINS as f32 - 2.0);
         let bins = bin_of(highest.into()) as usize + PATCH / 2;
         Self {
             model,
             bins: bins.clamp(LEAST_BINS, BINS).next_multiple_of(Planar::GROUP),
-            inputs,
-            starts: taps.chain([axes, axes + BINS]).collect(),
+            others: [heights, [0.0; BINS]],
             hidden: Aligned::zeros(width * BINS + MARGIN + squeezed * (BINS + MARGIN)),
             planes: Aligned::zeros(
                 model.input.input_planes().max(model.mix.output_planes()) * BINS,
@@ -136,23 +123,29 @@ impl Scout {
 
     #[inline(always)]
     fn read<S: Simd>(&mut self, simd: S, axes: &Axes) {
-        let silent = compress(0.0);
-        let (copies, planes) = self.inputs.as_chunks_mut::<POINTS>();
-        for (copy, group) in copies.iter_mut().zip(&self.model.taps.groups) {
-            let gain = axes.gain(group.back, 0);
-            for (input, value) in copy.iter_mut().zip(axes.axis(group.view, group.back)) {
-                *input = limited(value + gain, silent);
+        let bounds = [compress(0.0), LOUDEST];
+        let mut planes = self
+            .planes
+            .chunks_exact_mut(BINS)
+            .map(|plane| &mut plane[..self.bins]);
+        let mut waiting = None;
+        for group in &self.model.taps.groups {
+            let (axis, gain) = (axes.axis(group.view, group.back), axes.gain(group.back, 0));
+            for &offset in &group.offsets[0] {
+                let own = &axis[offset.into()..];
+                if let Some((first, first_gain)) = waiting.take()
+                    && let Some(plane) = planes.next()
+                {
+                    Paired::pack_raised(simd, [first, own], [first_gain, gain], bounds, plane);
+                } else {
+                    waiting = Some((own, gain));
+                }
             }
         }
-        planes[BINS..].fill(axes.relative_levels(0)[0]);
-        for (&[low, high], plane) in
-            (self.starts.as_chunks().0.iter()).zip(self.planes.as_chunks_mut::<BINS>().0)
-        {
-            Paired::pack(
-                simd,
-                [&self.inputs[low..], &self.inputs[high..]],
-                &mut plane[..self.bins],
-            );
+        let [heights, levels] = &mut self.others;
+        levels.fill(axes.relative_levels(0)[0]);
+        if let Some(plane) = planes.next() {
+            Paired::pack(simd, [heights, levels], plane);
         }
     }
 

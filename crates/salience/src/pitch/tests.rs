@@ -146,6 +146,7 @@ fn the_weights_are_wired_as_the_code_assumes() {
                     && higher.unsigned_abs() <= tracer::MARGIN
             );
         }
+        assert_eq!(model.scout.taps.len % 2, 0);
         assert!(model.taps.len <= describe::MOST_TAPS);
         assert_eq!(model.output.outputs(), Outputs::WIDTH);
         assert!((model.blocks.iter()).all(|block| block.message.outputs() == model::CHANNELS));
