@@ -84,6 +84,16 @@ impl Evidence {
         self.best_scores
             .extend(self.best.iter().map(|&index| scores[index]));
     }
+
+    /// Takes a talker's cost from the score of each candidate in which that talker alone has `state`.
+    pub(crate) fn charge(&mut self, state: usize, costs: &[f32]) {
+        for (joint, score) in (self.joint_states.chunks(costs.len())).zip(&mut self.best_scores) {
+            let mut owners = joint.iter().zip(costs).filter(|(own, _)| **own == state);
+            if let (Some((_, cost)), None) = (owners.next(), owners.next()) {
+                *score -= cost;
+            }
+        }
+    }
 }
 
 enum Search {

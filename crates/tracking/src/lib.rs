@@ -51,6 +51,7 @@ mod segments;
 mod states;
 mod talker;
 mod talkers;
+mod timbre;
 mod tracker;
 mod training;
 mod transpose;

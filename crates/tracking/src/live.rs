@@ -77,7 +77,10 @@ impl LiveTalkerTracker {
         let (weighting, grid) = (tracker.weighting()?, FrameGrid::default());
         let framer = Framer::new(grid, RATE, weighting.features.window)?;
         let framer = framer.resampling_from(sample_rate)?.without_dc();
-        let network = tracker.start_network(sample_rate, sample_rate)?;
+        let network = tracker
+            .finder(sample_rate)
+            .map(|finder| finder.live(sample_rate))
+            .transpose()?;
         let analysis = network.as_ref().map_or(0.0, LivePitchFinder::latency);
         let analysis = analysis.max(framer.latency());
         let lag = ((LATENCY - analysis) / grid.hop()) as usize;

@@ -9,7 +9,8 @@ use crate::conditions::{Conditions, active_level};
 use crate::decoding::Evidence;
 use crate::evidence::{Scorer, Weighting};
 use crate::features::{Analyser, Frame, RATE, peaks_of};
-use crate::segments::{Segment, expected_frames, for_each_segment};
+use crate::segments::{LENGTH, Segment, expected_frames, for_each_segment};
+use crate::timbre::{LEAST_EMBEDDED, Sound, Timbres};
 use crate::tracker::USUAL_THRESHOLD;
 use crate::{Error, TalkerTracker};
 
@@ -19,9 +20,9 @@ const GAIN_FRAMES: usize = 36;
 /// a short clip needs one talker's share of them to reach a gain that is far off.
 const ALIKE_FRAMES: usize = 6;
 /// The frames that one thread scores between two turns of the decoder: if their tables can be large,
-/// and if the network keeps them small.
+/// and if the network keeps them small. That is more than any segment has.
 const BATCH: usize = 128;
-const LONG_BATCH: usize = 1024;
+const LONG_BATCH: usize = 2 * LENGTH;
 /// More threads than this would only wait for the decoder.
 const MAX_WORKERS: usize = 8;
 
@@ -79,7 +80,19 @@ pub(crate) fn track(
     let (mut done, total, sparse) = (0, expected_frames(source), decoder.is_sparse());
     let rate = source.sample_rate();
     let mut reviser = tracker.reviser(rate)?;
-    let decode = |(frames, conditions, heard): Analysis| {
+    let embeds = is_small && sparse && weighting.refined && weighting.biases.len() > 1;
+    let plain = Weighting {
+        confidences: false,
+        ..weighting.clone()
+    };
+    let trial = embeds.then(|| tracker.decoder(&plain, None)).transpose()?;
+    let mut timbres = trial.map(|trial| Timbres::new(&weighting, trial));
+    let decode = |Analysis {
+                      frames,
+                      conditions,
+                      heard,
+                      sounds,
+                  }| {
         if let Some((reviser, heard)) = reviser.as_mut().zip(heard) {
             reviser.append(&heard);
         }
@@ -90,18 +103,23 @@ pub(crate) fn track(
                 let frames = shares.clone().nth(index).unwrap_or_default();
                 worker.outcome = worker.score(frames, &conditions, sparse);
             });
+            let mut evidence = Vec::with_capacity(batch.len());
             for (frames, worker) in shares.zip(&mut workers) {
                 std::mem::replace(&mut worker.outcome, Ok(()))?;
-                for (frame, evidence) in frames.iter().zip(&worker.evidence) {
-                    decoder.push(frame, evidence, &mut append)?;
-                }
+                evidence.extend(&mut worker.evidence[..frames.len()]);
+            }
+            if let Some(timbres) = &mut timbres {
+                timbres.weigh(batch, &sounds, &mut evidence)?;
+            }
+            for (frame, evidence) in batch.iter().zip(evidence) {
+                decoder.push(frame, evidence, &mut append)?;
             }
             done += batch.len() as u64;
             tracker.monitor.report("tracking", done, total)?;
         }
         Ok(())
     };
-    let analyse = |segment: &Segment<'_>| analyse(tracker, &weighting, segment, rate);
+    let analyse = |segment: &Segment<'_>| analyse(tracker, &weighting, segment, rate, embeds);
     for_each_segment(source, (&tracker.monitor, "tracking"), analyse, decode)?;
     decoder.finish(&mut append)?;
     appended?;
@@ -123,8 +141,14 @@ fn conform(tracks: &mut Tracks, weighting: &Weighting) {
     }
 }
 
-/// A segment's frames, the conditions that fit them, and what the reviser keeps of them.
-type Analysis = (Vec<Frame>, Conditions, Option<Reviser>);
+/// What is found in a segment.
+struct Analysis {
+    frames: Vec<Frame>,
+    conditions: Conditions,
+    /// What the reviser keeps of the frames.
+    heard: Option<Reviser>,
+    sounds: Vec<Sound>,
+}
 
 /// The segment's source is at `recorded_at` Hz.
 fn analyse(
@@ -132,16 +156,25 @@ fn analyse(
     weighting: &Weighting,
     segment: &Segment<'_>,
     recorded_at: u32,
+    embeds: bool,
 ) -> Result<Analysis, Error> {
     let mut frames = Analyser::new(weighting.features)?.frames(segment);
-    let mut reviser = tracker.reviser(recorded_at)?;
+    let (mut reviser, mut sounds) = (tracker.reviser(recorded_at)?, Vec::new());
     if segment.samples.len() < weighting.features.window {
         // A clip shorter than the window counts as silence.
         frames.iter_mut().for_each(|frame| frame.power = 0.0);
-    } else if let Some(mut network) = tracker.start_network(RATE, recorded_at)? {
+    } else if let Some(finder) = tracker.finder(recorded_at) {
+        let finder = if embeds {
+            finder.embeddings_from(LEAST_EMBEDDED)
+        } else {
+            finder
+        };
+        let mut network = finder.live(RATE)?;
         let mut keep = |found: polypitch_salience::Frame<'_>| {
-            let index = found.index().checked_sub(segment.own.start);
-            if let Some(frame) = index.and_then(|index| frames.get_mut(index)) {
+            if let Some(index) = found.index().checked_sub(segment.own.start)
+                && let Some(frame) = frames.get_mut(index)
+            {
+                sounds.extend(Sound::all(found, index, weighting));
                 frame.peaks = peaks_of(found.pitches());
                 reviser.iter_mut().for_each(|reviser| reviser.take(found));
             }
@@ -163,5 +196,10 @@ fn analyse(
             scorer.adapt(&frames[place as usize], &mut conditions, &mut scores)?;
         }
     }
-    Ok((frames, conditions, reviser))
+    Ok(Analysis {
+        frames,
+        conditions,
+        heard: reviser,
+        sounds,
+    })
 }

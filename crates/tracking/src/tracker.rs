@@ -5,7 +5,7 @@ use polypitch_core::checks::require;
 use polypitch_core::{IntoSource, Monitor, PitchRange, Tracks};
 use polypitch_inference::Fhmm;
 use polypitch_interaction::{Interaction, Kernel, Linear, MixMax, Scale, SourceModel};
-use polypitch_salience::{LivePitchFinder, PitchFinder, Reviser};
+use polypitch_salience::{PitchFinder, Reviser};
 
 use crate::decoding::PitchDecoder;
 use crate::dynamics::{Smoothing, Transitions};
@@ -171,19 +171,10 @@ impl TalkerTracker {
         LiveTalkerTracker::new(self, sample_rate)
     }
 
-    /// For samples at `sample_rate` Hz, of a source at `recorded_at` Hz.
-    pub(crate) fn start_network(
-        &self,
-        sample_rate: u32,
-        recorded_at: u32,
-    ) -> Result<Option<LivePitchFinder>, Error> {
-        let finder = || {
-            PitchFinder::speech()
-                .threshold(LEAST_SHARE * self.threshold.max(0.1))
-                .recorded_at(recorded_at)
-                .live(sample_rate)
-        };
-        Ok(self.network.then(finder).transpose()?)
+    /// The network, if it is used, for a source at `recorded_at` Hz.
+    pub(crate) fn finder(&self, recorded_at: u32) -> Option<PitchFinder> {
+        let finder = PitchFinder::speech().threshold(LEAST_SHARE * self.threshold.max(0.1));
+        self.network.then(|| finder.recorded_at(recorded_at))
     }
 
     /// What revises the tracks of a whole recording at `recorded_at` Hz, unless the method is a paper's.
