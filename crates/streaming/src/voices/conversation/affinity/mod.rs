@@ -25,7 +25,8 @@ const GROUP: usize = Planar::GROUP;
 /// The pairs that are described before the first layers run, so that their inputs stay in the cache.
 const BATCH: usize = 96;
 /// The rows of a product that are made at once. What lies left of the first one's diagonal is not needed.
-const BAND: usize = 32;
+/// They fill whole vectors, and whole tiles of a product.
+const BAND: usize = 48;
 
 static NETWORK: LazyLock<Network> = LazyLock::new(|| {
     let network = Weights::parse(WEIGHTS).and_then(|weights| Network::new(&weights));
@@ -79,12 +80,12 @@ fn squash_all(values: &mut [f32], gain: f32, most: f32) {
     dispatch!(level(), simd => run(simd, values, gain, most));
 }
 
-/// Writes a triangle to both halves of a square.
-fn unfold(triangle: &[f32], square: &mut [f32], len: usize) {
+/// Writes a triangle to both halves of a square whose rows are `stride` apart.
+fn unfold(triangle: &[f32], square: &mut [f32], len: usize, stride: usize) {
     for (row, start) in rows(len) {
         let values = &triangle[start..][..len - row];
-        square[row * len + row..][..values.len()].copy_from_slice(values);
-        for (below, &value) in square[row * len..].chunks_exact_mut(len).zip(values) {
+        square[row * stride + row..][..values.len()].copy_from_slice(values);
+        for (below, &value) in square[row * stride..].chunks_exact_mut(stride).zip(values) {
             below[row] = value;
         }
     }
@@ -137,7 +138,8 @@ impl Network {
         let mut state = Aligned::zeros(planes * stride);
         self.open(len, describe, (&mut state, stride));
 
-        let (mut square, mut band) = (vec![0.0; len * len], vec![0.0; BAND * len]);
+        let padded = len.next_multiple_of(GROUP);
+        let (mut square, mut band) = (Aligned::zeros(len * padded), Aligned::zeros(BAND * padded));
         for Block { send, mix } in &self.blocks {
             let (own, sent) = state.split_at_mut(width * stride);
             send.apply(
@@ -154,7 +156,7 @@ impl Network {
                     0.7
                 };
                 squash_all(&mut plane[..positions], 1.0, most);
-                unfold(plane, &mut square, len);
+                unfold(plane, &mut square, len, padded);
                 squared(&square, len, &mut band, plane);
                 squash_all(&mut plane[..positions], 1.0 / 3.0, 3.0);
             }
@@ -171,10 +173,11 @@ impl Network {
         dispatch!(level(), simd => vector::map(simd, &mut shares, #[inline(always)] |logit| {
             vector::sigmoid(simd, logit)
         }));
-        unfold(&shares, &mut square, len);
+        let mut same = vec![0.0; len * len];
+        unfold(&shares, &mut same, len, len);
         Affinities {
             real: rows(len).map(|(_, start)| shares[stride + start]).collect(),
-            same: square,
+            same,
         }
     }
 
@@ -218,19 +221,22 @@ impl Network {
     }
 }
 
-/// Writes the upper triangle of the square of a symmetric matrix. `band` has room for [`BAND`] rows.
+/// Writes the upper triangle of the square of a symmetric matrix, whose rows are filled up to whole vectors.
+/// `band` has room for [`BAND`] of them.
 fn squared(matrix: &[f32], len: usize, band: &mut [f32], triangle: &mut [f32]) {
+    let padded = len.next_multiple_of(GROUP);
     for (row, start) in rows(len) {
         let (first, within) = (row / BAND * BAND, row % BAND);
-        let (height, width) = (BAND.min(len - first), len - first);
+        let (height, width) = (BAND.min(len - first), padded - first);
         if within == 0 {
             matmul(
-                Matrix::new(&matrix[first * len..], height, len),
-                Matrix::strided(&matrix[first..], len, width, len),
+                Matrix::strided(&matrix[first * padded..], height, len, padded),
+                Matrix::strided(&matrix[first..], len, width, padded),
                 MatrixMut::new(band, height, width),
             );
         }
-        triangle[start..][..len - row].copy_from_slice(&band[within * width..][within..width]);
+        triangle[start..][..len - row]
+            .copy_from_slice(&band[within * width + within..][..len - row]);
     }
 }
 
