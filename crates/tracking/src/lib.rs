@@ -55,6 +55,7 @@ mod timbre;
 mod tracker;
 mod training;
 mod transpose;
+mod workers;
 
 pub use decoding::Inference;
 pub use error::Error;

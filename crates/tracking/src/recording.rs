@@ -1,17 +1,17 @@
 //! Tracks a whole recording. Segments are analysed side by side, their frames are scored side by
 //! side, and one decoder follows the talkers from the first frame to the last.
 
-use polypitch_core::{AudioSource, FrameGrid, Pitch, Tracks, parallel};
+use polypitch_core::{AudioSource, FrameGrid, Pitch, Tracks};
 use polypitch_interaction::Likelihoods;
 use polypitch_salience::Reviser;
 
 use crate::conditions::{Conditions, active_level};
-use crate::decoding::Evidence;
-use crate::evidence::{Scorer, Weighting};
+use crate::evidence::Weighting;
 use crate::features::{Analyser, Frame, RATE, peaks_of};
 use crate::segments::{LENGTH, Segment, expected_frames, for_each_segment};
 use crate::timbre::{LEAST_EMBEDDED, Sound, Timbres};
 use crate::tracker::USUAL_THRESHOLD;
+use crate::workers::Workers;
 use crate::{Error, TalkerTracker};
 
 /// The most frames of a segment from which gains are estimated, for each talker.
@@ -23,41 +23,11 @@ const ALIKE_FRAMES: usize = 6;
 /// and if the network keeps them small. That is more than any segment has.
 const BATCH: usize = 128;
 const LONG_BATCH: usize = 2 * LENGTH;
-/// More threads than this would only wait for the decoder.
-const MAX_WORKERS: usize = 8;
-
-/// One thread's share of a batch.
-struct Worker {
-    scorer: Scorer,
-    evidence: Vec<Evidence>,
-    outcome: Result<(), Error>,
-}
-
-impl Worker {
-    fn new(scorer: Scorer, batch: usize) -> Self {
-        Self {
-            scorer,
-            evidence: (0..batch).map(|_| Evidence::with_capacity(0)).collect(),
-            outcome: Ok(()),
-        }
-    }
-
-    fn score(
-        &mut self,
-        frames: &[Frame],
-        conditions: &Conditions,
-        sparse: bool,
-    ) -> Result<(), Error> {
-        for (index, (frame, evidence)) in frames.iter().zip(&mut self.evidence).enumerate() {
-            let score = [Scorer::score, Scorer::score_next][index % 2];
-            score(&mut self.scorer, frame, conditions, &mut evidence.scores)?;
-            if sparse {
-                evidence.choose_candidates();
-            }
-        }
-        Ok(())
-    }
-}
+/// The successive frames that share the models' likelihoods while their pitches go on: if the models alone tell the
+/// talkers apart, and if the embeddings help.
+const TOGETHER: [usize; 2] = [2, 4];
+/// The most talkers whose tables the network keeps small.
+const FEW_TALKERS: usize = 4;
 
 pub(crate) fn track(
     tracker: &TalkerTracker,
@@ -65,51 +35,29 @@ pub(crate) fn track(
 ) -> Result<Tracks, Error> {
     let weighting = tracker.weighting()?;
     let mut decoder = tracker.decoder(&weighting, None)?;
-    let is_small = weighting.network && weighting.biases.len() <= 3;
+    let is_small = weighting.network && weighting.biases.len() <= FEW_TALKERS;
     let batch = if is_small { LONG_BATCH } else { BATCH };
-    let workers = (0..parallel::threads().min(MAX_WORKERS)).map(|_| {
-        tracker
-            .scorer(&weighting)
-            .map(|scorer| Worker::new(scorer, batch))
-    });
-    let mut workers = workers.collect::<Result<Vec<_>, _>>()?;
+    let sparse = decoder.is_sparse();
+    let embeds = is_small && sparse && weighting.refined && weighting.biases.len() > 1;
+    let mut timbres = embeds
+        .then(|| Timbres::new(tracker, &weighting))
+        .transpose()?;
+    let mut workers = Workers::new(tracker, &weighting, TOGETHER[usize::from(embeds)], sparse)?;
     let mut tracks = Tracks::new(FrameGrid::default(), weighting.biases.len())?;
     let mut appended = Ok(());
     let mut append = |_, row: &[Option<Pitch>]| appended = tracks.push(row);
 
-    let (mut done, total, sparse) = (0, expected_frames(source), decoder.is_sparse());
+    let (mut done, total) = (0, expected_frames(source));
     let rate = source.sample_rate();
     let mut reviser = tracker.reviser(rate)?;
-    let embeds = is_small && sparse && weighting.refined && weighting.biases.len() > 1;
-    let plain = Weighting {
-        confidences: false,
-        ..weighting.clone()
-    };
-    let trial = embeds.then(|| tracker.decoder(&plain, None)).transpose()?;
-    let mut timbres = trial.map(|trial| Timbres::new(&weighting, trial));
-    let decode = |Analysis {
-                      frames,
-                      conditions,
-                      heard,
-                      sounds,
-                  }| {
-        if let Some((reviser, heard)) = reviser.as_mut().zip(heard) {
+    let decode = |analysis: Analysis| {
+        if let Some((reviser, heard)) = reviser.as_mut().zip(analysis.heard) {
             reviser.append(&heard);
         }
-        for batch in frames.chunks(batch * workers.len()) {
-            // Frames are scored in pairs, which must not depend on the number of threads.
-            let shares = batch.chunks(batch.len().div_ceil(workers.len()).next_multiple_of(2));
-            parallel::for_each_mut(&mut workers, |index, worker| {
-                let frames = shares.clone().nth(index).unwrap_or_default();
-                worker.outcome = worker.score(frames, &conditions, sparse);
-            });
-            let mut evidence = Vec::with_capacity(batch.len());
-            for (frames, worker) in shares.zip(&mut workers) {
-                std::mem::replace(&mut worker.outcome, Ok(()))?;
-                evidence.extend(&mut worker.evidence[..frames.len()]);
-            }
+        for batch in analysis.frames.chunks(batch * workers.count()) {
+            let mut evidence = workers.score(batch, &analysis.conditions)?;
             if let Some(timbres) = &mut timbres {
-                timbres.weigh(batch, &sounds, &mut evidence)?;
+                timbres.weigh(batch, &analysis.sounds, &mut evidence)?;
             }
             for (frame, evidence) in batch.iter().zip(evidence) {
                 decoder.push(frame, evidence, &mut append)?;

@@ -7,10 +7,10 @@
 use polypitch_core::Pitch;
 use polypitch_core::limits::MAX_VOICES;
 
-use crate::Error;
 use crate::decoding::{Evidence, PitchDecoder};
 use crate::evidence::Weighting;
 use crate::features::{Frame, MAX_PEAKS};
+use crate::{Error, TalkerTracker};
 
 /// The length of a point of the embedding for speech.
 const DIMENSIONS: usize = 31;
@@ -19,10 +19,10 @@ pub(crate) const LEAST_EMBEDDED: f32 = 0.4;
 /// A pitch is not compared with those of its own so many frames and of as many on each side: they would only
 /// confirm the trial.
 const STRETCH: usize = 12;
-/// The cost in nats of a squared distance, and the most by which two talkers' costs may differ.
+/// The cost in nats of a squared distance, and the largest cost or gain.
 const PRICE: f32 = 0.4;
-const MOST_COST: f32 = 4.0;
-/// The weight of the least heard talker from which the opinion counts at all, and at which it counts half.
+const MOST_COST: f32 = 2.0;
+/// The weight of a talker's sounds from which their mean is trusted at all, and at which it is trusted by half.
 const LEAST_HEARD: f32 = 1.0;
 const HALF_HEARD: f32 = 10.0;
 /// The most weight that a talker's earlier segments keep, so that a voice may change.
@@ -59,25 +59,28 @@ impl Sound {
         })
     }
 
-    /// What it costs each talker, given the sums of their other sounds. The mean is 0, so that voicing is left alone.
+    /// What it costs each talker, given the sums of their other sounds. A cost is measured from the mean, so that
+    /// voicing is left alone, and fades for a talker who has hardly been heard.
     fn costs(&self, talkers: &[Sum]) -> [f32; MAX_VOICES] {
-        let mut all = [0.0; MAX_VOICES];
-        let least = talkers
+        let (mut trusts, mut distances) = ([0.0; MAX_VOICES], [0.0; MAX_VOICES]);
+        for (talker, sum) in talkers
             .iter()
-            .map(|sum| sum.weight)
-            .fold(f32::MAX, f32::min);
-        if least >= LEAST_HEARD {
-            let costs = &mut all[..talkers.len()];
-            let price = PRICE * self.weight * least / (least + HALF_HEARD);
-            (costs.iter_mut().zip(talkers))
-                .for_each(|(cost, sum)| *cost = price * sum.squared_distance(&self.point));
-            let most = costs.iter().copied().fold(f32::MAX, f32::min) + MOST_COST;
-            let mean = costs.iter().map(|cost| cost.min(most)).sum::<f32>() / costs.len() as f32;
-            costs
-                .iter_mut()
-                .for_each(|cost| *cost = cost.min(most) - mean);
+            .enumerate()
+            .filter(|(_, sum)| sum.weight >= LEAST_HEARD)
+        {
+            trusts[talker] = sum.weight / (sum.weight + HALF_HEARD);
+            distances[talker] = sum.squared_distance(&self.point);
         }
-        all
+        let total: f32 = trusts
+            .iter()
+            .zip(distances)
+            .map(|(trust, distance)| trust * distance)
+            .sum();
+        let mean = total / trusts.iter().sum::<f32>().max(f32::MIN_POSITIVE);
+        std::array::from_fn(|talker| {
+            (PRICE * self.weight * trusts[talker] * (distances[talker] - mean))
+                .clamp(-MOST_COST, MOST_COST)
+        })
     }
 }
 
@@ -118,12 +121,16 @@ pub(crate) struct Timbres {
 }
 
 impl Timbres {
-    pub(crate) fn new(weighting: &Weighting, trial: PitchDecoder) -> Self {
-        Self {
-            weighting: weighting.clone(),
-            trial,
+    pub(crate) fn new(tracker: &TalkerTracker, weighting: &Weighting) -> Result<Self, Error> {
+        let weighting = Weighting {
+            confidences: false,
+            ..weighting.clone()
+        };
+        Ok(Self {
+            trial: tracker.decoder(&weighting, None)?,
+            weighting,
             sums: Sums::default(),
-        }
+        })
     }
 
     /// Adds the opinion to the evidence of a segment's frames. `sounds` are theirs, in order.
@@ -213,20 +220,27 @@ mod tests {
 
     #[test]
     fn the_nearer_talker_gains_what_the_other_pays() {
-        let [near, far] = costs([(HALF_HEARD, 0.0), (500.0, 4.0)]);
+        let [near, far] = costs([(HALF_HEARD, 0.0), (HALF_HEARD, 4.0)]);
         let difference = PRICE * 0.5 * 0.5 * (9.0 - 1.0);
         assert!(
             (far - difference / 2.0).abs() < 1e-5 && (near + far).abs() < 1e-5,
             "{near} {far}"
         );
-        assert_eq!(
-            costs([(50.0, 1.0), (50.0, 99.0)]),
-            [-MOST_COST / 2.0, MOST_COST / 2.0]
-        );
+        assert_eq!(costs([(50.0, 1.0), (50.0, 99.0)]), [-MOST_COST, MOST_COST]);
     }
 
     #[test]
-    fn there_is_no_opinion_until_every_talker_has_been_heard() {
-        assert_eq!(costs([(50.0, 1.0), (50.0, 9.0), (0.0, 0.0)]), [0.0; 3]);
+    fn a_talker_who_has_not_been_heard_pays_nothing_and_changes_nothing() {
+        let [near, far] = costs([(50.0, 1.0), (20.0, 3.0)]);
+        assert_eq!(
+            costs([(50.0, 1.0), (20.0, 3.0), (0.0, 0.0)]),
+            [near, far, 0.0]
+        );
+        assert!(
+            costs([(50.0, 3.0), (0.0, 0.0)])
+                .iter()
+                .all(|cost| cost.abs() < 1e-6)
+        );
+        assert_eq!(costs([(0.0, 0.0); 2]), [0.0; 2]);
     }
 }

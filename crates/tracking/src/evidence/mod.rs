@@ -171,7 +171,7 @@ impl Scorer {
         self.weigh(scores, self.exponent(conditions))
     }
 
-    /// [`score`](Self::score) for the frame after the one just scored. Their windows share four fifths, so
+    /// [`score`](Self::score) for a frame soon after the one last scored. Their windows overlap widely, so
     /// if the network's pitches go on, the models' likelihoods are taken over.
     pub(crate) fn score_next(
         &mut self,
