@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 
 use polypitch_simd::Aligned;
 use polypitch_simd::prelude::*;
-use polypitch_simd::vector::load;
+use polypitch_simd::vector::{ln_positive, load, store};
 
 use crate::fast::{Algebra, DEFAULT_BUDGET, Factor, FastKernel, Product, Terms, Tile, Wide};
 use crate::interaction::log_normal;
@@ -62,10 +62,14 @@ impl Interaction for Linear {
 
 /// Variances are kept within this factor of 1.
 const VARIANCE_RANGE: f32 = 1e17;
-/// The bins that share one division, and the factor within which their variances must lie for their
-/// product to stay inside `f32`. Risky ones go one at a time.
-const RUN: usize = 4;
-const SAFE_RANGE: f32 = 1e7;
+/// The bins that share one division. Risky ones go one at a time.
+const RUN: usize = 8;
+/// What the largest variance of each bin is scaled to. A run's product then leaves 2³⁵ for its distance.
+const LARGEST: f32 = 2_896.0;
+/// A scaled mean is held within this, so that two can be added.
+const FARTHEST: f32 = 1e38;
+/// The variances of a safe run halve a product at most so often, which leaves it a normal number.
+const SAFE_HALVINGS: u32 = 120;
 
 /// A component's terms are its means, then its variances. Its offset is `ln α`.
 struct Moments;
@@ -126,41 +130,40 @@ impl Algebra for Moments {
         -0.5 * (distance + determinant.rough_ln()).reduce_sum()
     }
 
-    /// Takes the features from the rows' means, and scales all so that no variance is large.
+    /// Takes the features from the rows' means, and scales each bin by its [largest](LARGEST) variance.
     #[inline(always)]
-    fn rescale<S: Simd>(_: S, features: &[f32], rows: &mut [f32], columns: &mut [f32]) -> f32 {
-        let stride = features.len();
-        for row in rows.chunks_exact_mut(2 * stride) {
-            row.iter_mut()
-                .zip(features)
-                .for_each(|(mean, observed)| *mean -= observed);
-        }
-        let any_large = |terms: &[f32]| {
-            let variances = terms.chunks_exact(stride).skip(1).step_by(2).flatten();
-            variances.fold(false, |any, &variance| any | (variance > SAFE_RANGE))
-        };
-        if !any_large(rows) && !any_large(columns) {
-            return 0.0;
-        }
-        let factor = SAFE_RANGE / VARIANCE_RANGE;
-        for terms in [rows, columns] {
-            for (plane, factor) in terms
-                .chunks_exact_mut(stride)
-                .zip([factor.sqrt(), factor].into_iter().cycle())
-            {
-                plane.iter_mut().for_each(|term| *term *= factor);
+    fn rescale<S: Simd>(simd: S, features: &[f32], rows: &mut [f32], columns: &mut [f32]) -> f32 {
+        let (stride, zero) = (features.len(), S::f32s::splat(simd, 0.0));
+        let mut logs = zero;
+        for bin in (0..stride).step_by(S::f32s::LEN) {
+            let mut largest = [zero; 2];
+            for (largest, side) in largest.iter_mut().zip([&*rows, &*columns]) {
+                for terms in side.chunks_exact(2 * stride) {
+                    *largest = largest.max(load(simd, &terms[stride + bin..]));
+                }
             }
+            let factor = S::f32s::splat(simd, LARGEST) / (largest[0] + largest[1]);
+            let (root, observed) = (factor.sqrt(), load(simd, &features[bin..]));
+            for (side, observed) in [(&mut *rows, observed), (&mut *columns, zero)] {
+                for terms in side.chunks_exact_mut(2 * stride) {
+                    let (mean, variance) = (load(simd, &terms[bin..]), load(simd, &terms[stride + bin..]));
+                    let error = ((mean - observed) * root).max(-FARTHEST).min(FARTHEST);
+                    store(simd, error, &mut terms[bin..]);
+                    store(simd, variance * factor, &mut terms[stride + bin..]);
+                }
+            }
+            logs += ln_positive(simd, factor);
         }
-        0.5 * stride as f32 * factor.ln()
+        0.5 * logs.reduce_sum()
     }
 
     /// A sum of variances is at least each of its parts, so one side alone can rule out underflow.
     #[inline(always)]
     fn least_trusted<S: Simd>(_: S, terms: &[f32]) -> f32 {
-        let variances = terms[terms.len() / 2..].iter();
-        f32::from(variances.fold(false, |any, &variance| {
-            any | (variance < SAFE_RANGE.recip())
-        }))
+        let halvings = |variance: &f32| 127u32.saturating_sub(variance.to_bits() >> 23);
+        let runs = terms[terms.len() / 2..].as_chunks::<RUN>().0.iter();
+        let most = runs.fold(0, |most, run| most.max(run.iter().map(halvings).sum()));
+        f32::from(most > SAFE_HALVINGS)
     }
 
     #[inline(always)]
@@ -179,9 +182,9 @@ impl Algebra for Moments {
             };
         }
         // Each of these is one long chain, so they go side by side.
-        for (index, (sums, factor)) in sums.into_iter().zip(factors).enumerate() {
-            for (values, (distance, determinant)) in values.iter_mut().zip(sums) {
-                values[index] = determinant.density(simd, distance).times(factor);
+        for row in 0..ROWS {
+            for (values, (distance, determinant)) in values.iter_mut().zip(&sums[row]) {
+                values[row] = determinant.density(simd, *distance).times(factors[row]);
             }
         }
         let least = [[S::f32s::splat(simd, f32::MAX); ROWS]; VECTORS];
@@ -197,7 +200,6 @@ fn sums_over_bins<S: Simd, const BINS: usize>(
     row: &[f32],
     panel: &[f32],
 ) -> [(S::f32s, Product<S>); 2] {
-    const { assert!(BINS == 1 || BINS == 4) };
     let (lanes, stride) = (S::f32s::LEN, row.len() / 2);
     let mut distances = [S::f32s::splat(simd, stride as f32 * TAU.ln()); 2];
     let mut determinants = [Product::new(simd); 2];
@@ -215,22 +217,19 @@ fn sums_over_bins<S: Simd, const BINS: usize>(
     for ((own_means, own_variances), (means, variances)) in row.zip(columns) {
         for half in 0..2 {
             let [above, below] = waiting[half];
-            let quotient = above / below;
+            distances[half] += above / below;
             determinants[half].multiply(below);
-            let mut fractions = [waiting[half]; BINS];
-            for bin in 0..BINS {
+        }
+        for bin in 0..BINS {
+            for (half, waiting) in waiting.iter_mut().enumerate() {
                 let at = (2 * bin + half) * lanes;
                 let error = load(simd, &means[at..]) + own_means[bin];
-                fractions[bin] = [
-                    error * error,
-                    load(simd, &variances[at..]) + own_variances[bin],
-                ];
+                let variance = load(simd, &variances[at..]) + own_variances[bin];
+                *waiting = match bin {
+                    0 => [error * error, variance],
+                    _ => sum::<S>(*waiting, [error * error, variance]),
+                };
             }
-            waiting[half] = match fractions[..] {
-                [a, b, c, d] => sum::<S>(sum::<S>(a, b), sum::<S>(c, d)),
-                _ => fractions[0],
-            };
-            distances[half] += quotient;
         }
     }
     for (half, [above, below]) in waiting.into_iter().enumerate() {
