@@ -40,10 +40,14 @@ class Pruner:
             self.prune()
         self.apply(self.matrices)
 
+    def spare(self) -> int:
+        """The blocks that are still to go."""
+        return int(sum(mask.sum() - self.kept * mask.numel() for mask in self.masks)) // (HEIGHT * WIDTH)
+
     def prune(self) -> None:
-        worths = [block_sums(m.detach().square() * c) for m, c in zip(self.matrices, self.curvatures, strict=True)]
-        left = torch.cat([worth[block_sums(mask) > 0] for worth, mask in zip(worths, self.masks, strict=True)])
-        if (spare := len(left) - int(self.kept * sum(worth.numel() for worth in worths))) > 0:
+        if (spare := self.spare()) > 0:
+            worths = [block_sums(m.detach().square() * c) for m, c in zip(self.matrices, self.curvatures, strict=True)]
+            left = torch.cat([worth[block_sums(mask) > 0] for worth, mask in zip(worths, self.masks, strict=True)])
             bar = left.kthvalue(1 + int(PACE * spare)).values
             for worth, mask in zip(worths, self.masks, strict=True):
                 mask.mul_(spread(worth > bar))

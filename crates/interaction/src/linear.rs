@@ -146,7 +146,10 @@ impl Algebra for Moments {
             let (root, observed) = (factor.sqrt(), load(simd, &features[bin..]));
             for (side, observed) in [(&mut *rows, observed), (&mut *columns, zero)] {
                 for terms in side.chunks_exact_mut(2 * stride) {
-                    let (mean, variance) = (load(simd, &terms[bin..]), load(simd, &terms[stride + bin..]));
+                    let (mean, variance) = (
+                        load(simd, &terms[bin..]),
+                        load(simd, &terms[stride + bin..]),
+                    );
                     let error = ((mean - observed) * root).max(-FARTHEST).min(FARTHEST);
                     store(simd, error, &mut terms[bin..]);
                     store(simd, variance * factor, &mut terms[stride + bin..]);

@@ -89,7 +89,7 @@ const START_EXPONENT: i32 = 253;
 const SAFE_HALVINGS: u32 = 248;
 
 /// A component's terms are its ratios `r`, its tails `ln r`, and its offset `ln α + Σ ln Φ`.
-struct Ratios;
+pub(crate) struct Ratios;
 
 impl Algebra for Ratios {
     const PLANES: usize = 1;

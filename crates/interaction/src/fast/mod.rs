@@ -25,7 +25,7 @@
 //! three steps:
 //!
 //! 1. prepare the offset and the terms of every component that may matter (here);
-//! 2. if pruning, choose the components worth combining ([`prune`]);
+//! 2. choose the components worth combining ([`prune`]), or in an exact kernel all that can count ([`outweighed`]);
 //! 3. fill the table, and sum its entries by joint state ([`table`]).
 //!
 //! # The tiles
@@ -54,6 +54,7 @@
 //! [`Reference`](crate::Reference) computes eqs. 4 and 5 as they are written, and the tests compare the two.
 
 mod columns;
+mod outweighed;
 mod prune;
 mod rows;
 mod table;
@@ -198,7 +199,7 @@ struct Source {
     components: Vec<usize>,
     awaits_tails: Vec<bool>,
     gain: f32,
-    /// The rows to combine, in rising order.
+    /// The rows to combine, in the order of their states.
     chosen: Vec<usize>,
 }
 
@@ -207,6 +208,15 @@ impl Source {
     fn groups(&self) -> impl Iterator<Item = &[usize]> {
         self.chosen
             .chunk_by(|&a, &b| self.states[a] == self.states[b])
+    }
+
+    #[inline(always)]
+    fn fill_tails<S: Simd, A: Algebra>(&mut self, simd: S, features: &[f32], row: usize) {
+        if std::mem::take(&mut self.awaits_tails[row]) {
+            let tails = &mut self.terms.tails[row * self.terms.width..][..self.terms.width];
+            let component = self.model.component(self.components[row]);
+            A::tails(simd, features, component, self.gain, tails);
+        }
     }
 }
 
@@ -282,6 +292,9 @@ impl<A: Algebra> FastKernel<A> {
             source.awaits_tails[..source.components.len()].fill(true);
             source.chosen.clear();
             source.chosen.extend(0..source.states.len());
+            if A::HAS_TAILS && self.pruner.is_none() {
+                outweighed::leave_out::<S, A>(simd, &self.features, source);
+            }
         }
 
         if let Some([means, variances]) = observation.noise() {

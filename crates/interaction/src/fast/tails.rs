@@ -61,30 +61,15 @@ impl FromTails<'_> {
                 while lanes != 0 {
                     let lane = lanes.trailing_zeros() as usize;
                     members[0] = self.sources[0].chosen[self.first_column + first + lane] as u32;
-                    self.fill_tails::<S, A>(simd, &members);
+                    for (source, &member) in self.sources.iter_mut().zip(&members) {
+                        source.fill_tails::<S, A>(simd, self.features, member as usize);
+                    }
                     logs[lane] = self.log_density(simd, &members) - self.rescaling;
                     lanes &= lanes - 1;
                 }
                 logs
             },
         )
-    }
-
-    #[inline(always)]
-    fn fill_tails<S: Simd, A: Algebra>(&mut self, simd: S, members: &[u32]) {
-        let width = self.background.width;
-        for (source, &member) in self.sources.iter_mut().zip(members) {
-            if std::mem::take(&mut source.awaits_tails[member as usize]) {
-                let tails = &mut source.terms.tails[member as usize * width..][..width];
-                A::tails(
-                    simd,
-                    self.features,
-                    source.model.component(source.components[member as usize]),
-                    source.gain,
-                    tails,
-                );
-            }
-        }
     }
 
     #[inline(always)]
