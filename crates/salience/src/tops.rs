@@ -28,19 +28,26 @@ pub(crate) fn tops(row: &[f32], least: f32) -> impl Iterator<Item = usize> + use
 #[inline(always)]
 fn mark<S: Simd>(simd: S, row: &[f32], least: f32, words: &mut [u64]) {
     let (lanes, inner) = (S::f32s::LEN, row.len().saturating_sub(2));
+    let mut word = 0;
     for at in (0..inner).step_by(lanes) {
         let bits = if lanes <= inner {
             // The last vector overlaps the one before.
             let start = at.min(inner - lanes);
-            let (before, own) = (load(simd, &row[start..]), load(simd, &row[start + 1..]));
-            let is_top = own.simd_gt(before) & own.simd_ge(load(simd, &row[start + 2..]));
+            let near = &row[start..][..lanes + 2];
+            let (before, own) = (load(simd, near), load(simd, &near[1..]));
+            let is_top = own.simd_gt(before) & own.simd_ge(load(simd, &near[2..]));
             (is_top & own.simd_gt(least)).to_bitmask() >> (at - start)
         } else {
             let is_top =
                 |three: &[f32]| (three[1] > least) & (three[1] > three[0]) & (three[1] >= three[2]);
             (row[at..].windows(3).rev()).fold(0, |bits, three| 2 * bits + u64::from(is_top(three)))
         };
-        words[at / WORD] |= bits << (at % WORD);
+        word = if at % WORD == 0 {
+            bits
+        } else {
+            word | bits << (at % WORD)
+        };
+        words[at / WORD] = word;
     }
 }
 

@@ -76,28 +76,30 @@ impl Pooling {
     /// Writes a row for each centre.
     #[inline(always)]
     pub(super) fn apply<S: Simd>(&self, simd: S, curve: &[f32], points: &mut [f32]) {
+        match self.widest {
+            ..=1 => self.apply_as(simd, 1, curve, points),
+            2 => self.apply_as(simd, 2, curve, points),
+            3 => self.apply_as(simd, 3, curve, points),
+            widest => self.apply_as(simd, widest, curve, points),
+        }
+    }
+
+    /// A constant `widest` unrolls the loop over a cell.
+    #[inline(always)]
+    fn apply_as<S: Simd>(&self, simd: S, widest: usize, curve: &[f32], points: &mut [f32]) {
         for (at, cell) in self.cells.iter().enumerate() {
-            set_row(
-                simd,
-                points,
-                at,
-                row(simd, curve, cell.held[0].into()) + cell.bar,
-            );
-        }
-        for k in 1..self.widest {
-            for (at, cell) in self.cells.iter().enumerate() {
-                let [first, last] = cell.held.map(usize::from);
-                let value = row(simd, curve, (first + k).min(last)) + cell.bar;
-                set_row(simd, points, at, row(simd, points, at).max(value));
+            let [first, last] = cell.held.map(usize::from);
+            let mut point = row(simd, curve, last);
+            for k in 0..widest - 1 {
+                point = point.max(row(simd, curve, (first + k).min(last)));
             }
-        }
-        if !self.hides_centres {
-            for (at, cell) in self.cells.iter().enumerate() {
+            if !self.hides_centres {
                 let two = &curve[usize::from(cell.below) * S::f32s::LEN..][..2 * S::f32s::LEN];
                 let centre =
                     row(simd, two, 0).mul_add(cell.weights[0], row(simd, two, 1) * cell.weights[1]);
-                set_row(simd, points, at, row(simd, points, at).max(centre));
+                point = centre.max(point + cell.bar);
             }
+            set_row(simd, points, at, point);
         }
     }
 }
