@@ -136,22 +136,15 @@ impl Kernel {
                 let (positions, densities) = (&positions[span.clone()], &mut cells[span.clone()]);
                 let own;
                 (own, bells) = bells.split_at_mut(positions.len());
-                let mut at = 0;
-                while at + lanes <= positions.len() {
-                    let bell = match MOVED {
-                        true => bell(
-                            simd,
-                            (load(simd, &positions[at..]) - centre)
-                                * (partial.sharpness * HALVINGS),
-                        ),
-                        false => load(simd, &own[at..]),
-                    };
+                let values = own
+                    .chunks_exact_mut(lanes)
+                    .zip(densities.chunks_exact_mut(lanes));
+                for ((own, density), positions) in values.zip(positions.chunks_exact(lanes)) {
                     if MOVED {
-                        bell.store_slice(&mut own[at..][..lanes]);
+                        let u = (load(simd, positions) - centre) * (partial.sharpness * HALVINGS);
+                        bell(simd, u).store_slice(own);
                     }
-                    let density = bell.mul_add(height, load(simd, &densities[at..]));
-                    density.store_slice(&mut densities[at..][..lanes]);
-                    at += lanes;
+                    (load(simd, own).mul_add(height, load(simd, density))).store_slice(density);
                 }
             }
         }
@@ -179,12 +172,11 @@ impl Kernel {
                 let (own, centre);
                 ((own, bells), centre) =
                     (bells.split_at(positions.len()), voice.mean + partial.offset);
-                let mut at = 0;
-                while at + lanes <= positions.len() {
-                    let share = load(simd, &own[at..]) * load(simd, &ratios[at..]);
+                let values = own.chunks_exact(lanes).zip(ratios.chunks_exact(lanes));
+                for ((own, ratios), positions) in values.zip(positions.chunks_exact(lanes)) {
+                    let share = load(simd, own) * load(simd, ratios);
                     mass += share;
-                    pull = share.mul_add(load(simd, &positions[at..]) - centre, pull);
-                    at += lanes;
+                    pull = share.mul_add(load(simd, positions) - centre, pull);
                 }
                 partial.mass = height(partial) * mass.reduce_sum();
                 pulls = pull.mul_add(height(partial) * partial.sharpness.powi(2), pulls);
