@@ -38,8 +38,8 @@ impl MixMax {
         Self { budget }
     }
 
-    /// A kernel that scores every combination, and equals the [`Reference`](crate::Reference) to
-    /// single precision.
+    /// A kernel that scores every combination that can change a sum, and equals the
+    /// [`Reference`](crate::Reference) to single precision.
     pub fn exact() -> Self {
         Self { budget: None }
     }

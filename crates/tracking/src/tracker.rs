@@ -65,7 +65,8 @@ pub struct TalkerTracker {
 
 impl TalkerTracker {
     /// The best settings: the salience [`network`](Self::network) proposes pitches, and the pruned
-    /// interaction model and the beam decide whose they are.
+    /// interaction model and the beam decide whose they are. For two to four talkers in a whole recording, the
+    /// network's embeddings have a say as well.
     pub fn new(talkers: impl Into<Talkers>) -> Self {
         let Talkers(models) = talkers.into();
         Self {
