@@ -11,6 +11,7 @@ from . import (
     fit_turns,
     talkers,
     train_affinity,
+    train_closeness,
     train_mask,
     train_pitch,
     train_reviser,
@@ -22,6 +23,8 @@ from . import (
 NETWORKS: dict[str, Callable[[Path, Path, float], None]] = {
     "pitch": partial(train_pitch.train, train_pitch.WIDE),
     "tracer": partial(train_tracer.train, train_pitch.WIDE),
+    "close-tracer": partial(train_tracer.train, train_pitch.CLOSE),
+    "closeness": train_closeness.train,
     "narrow-pitch": partial(train_pitch.train, train_pitch.NARROW),
     "narrow-tracer": partial(train_tracer.train, train_pitch.NARROW),
     "talker": train_talker.train,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,8 +13,6 @@ from .studio import Conditions, Studio, at_8_khz
 TALK = Conditions(rooms=0.45, seconds=(0.2, 1.1), direct=(-1, 11), noisy=0.5, telephones=0.15)
 SONG = Conditions(rooms=0.45, seconds=(0.2, 1.4), direct=(1, 18), noisy=0.1, telephones=0.02)
 CONCERT = Conditions(rooms=0.55, seconds=(0.25, 2.0), direct=(-2, 16), noisy=0.07, telephones=0.01)
-FAVOUR = {"pool": 2.2}
-"""LibriSpeech's readers are drawn more often: their intonation is the liveliest."""
 
 
 @dataclass
@@ -29,11 +28,15 @@ class Scenes:
     talk = TALK
     sorts = (0.56, 0.08, 0.13, 0.11, 0.07, 0.05)
     """The share of each in `any`."""
+    traced = (0.7, 0.1, 0.2)
+    """The shares of speech, of song and of `any` in what a tracer learns from."""
+    favour: ClassVar[dict[str, float]] = {"pool": 2.2}
+    """LibriSpeech's readers are drawn more often: their intonation is the liveliest."""
 
     def __init__(self, sources: Path, cache: Path, held_out: bool = False) -> None:
         everyone = [talker for talker in talkers.load(cache) if talker.held_out == held_out]
         self.talkers = [talker for talker in everyone if np.count_nonzero(talker.pitch) > 60]
-        weights = np.array([len(talker.pitch) ** 0.8 * FAVOUR.get(talker.source, 1) for talker in self.talkers])
+        weights = np.array([len(talker.pitch) ** 0.8 * self.favour.get(talker.source, 1) for talker in self.talkers])
         self.shares = np.cumsum(weights / weights.sum())
         self.singers = singers.singers(self.talkers)
         self.bank = notes.prepare(sources, cache)
@@ -44,12 +47,12 @@ class Scenes:
         samples, reverberant = self.studio.mix(rng, [part.samples for part in parts], length, conditions)
         return Scene(samples, parts, reverberant)
 
+    def anyone(self, rng: Rng) -> talkers.Talker:
+        return self.talkers[min(int(np.searchsorted(self.shares, rng.random())), len(self.talkers) - 1)]
+
     def talker(self, rng: Rng, length: int) -> Part:
         """As recorded, or faster or slower, or excited, or very deep."""
-        talker, draw = (
-            self.talkers[min(int(np.searchsorted(self.shares, rng.random())), len(self.talkers) - 1)],
-            rng.random(),
-        )
+        talker, draw = self.anyone(rng), rng.random()
         if draw < 0.1:
             return revoice.in_a_mood(rng, talker, length, rng.uniform(0, 1.3), rng.uniform(1, 2), rng.uniform(1, 1.2))
         return talkers.excerpt(
@@ -107,6 +110,22 @@ class Scenes:
     def any(self, rng: Rng, length: int) -> Scene:
         makers = [self.speech, self.song, self.ensemble, self.chords, self.tones, self.synthesiser]
         return makers[rng.choice(len(makers), p=self.sorts)](rng, length)
+
+
+class CloseScenes(Scenes):
+    """Talk at a close microphone, which is often lively, and what little else may pass for it."""
+
+    talk = replace(TALK, rooms=0.08, noisy=0.1, telephones=0.02)
+    traced = (0.93, 0.04, 0.03)
+    favour: ClassVar[dict[str, float]] = {}
+
+    def talker(self, rng: Rng, length: int) -> Part:
+        talker, draw = self.anyone(rng), rng.random()
+        if draw < 0.25:
+            shift, swing = rng.uniform(0, 1.1), rng.uniform(1.2, 2.4)
+            return revoice.in_a_mood(rng, talker, length, shift, swing, rng.uniform(1, 1.25))
+        speed = np.exp(rng.normal(0.05, 0.13)) if draw < 0.85 else 2 ** rng.uniform(*(0.2, 0.9) if draw < 0.98 else (-0.7, 0))
+        return talkers.excerpt(rng, talker, length, speed)
 
 
 class NarrowScenes(Scenes):

@@ -13,7 +13,7 @@ from . import features, weights
 from .features import BINS, BINS_PER_OCTAVE, LOWEST, PATCH, STEP
 from .network import LEAST_LOGIT, MOST_CANDIDATES, SCOUT_TAPS, SOURCES, TAPS, PitchNetwork
 from .optimise import PRODUCTS, Schedule, fast_products, optimise
-from .scenes import NarrowScenes, Scene, Scenes
+from .scenes import CloseScenes, NarrowScenes, Scene, Scenes
 from .signals import ONSET_DELAY, RATE, Array, Rng, Source
 
 STEPS = 120
@@ -44,8 +44,14 @@ class Band(NamedTuple):
     pace: float
     """Scales the learning rates."""
 
+    @property
+    def stages(self) -> Path:
+        """The file of the first two stages. A band with only a tracer of its own has the usual one."""
+        return self.folder / "pitch.bin" if (self.folder / "pitch.bin").exists() else WEIGHTS / "pitch.bin"
+
 
 WIDE, NARROW = Band("wide", WEIGHTS, Scenes, 1), Band("narrow", WEIGHTS / "narrow", NarrowScenes, 0.6)
+CLOSE = Band("close", WEIGHTS / "close", CloseScenes, 0.55)
 
 
 @numba.njit(cache=True)  # type: ignore[untyped-decorator]

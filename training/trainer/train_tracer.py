@@ -41,11 +41,7 @@ class Lesson(NamedTuple):
 
 def study(pitch: PitchNetwork, teacher: Tracer | None, rng: Rng, scenes: Scenes) -> Lesson:
     """Mostly of speech and song, but an instrument that passes for a voice is traced as well."""
-    draw, length = rng.random(), STEPS * STEP
-    if draw < 0.7:
-        scene = scenes.speech(rng, length)
-    else:
-        scene = scenes.song(rng, length) if draw < 0.8 else scenes.any(rng, length)
+    scene = (scenes.speech, scenes.song, scenes.any)[rng.choice(3, p=scenes.traced)](rng, STEPS * STEP)
     peaks, hint = train_pitch.running_peaks(rng, scene), train_pitch.hint(rng, scene)
     (inputs, steps, bins), _ = cells(pitch, scene.samples, peaks, hint)
     salience, owners = np.zeros((2, 2 * STEPS, BINS + 2 * PATCH), np.float32)
@@ -101,7 +97,7 @@ def train(band: Band, sources: Path, cache: Path, minutes: float) -> None:
     """Goes on from the band's weights, if there are any, and replaces them."""
     torch.manual_seed(0)
     folder = band.folder
-    pitch = train_pitch.load(folder / "pitch.bin")
+    pitch = train_pitch.load(band.stages)
     net = load(folder / "tracer.bin") if (folder / "tracer.bin").exists() else Tracer()
     scenes = band.scenes(sources, cache)
     lessons: deque[Lesson] = deque(maxlen=REMEMBERED)

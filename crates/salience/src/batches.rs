@@ -1,6 +1,6 @@
 //! Runs the networks over a whole source, on several threads if there are any.
 //!
-//! The network's memory is a few steps long. A piece that starts that many steps early therefore
+//! The network's memory is a few seconds long. A piece that starts that many steps early therefore
 //! gives the very frames of one long run.
 
 use std::ops::Range;
@@ -17,7 +17,7 @@ use crate::{Frame, LivePitchFinder};
 
 const STAGE: &str = "finding pitches";
 /// Steps in one thread's piece of work.
-const PIECE: usize = 600;
+const PIECE: usize = 800;
 const PIECES_A_THREAD: usize = 4;
 /// Bounds the memory of a batch.
 const MOST_PIECES: usize = 16;

@@ -25,9 +25,9 @@ pub(crate) fn bin_of(pitch: f64) -> f64 {
 
 /// The later steps on which a step's output depends.
 pub(crate) const STEPS_AHEAD: usize = 2;
-/// The earlier steps on which it depends: 18 through the spectra, 16 through the second stage, and 26
-/// through the tracer.
-pub(crate) const STEPS_BACK: usize = 60;
+/// The earlier steps on which it depends: 18 through the spectra, 16 through the second stage, 26
+/// through the tracer, and 79 through the choice of its weights.
+pub(crate) const STEPS_BACK: usize = 139;
 
 /// A step's context is the samples that it needs: so many before its first frame, which reach back
 /// to the windows of the frames that the step completes, and so many from that frame on.

@@ -76,7 +76,11 @@ pub(crate) struct Network {
 impl Network {
     /// It does not look far above the pitch `highest`, in Hz.
     pub(crate) fn new(band: Band, hint: Option<Kind>, highest: f32) -> Self {
-        let model = Model::built_in(band);
+        Self::of_model(Model::built_in(band), hint, highest)
+    }
+
+    fn of_model(model: &'static Model, hint: Option<Kind>, highest: f32) -> Self {
+        let close = model.close.as_ref().filter(|_| hint != Some(Kind::Music));
         Self {
             model,
             hint,
@@ -85,7 +89,7 @@ impl Network {
             scout: Scout::new(model, highest),
             blocks: Blocks::new(model),
             maps: Maps::new(),
-            tracer: Tracer::new(&model.tracer),
+            tracer: Tracer::new(&model.tracer, close),
         }
     }
 

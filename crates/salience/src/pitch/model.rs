@@ -1,4 +1,4 @@
-//! The pitch network's layers and wiring, from two weight files for each [`Band`].
+//! The pitch network's layers and wiring, from the weight files of each [`Band`].
 
 use std::sync::OnceLock;
 
@@ -32,7 +32,7 @@ impl Band {
     }
 
     /// The weight files of the first two stages and of the tracer.
-    fn files(self) -> [&'static [u8]; 2] {
+    pub(super) fn files(self) -> [&'static [u8]; 2] {
         match self {
             Self::Wide => [
                 include_bytes!("../../weights/pitch.bin"),
@@ -43,6 +43,14 @@ impl Band {
                 include_bytes!("../../weights/narrow/tracer.bin"),
             ],
         }
+    }
+
+    /// Those of the rule and of the tracer for close speech. A telephone's tracer has heard little else.
+    pub(super) fn close_files(self) -> Option<[&'static [u8]; 2]> {
+        (self == Self::Wide).then_some([
+            include_bytes!("../../weights/close/closeness.bin"),
+            include_bytes!("../../weights/close/tracer.bin"),
+        ])
     }
 }
 
@@ -55,6 +63,14 @@ pub(super) struct Model {
     pub(super) narrow: Linear,
     pub(super) blocks: Vec<Block>,
     pub(super) output: Linear,
+    pub(super) tracer: TracerModel,
+    pub(super) close: Option<CloseModel>,
+}
+
+/// A second tracer with the same wiring, and the layer that finds the speech which is its own.
+#[derive(Debug)]
+pub(super) struct CloseModel {
+    pub(super) closeness: Paired,
     pub(super) tracer: TracerModel,
 }
 
@@ -98,11 +114,15 @@ impl Block {
 impl Model {
     pub(super) fn built_in(band: Band) -> &'static Self {
         static MODELS: [OnceLock<Model>; 2] = [const { OnceLock::new() }; 2];
-        MODELS[band as usize]
-            .get_or_init(|| Self::read(band.files()).expect("the built-in weights are whole"))
+        MODELS[band as usize].get_or_init(|| {
+            Self::read(band.files(), band.close_files()).expect("the built-in weights are whole")
+        })
     }
 
-    fn read([stages, tracer]: [&'static [u8]; 2]) -> Result<Self, Error> {
+    pub(super) fn read(
+        [stages, tracer]: [&'static [u8]; 2],
+        close: Option<[&'static [u8]; 2]>,
+    ) -> Result<Self, Error> {
         let weights = Weights::parse(stages)?;
         let block = |name: String| {
             let gains = weights.tensor(&format!("{name}.gains"))?;
@@ -131,6 +151,16 @@ impl Model {
             narrow: weights.linear("narrow")?,
             blocks: block_names.map(block).collect::<Result<_, Error>>()?,
             output: weights.linear("output")?,
+            tracer: TracerModel::read(tracer)?,
+            close: close.map(CloseModel::read).transpose()?,
+        })
+    }
+}
+
+impl CloseModel {
+    fn read([closeness, tracer]: [&'static [u8]; 2]) -> Result<Self, Error> {
+        Ok(Self {
+            closeness: Weights::parse(closeness)?.paired("closeness", |plane| plane * STRIDE)?,
             tracer: TracerModel::read(tracer)?,
         })
     }

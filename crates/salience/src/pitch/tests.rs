@@ -29,16 +29,29 @@ struct Step {
     salience: [Vec<f32>; 2],
 }
 
-/// Each completed step. The steps are taken `size` at a time.
-fn outputs(band: Band, signal: &[f32], size: usize) -> Vec<Step> {
-    let padded = [&[0.0; BEFORE][..], signal, &[0.0; AFTER]].concat();
-    let (mut meter, mut network) = (
+/// The first two stages of a band, with only this tracer.
+fn with_tracer(band: Band, tracer: &'static [u8]) -> &'static Model {
+    Box::leak(Box::new(
+        Model::read([band.files()[0], tracer], None).unwrap(),
+    ))
+}
+
+fn padded(signal: &[f32]) -> (Vec<f32>, Vec<Loudness>) {
+    let (padded, mut meter) = (
+        [&[0.0; BEFORE][..], signal, &[0.0; AFTER]].concat(),
         Meter::new(),
-        Network::new(band, Some(Kind::Speech), f32::MAX),
     );
-    let levels: Vec<_> = (0..signal.len() / STEP)
+    let steps = 0..signal.len() / STEP;
+    let levels = steps
         .map(|step| meter.measure(&padded[step * STEP..]))
         .collect();
+    (padded, levels)
+}
+
+/// Each completed step. The steps are taken `size` at a time.
+fn outputs(model: &'static Model, signal: &[f32], size: usize) -> Vec<Step> {
+    let (padded, levels) = padded(signal);
+    let mut network = Network::of_model(model, Some(Kind::Speech), f32::MAX);
     let mut steps = Vec::new();
     for (index, levels) in levels.chunks(size).enumerate() {
         network.advance(
@@ -65,7 +78,7 @@ fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
     {
         let expected = Weights::parse(expected).unwrap();
         let table = expected.tensor("candidates").unwrap().values();
-        let steps = with_level(level, || outputs(band, &signal(), 5));
+        let steps = with_level(level, || outputs(Model::built_in(band), &signal(), 5));
         let rows = table.chunks(2 + Outputs::WIDTH);
         let rows: Vec<_> = rows.filter(|row| (row[0] as usize) < steps.len()).collect();
         let found = steps.iter().enumerate();
@@ -93,15 +106,28 @@ fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
 
 #[test]
 fn the_traced_salience_is_the_trainers_at_every_simd_level() {
-    for (level, (band, _, expected)) in levels()
-        .into_iter()
-        .flat_map(|level| EXPECTED.map(|each| (level, each)))
-    {
+    let [wide, narrow] =
+        EXPECTED.map(|(band, _, expected)| (with_tracer(band, band.files()[1]), expected));
+    let close = with_tracer(Band::Wide, Band::Wide.close_files().unwrap()[1]);
+    let tracers = [
+        wide,
+        narrow,
+        (
+            close,
+            include_bytes!("../../weights/close/expected/tracer.bin"),
+        ),
+    ];
+    for (level, (index, (model, expected))) in levels().into_iter().flat_map(|level| {
+        tracers
+            .into_iter()
+            .enumerate()
+            .map(move |each| (level, each))
+    }) {
         let expected = Weights::parse(expected).unwrap();
         let cells = expected.tensor("cells").unwrap().values();
         let cells = cells.as_chunks().0;
         assert!(cells.iter().filter(|cell| cell[2] > 0.3).count() > 20);
-        let steps = with_level(level, || outputs(band, &voices(), 5));
+        let steps = with_level(level, || outputs(model, &voices(), 5));
         for &[step, bin, early, late] in cells {
             let actual = steps[step as usize]
                 .salience
@@ -109,7 +135,27 @@ fn the_traced_salience_is_the_trainers_at_every_simd_level() {
                 .map(|row| row[bin as usize]);
             assert!(
                 (actual[0] - early).abs() < 0.005 && (actual[1] - late).abs() < 0.005,
-                "{level:?}, {band:?}, step {step}, bin {bin}: {actual:?}, not {early} and {late}"
+                "{level:?}, tracer {index}, step {step}, bin {bin}: {actual:?}, not {early} and {late}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_evidence_for_close_speech_is_the_trainers() {
+    let expected =
+        Weights::parse(include_bytes!("../../weights/close/expected/closeness.bin")).unwrap();
+    let expected = expected.tensor("evidence").unwrap().values();
+    assert!(expected.iter().any(|evidence| evidence.abs() > 0.5));
+    let (padded, levels) = padded(&voices());
+    let mut network = Network::new(Band::Wide, Some(Kind::Speech), f32::MAX);
+    for (step, &level) in levels.iter().enumerate() {
+        network.advance(&padded[step * STEP..], &[level], &mut |_, _, _| ());
+        if let Some(traced) = step.checked_sub(STEPS_AHEAD) {
+            let (actual, expected) = (network.tracer.evidence(), expected[traced]);
+            assert!(
+                (actual - expected).abs() < 0.05,
+                "step {traced}: {actual}, not {expected}"
             );
         }
     }
@@ -118,11 +164,11 @@ fn the_traced_salience_is_the_trainers_at_every_simd_level() {
 #[test]
 fn batches_of_any_size_give_the_same_bits() {
     let signal = [signal(), voices(), voices()].concat();
-    let singly = outputs(Band::Wide, &signal, 1);
+    let singly = outputs(Model::built_in(Band::Wide), &signal, 1);
     assert_eq!(singly.len(), signal.len() / STEP - STEPS_AHEAD);
     for size in [2, 3, BATCH - 1, BATCH] {
         assert!(
-            outputs(Band::Wide, &signal, size) == singly,
+            outputs(Model::built_in(Band::Wide), &signal, size) == singly,
             "{size} at a time"
         );
     }
@@ -137,7 +183,7 @@ fn the_weights_are_wired_as_the_code_assumes() {
         let backs = blocks
             .iter()
             .filter_map(|block| block.shifts.iter().map(|shift| shift[0] as usize).max());
-        let traced = tracer::COUNTED - 1 + backs.sum::<usize>();
+        let traced = tracer::COUNTED - 1 + tracer::SPAN - 1 + backs.sum::<usize>();
         assert_eq!(looks(1), STEPS_AHEAD);
         assert_eq!(spectra[0].max(spectra[1]) + looks(-1) + traced, STEPS_BACK);
         for &[back, higher] in blocks.iter().flat_map(|block| &block.shifts) {
@@ -145,6 +191,13 @@ fn the_weights_are_wired_as_the_code_assumes() {
                 (0..tracer::MEMORY as isize).contains(&back)
                     && higher.unsigned_abs() <= tracer::MARGIN
             );
+        }
+        if let Some(close) = &model.close {
+            let wiring = |tracer: &model::TracerModel| {
+                let shifts: Vec<_> = tracer.blocks.iter().map(|block| &block.shifts).collect();
+                format!("{:?} {shifts:?}", tracer.taps)
+            };
+            assert_eq!(wiring(&close.tracer), wiring(&model.tracer));
         }
         assert_eq!(model.scout.taps.len % 2, 0);
         assert!(model.taps.len <= describe::MOST_TAPS);

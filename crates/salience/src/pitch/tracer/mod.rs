@@ -3,8 +3,10 @@
 //! beats ([`envelope`]), and with the same weights. Instruments seldom get a window, and so cost nothing here.
 //!
 //! A block squeezes its input to a few planes, reads those at other bins and at earlier steps, and adds
-//! one rectified layer over them and its input. The result corrects the second stage's logits.
+//! one rectified layer over them and its input. The result corrects the second stage's logits. Speech at a close
+//! microphone has weights of its own ([`closeness`]).
 
+mod closeness;
 mod envelope;
 mod inputs;
 mod partials;
@@ -15,11 +17,14 @@ use polypitch_simd::{Aligned, Simd, dispatch, level, slice};
 
 use super::axes::Axes;
 use super::maps::{Maps, sigmoid};
-use super::model::{TracerBlock, TracerModel};
+use super::model::{CloseModel, TracerBlock, TracerModel};
 use super::scout::Scout;
 use super::spectra::Spectra;
 use crate::layout::BINS;
 use crate::peaks::WHOLE_BUMP;
+use closeness::Closeness;
+#[cfg(test)]
+pub(super) use closeness::SPAN;
 use envelope::Envelope;
 use inputs::{LOGIT_SCALE, Step};
 use windows::{MOST_WINDOWS, WINDOW, Windows};
@@ -37,6 +42,8 @@ pub(super) const STRIDE: usize = (MOST_WINDOWS + 1) * WINDOW;
 #[derive(Clone, Debug)]
 pub(super) struct Tracer {
     model: &'static TracerModel,
+    close: Option<&'static CloseModel>,
+    closeness: Closeness,
     /// Of the second stage in the last step: the vocal bins, and the salience of its second frame.
     vocal: [bool; BINS],
     before: [f32; BINS],
@@ -55,7 +62,7 @@ pub(super) struct Tracer {
 }
 
 impl Tracer {
-    pub(super) fn new(model: &'static TracerModel) -> Self {
+    pub(super) fn new(model: &'static TracerModel, close: Option<&'static CloseModel>) -> Self {
         let mixes = model.blocks.iter().map(|block| block.mix.input_planes());
         let widest = mixes.fold(model.input.input_planes(), usize::max);
         let squeezed: usize = model
@@ -65,6 +72,8 @@ impl Tracer {
             .sum();
         Self {
             model,
+            close,
+            closeness: Closeness::new(),
             vocal: [false; BINS],
             before: [0.0; BINS],
             counts: [0.0; COUNTED],
@@ -81,6 +90,13 @@ impl Tracer {
         (self.vocal, self.before) = ([false; BINS], [0.0; BINS]);
         self.counts = [0.0; COUNTED];
         self.memory.fill([0; ROW]);
+        self.closeness = Closeness::new();
+    }
+
+    /// For close speech, in the step last traced.
+    #[cfg(test)]
+    pub(super) fn evidence(&self) -> f32 {
+        self.closeness.evidence()
     }
 
     /// To be called before the steps of each batch.
@@ -117,6 +133,7 @@ impl Tracer {
             self.before.copy_from_slice(maps.salience(1));
             self.newest = (self.newest + 1) % MEMORY;
             self.forget();
+            self.closeness.advance();
             self.windows[self.newest] = windows;
             if !windows.firsts().is_empty() {
                 self.run(simd, windows.firsts(), maps);
@@ -144,12 +161,19 @@ impl Tracer {
 
     #[inline(always)]
     fn run<S: Simd>(&mut self, simd: S, firsts: &[usize], maps: &mut Maps) {
-        let (model, positions) = (self.model, firsts.len() * WINDOW);
+        let (mut model, positions) = (self.model, firsts.len() * WINDOW);
         let planes = self.planes[0].as_chunks_mut::<STRIDE>().0;
         for (plane, two) in (planes[..model.input.input_planes()].iter_mut())
             .zip(self.inputs.chunks_exact(2 * positions))
         {
             Paired::pack(simd, [two, &two[positions..]], &mut plane[..positions]);
+        }
+        if let Some(close) = self.close {
+            let [inputs, verdicts] = &mut self.planes;
+            (close.closeness).apply(positions, inputs, (verdicts, STRIDE), Finish::Linear);
+            if self.closeness.weigh(verdicts, firsts, maps) {
+                model = &close.tracer;
+            }
         }
         self.layer(&model.input, positions, Finish::Relu);
         for (index, block) in model.blocks.iter().enumerate() {

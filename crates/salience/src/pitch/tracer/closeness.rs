@@ -1,0 +1,58 @@
+//! Tells speech at a close microphone from all else, so that a tracer which knows nothing else can take it.
+//!
+//! One linear layer weighs each cell's inputs, and the cell counts by its salience. The trainer's `train_closeness.py` fits it.
+
+use polypitch_network::Paired;
+
+use super::windows::WINDOW;
+use crate::pitch::Maps;
+
+/// The steps whose evidence is summed.
+pub(in crate::pitch) const SPAN: usize = 80;
+/// What evidence of 1 becomes. Whole numbers add up alike wherever a piece of the recording starts.
+const UNIT: f32 = 65_536.0;
+
+#[derive(Clone, Debug)]
+pub(super) struct Closeness {
+    /// A ring of the last steps' evidence, and the place of the newest.
+    steps: [i64; SPAN],
+    newest: usize,
+    total: i64,
+}
+
+impl Closeness {
+    pub(super) fn new() -> Self {
+        Self {
+            steps: [0; SPAN],
+            newest: 0,
+            total: 0,
+        }
+    }
+
+    /// Opens a step, with no evidence yet.
+    pub(super) fn advance(&mut self) {
+        self.newest = (self.newest + 1) % SPAN;
+        self.total -= std::mem::take(&mut self.steps[self.newest]);
+    }
+
+    /// Takes the layer's plane for the step's windows, and says whether the last steps are close speech.
+    #[inline(always)]
+    pub(super) fn weigh(&mut self, plane: &[i32], firsts: &[usize], maps: &Maps) -> bool {
+        let mut sums = [0.0; WINDOW];
+        for (window, &first) in plane.as_chunks::<WINDOW>().0.iter().zip(firsts) {
+            let [early, late] = [0, 1].map(|half| &maps.salience(half)[first..][..WINDOW]);
+            for k in 0..WINDOW {
+                sums[k] += (early[k] + late[k]) * Paired::unpack(window[k])[0];
+            }
+        }
+        self.steps[self.newest] = (sums.iter().sum::<f32>() * UNIT) as i64;
+        self.total += self.steps[self.newest];
+        self.total > 0
+    }
+
+    /// That of the newest step.
+    #[cfg(test)]
+    pub(super) fn evidence(&self) -> f32 {
+        self.steps[self.newest] as f32 / UNIT
+    }
+}
