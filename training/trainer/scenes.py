@@ -124,7 +124,11 @@ class CloseScenes(Scenes):
         if draw < 0.25:
             shift, swing = rng.uniform(0, 1.1), rng.uniform(1.2, 2.4)
             return revoice.in_a_mood(rng, talker, length, shift, swing, rng.uniform(1, 1.25))
-        speed = np.exp(rng.normal(0.05, 0.13)) if draw < 0.85 else 2 ** rng.uniform(*(0.2, 0.9) if draw < 0.98 else (-0.7, 0))
+        speed = (
+            np.exp(rng.normal(0.05, 0.13))
+            if draw < 0.85
+            else 2 ** rng.uniform(*(0.2, 0.9) if draw < 0.98 else (-0.7, 0))
+        )
         return talkers.excerpt(rng, talker, length, speed)
 
 

@@ -232,10 +232,6 @@ class Tracer(Module):  # type: ignore[misc]
             hidden = hardtanh(hidden + mix(torch.cat([hidden, heard], 1)).relu_(), -LIMIT, LIMIT)
         return self.output(hidden).float() + 3 * inputs[:, :2].float()
 
-    def wide(self) -> list[torch.Tensor]:
-        """The weights that do nearly all the work."""
-        return [layer.weight for layer in (self.input, *self.mixes)]
-
     def tensors(self) -> dict[str, torch.Tensor]:
         """The weights, and all else that says how they are wired."""
         wiring = {"taps": TRACER_TAPS} | {f"shifts.{k}": shifts for k, shifts in enumerate(SHIFTS)}

@@ -13,15 +13,15 @@ from . import weights
 from .features import BINS_PER_OCTAVE
 from .optimise import PRODUCTS, Schedule, fast_products, optimise
 from .reviser import INPUTS, Reviser
-from .scenes import NarrowScenes, Scenes
+from .scenes import CloseScenes, NarrowScenes, Scenes
 from .search import Search
 from .signals import HOP, RATE, Array, Rng
 from .train_pitch import WEIGHTS
 
 FRAMES = 512
 """The length of a scene."""
-NARROW = 0.45
-"""The share of the scenes at 8 kHz."""
+SORTS = {Scenes: 0.3, CloseScenes: 0.28, NarrowScenes: 0.42}
+"""The share of each among the scenes."""
 NEAR, EXACT = 8.0, 1.5
 """A point is voiced if a voice is within so many bins, and exact if one is within so many once it has been moved."""
 POINTS = 6_144
@@ -70,10 +70,10 @@ def labelled(rows: Array, pitch: Array) -> Lesson:
     return Lesson(torch.tensor(rows[:, 2:]).to(PRODUCTS), torch.from_numpy(found))
 
 
-def study(search: Search, rng: Rng, wide: Scenes, narrow: Scenes) -> list[Lesson]:
+def study(search: Search, rng: Rng, sorts: list[Scenes]) -> list[Lesson]:
     """Mostly of speech, but song and music may lie within a recording that is taken for speech."""
-    step = 2 if rng.random() < NARROW else 1
-    scenes = (wide, narrow)[step - 1]
+    scenes = sorts[rng.choice(len(sorts), p=list(SORTS.values()))]
+    step = 2 if isinstance(scenes, NarrowScenes) else 1
     scene = (scenes.speech if rng.random() < 0.75 else scenes.any)(rng, FRAMES * HOP)
     pitch = np.concatenate([np.zeros((1, FRAMES)), *(part.pitch for part in scene.parts)]).T
     voices = np.clip(len(scene.parts), 2, 8) if rng.random() < 0.6 else 0
@@ -112,13 +112,13 @@ def train(sources: Path, cache: Path, minutes: float) -> None:
     """Goes on from the weights that ship, and replaces them."""
     torch.manual_seed(0)
     net, search = load(WEIGHTS / "reviser.bin"), Search()
-    wide, narrow = Scenes(sources, cache), NarrowScenes(sources, cache)
+    sorts = [sort(sources, cache) for sort in SORTS]
     lessons: deque[Lesson] = deque(maxlen=REMEMBERED)
 
     def losses(rng: Rng) -> dict[str, torch.Tensor]:
         for _ in range(max((FIRST - len(lessons)) // 2, int(rng.random() < FRESH))):
-            lessons.extend(study(search, rng, wide, narrow))
+            lessons.extend(study(search, rng, sorts))
         return terms(net, rng, lessons)
 
-    schedule = Schedule(minutes, 3e-3, decay=0.05)
+    schedule = Schedule(minutes, 1.5e-3, decay=0.05)
     optimise(net, losses, schedule, cache / "reviser.pt", lambda averaged: export(averaged, WEIGHTS))

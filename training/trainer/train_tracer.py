@@ -1,6 +1,5 @@
 """Trains the tracer to correct the bumps that the pitch network draws for voices."""
 
-import copy
 from collections import deque
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +12,6 @@ from . import train_pitch, weights
 from .features import BINS, PATCH, STEP
 from .network import PitchNetwork
 from .optimise import PRODUCTS, Schedule, fast_products, optimise
-from .pruning import Pruner
 from .scenes import Scenes
 from .signals import RATE, Array, Rng
 from .tracer import WINDOW, Tracer, cells
@@ -23,10 +21,6 @@ CELLS, EXCERPT = 8_192, 1_536
 """An update learns from so many cells, in excerpts of up to so many. Matrix products are compiled for each size."""
 FRESH, FIRST, REMEMBERED = 0.4, 100, 3_000
 """The share of the updates that make a new scene, and the least and the most scenes from which excerpts come."""
-KEPT = {"wide": 0.5, "narrow": 1.0}
-"""The share of the large layers' weights that are not pruned. A telephone's accuracy has none to spare."""
-TAUGHT = 0.5
-"""In a round that prunes, the unpruned network's answer is this share of each target. It is less noisy than a label."""
 
 
 class Lesson(NamedTuple):
@@ -39,7 +33,7 @@ class Lesson(NamedTuple):
     weights: Array
 
 
-def study(pitch: PitchNetwork, teacher: Tracer | None, rng: Rng, scenes: Scenes) -> Lesson:
+def study(pitch: PitchNetwork, rng: Rng, scenes: Scenes) -> Lesson:
     """Mostly of speech and song, but an instrument that passes for a voice is traced as well."""
     scene = (scenes.speech, scenes.song, scenes.any)[rng.choice(3, p=scenes.traced)](rng, STEPS * STEP)
     peaks, hint = train_pitch.running_peaks(rng, scene), train_pitch.hint(rng, scene)
@@ -48,8 +42,6 @@ def study(pitch: PitchNetwork, teacher: Tracer | None, rng: Rng, scenes: Scenes)
     for part in scene.parts:
         train_pitch.draw(salience, owners, part.pitch.astype(float), 0, np.ones(2 * STEPS), 0)
     wanted = salience.reshape(STEPS, 2, -1)[steps, :, bins + PATCH]
-    if teacher is not None and len(steps):
-        wanted += TAUGHT * (teacher(torch.from_numpy(inputs), steps, bins).sigmoid().numpy() - wanted)
     counts = (steps >= ECHO * scene.reverberant).astype(np.float32)
     return Lesson(torch.from_numpy(inputs).to(PRODUCTS), steps, bins, wanted, counts[:, None])
 
@@ -101,20 +93,12 @@ def train(band: Band, sources: Path, cache: Path, minutes: float) -> None:
     net = load(folder / "tracer.bin") if (folder / "tracer.bin").exists() else Tracer()
     scenes = band.scenes(sources, cache)
     lessons: deque[Lesson] = deque(maxlen=REMEMBERED)
-    pruner = Pruner(net.wide(), KEPT[band.name])
-    prunes = (folder / "tracer.bin").exists() and pruner.spare() > 0
-    teacher = copy.deepcopy(net).requires_grad_(False) if prunes else None
 
     def losses(rng: Rng) -> dict[str, torch.Tensor]:
         wanted = FIRST - len(lessons) if len(lessons) < FIRST else int(rng.random() < FRESH)
-        made = (study(pitch, teacher, rng, scenes) for _ in range(wanted))
+        made = (study(pitch, rng, scenes) for _ in range(wanted))
         lessons.extend(lesson for lesson in made if len(lesson.steps))
-        pruner.step()
         return {"salience": loss(net, rng, lessons)}
 
-    def save(averaged: Tracer) -> None:
-        pruner.apply(averaged.wide())
-        export(pitch, averaged, folder)
-
-    schedule = Schedule(minutes, (1e-3 if prunes else 2.5e-3) * band.pace, decay=0.015)
-    optimise(net, losses, schedule, cache / f"{band.name}-tracer.pt", save)
+    schedule = Schedule(minutes, 2.5e-3 * band.pace, decay=0.015)
+    optimise(net, losses, schedule, cache / f"{band.name}-tracer.pt", lambda averaged: export(pitch, averaged, folder))

@@ -20,7 +20,7 @@
 //! |---|---|
 //! | [`Linear`] | Rows of many inputs |
 //! | [`Planar`] | Few channels at many positions |
-//! | [`Paired`] | The same, where all values are small enough to stay in fixed point, and weights may be pruned |
+//! | [`Paired`] | The same, where all values are small enough to stay in fixed point |
 //!
 //! [`Weights`] describes the file format. A faulty file is an [`Error`]. Running a layer does not
 //! allocate, and a buffer that is too short for it is a bug in the caller, which panics as slice

@@ -1,9 +1,7 @@
-//! A narrow layer over many positions that stays in 16-bit fixed point, and skips the weights that are 0.
+//! A narrow layer over many positions that stays in 16-bit fixed point.
 //!
 //! A plane holds two channels, as the halves of a number at each position. So one instruction multiplies both, and
 //! the output is the next layer's input as it stands. The sums are whole numbers, and the same on any processor.
-
-use std::ops::Range;
 
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
@@ -15,7 +13,7 @@ use crate::{Error, Finish, Planar, Tensor};
 const ONE: f32 = 1_024.0;
 /// The bits of a weight's fraction.
 const FRACTION: u32 = 12;
-/// The outputs of a block of weights, which has two inputs. The trainer's `pruning.py` has the same.
+/// The outputs of a block of weights, which has two inputs.
 const HEIGHT: usize = 4;
 /// Adding 1.5 × 2²³ rounds a float to a whole number, which its lowest bits then hold.
 const ROUND: f32 = 12_582_912.0;
@@ -27,8 +25,8 @@ pub struct Paired {
     outputs: usize,
     /// Where each plane of the input starts.
     starts: Vec<usize>,
-    /// For each [`HEIGHT`] outputs: their biases, and which blocks are theirs.
-    groups: Vec<([i32; HEIGHT], Range<usize>)>,
+    /// For each [`HEIGHT`] outputs: their biases, and a block for each plane of the input.
+    groups: Vec<[i32; HEIGHT]>,
     blocks: Vec<Block>,
 }
 
@@ -103,7 +101,6 @@ impl Paired {
         let starts: Vec<_> = (0..inputs / 2).map(start).collect();
         let (mut groups, mut blocks) = (Vec::new(), Vec::new());
         for (group, biases) in biases.as_chunks::<HEIGHT>().0.iter().enumerate() {
-            let first = blocks.len();
             for (plane, &start) in starts.iter().enumerate() {
                 let weights = std::array::from_fn(|output| {
                     let own = &weights[(group * HEIGHT + output) * inputs + 2 * plane..];
@@ -111,18 +108,13 @@ impl Paired {
                         [own[0], own[1]].map(|weight| (weight * unit + ROUND).to_bits() as i32);
                     (low & 0xffff) | (high << 16)
                 });
-                if weights != [0; HEIGHT] {
-                    blocks.push(Block {
-                        start: start as u32,
-                        weights,
-                    });
-                }
+                blocks.push(Block {
+                    start: start as u32,
+                    weights,
+                });
             }
             // The half makes the shift that ends a sum round it.
-            groups.push((
-                biases.map(|bias| ((bias * ONE + 0.5) * unit) as i32),
-                first..blocks.len(),
-            ));
+            groups.push(biases.map(|bias| ((bias * ONE + 0.5) * unit) as i32));
         }
         Ok(Self {
             outputs,
@@ -140,11 +132,6 @@ impl Paired {
     /// The planes that it writes. Their number is even, so the last channels may be zeros.
     pub fn output_planes(&self) -> usize {
         self.outputs.next_multiple_of(HEIGHT) / 2
-    }
-
-    /// The share of the work of a dense layer that it does.
-    pub fn density(&self) -> f32 {
-        self.blocks.len() as f32 / (self.groups.len() * self.starts.len()) as f32
     }
 
     /// Fills a plane with two channels of floats. Its length must be a multiple of [`Planar::GROUP`].
@@ -258,9 +245,9 @@ impl Paired {
                         -i32::from(i16::MAX)
                     },
                 );
-                for (group, (biases, blocks)) in self.groups.iter().enumerate() {
-                    let sums =
-                        sums::<S, VECTORS>(simd, biases, &self.blocks[blocks.clone()], input);
+                for (group, biases) in self.groups.iter().enumerate() {
+                    let blocks = &self.blocks[group * self.starts.len()..][..self.starts.len()];
+                    let sums = sums::<S, VECTORS>(simd, biases, blocks, input);
                     for half in 0..HEIGHT / 2 {
                         let plane = group * HEIGHT / 2 + half;
                         let output = &mut output[plane * stride..][..VECTORS * lanes];
@@ -362,16 +349,11 @@ mod tests {
     }
 
     #[test]
-    fn every_level_gives_the_same_bits_and_the_plain_sum_of_a_pruned_layer() {
+    fn every_level_gives_the_same_bits_and_the_plain_sum() {
         for (outputs, positions) in [(1, 16), (4, 32), (7, 48), (12, 80), (12, 144)] {
-            let mut weights = noise(outputs * 12, 0.7);
-            for (output, row) in weights.chunks_mut(12).enumerate() {
-                row[4 * (output / HEIGHT)..][..3].fill(0.0);
-            }
-            let weight = Tensor::new(&[outputs, 12], weights).unwrap();
+            let weight = Tensor::new(&[outputs, 12], noise(outputs * 12, 0.7)).unwrap();
             let bias = Tensor::new(&[outputs], noise(outputs, 1.3)).unwrap();
             let (layer, channels) = (layer(&weight, &bias).unwrap(), noise(12 * positions, 0.1));
-            assert_eq!(layer.density(), 5.0 / 6.0);
             for finish in FINISHES {
                 let rows = run(&layer, &channels, positions, finish);
                 for level in levels() {

@@ -56,3 +56,23 @@ impl Closeness {
         self.steps[self.newest] as f32 / UNIT
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn evidence_counts_by_salience_and_lasts_for_the_span() {
+        let (mut closeness, mut maps) = (Closeness::new(), Maps::new());
+        maps.salience_mut(1)[103] = 0.5;
+        let mut step = |at_the_pitch: i32| {
+            let mut plane = [-9_000; WINDOW];
+            plane[3] = at_the_pitch;
+            closeness.advance();
+            closeness.weigh(&plane, &[100], &maps)
+        };
+        assert!(step(1_000));
+        assert!((1..SPAN).all(|_| step(-1)));
+        assert!(!step(-1));
+    }
+}
