@@ -185,10 +185,10 @@ mod tests {
     fn pieces_give_the_frames_of_one_run() {
         let signal = [crate::parity::signal(), crate::parity::voices()]
             .concat()
-            .repeat(2);
+            .repeat(5);
         for (kind, length) in [
-            (Kind::Speech, 30_000),
-            (Kind::Music, 29_800),
+            (Kind::Speech, 76_000),
+            (Kind::Music, 60_200),
             (Kind::Music, 0),
         ] {
             let finder = PitchFinder::new(kind)
@@ -216,7 +216,7 @@ mod tests {
                 &mut source,
                 &Monitor::default(),
                 on_frame,
-                7,
+                17,
                 3,
             )
             .unwrap();
