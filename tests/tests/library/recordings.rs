@@ -141,6 +141,18 @@ fn revising_finds_more_of_the_pitches_in_noisy_rooms() {
 
 #[test]
 #[ignore = "reads ../shared"]
+fn the_pitches_of_children_actors_and_tonal_languages_are_found() {
+    let f_measure = mean(corpus("diverse").iter().map(|case| {
+        let reference = read_tracks(case.join("reference.csv")).unwrap();
+        let found = PitchFinder::speech().revised(true).pitches(&mix(case));
+        multipitch(&found.unwrap(), &reference.to_frame_pitches()).f_measure()
+    }));
+    println!("F-measure: {f_measure:.2}");
+    assert!(f_measure >= 87.0);
+}
+
+#[test]
+#[ignore = "reads ../shared"]
 fn singers_in_one_range_keep_their_columns() {
     let accuracy = mean(corpus("singer-pairs").iter().map(|case| {
         let reference = read_tracks(case.join("reference.csv")).unwrap();
