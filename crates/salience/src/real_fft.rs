@@ -187,9 +187,9 @@ mod tests {
             .zip(fft.window())
             .map(|(value, weight)| value * weight)
             .collect();
-        for k in 0..21 {
+        for (k, power) in powers[..21].iter().enumerate() {
             assert!(
-                (powers[k] - plain(&windowed, k).norm_sqr()).abs() < 1e-6,
+                (power - plain(&windowed, k).norm_sqr()).abs() < 1e-6,
                 "power {k}"
             );
             let bin = fft.bin(&scratch, k);

@@ -113,8 +113,8 @@ fn finish<S: Simd>(simd: S, turns: &[Vec<[[f32; 2]; 3]>], block: &mut [f32]) {
             } else {
                 for part in block.chunks_exact_mut(4 * number) {
                     let bins = four(every(simd, part, 0, 1));
-                    for k in 0..4 {
-                        bins[k].store(simd, part, k);
+                    for (k, bin) in bins.iter().enumerate() {
+                        bin.store(simd, part, k);
                     }
                 }
             }

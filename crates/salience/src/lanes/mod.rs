@@ -48,8 +48,8 @@ pub(crate) fn part<S: Simd>(simd: S, curve: &[f32], output: &mut [f32], starts: 
     let lanes = S::f32s::LEN;
     for (index, square) in curve.chunks_exact(lanes * lanes).enumerate() {
         let mut rows = [S::f32s::splat(simd, 0.0); MOST_LANES];
-        for k in 0..lanes {
-            rows[k] = row(simd, square, k);
+        for (k, own) in rows[..lanes].iter_mut().enumerate() {
+            *own = row(simd, square, k);
         }
         // Each round moves one bit of an element's row to its lane.
         rows = shuffled::<S>(shuffled::<S>(rows));
@@ -59,9 +59,9 @@ pub(crate) fn part<S: Simd>(simd: S, curve: &[f32], output: &mut [f32], starts: 
         if lanes == 16 {
             rows = shuffled::<S>(rows);
         }
-        for k in 0..lanes {
+        for (k, own) in rows[..lanes].iter().enumerate() {
             if let Some(start) = starts.get(k) {
-                rows[k].store_slice(&mut output[start + index * lanes..][..lanes]);
+                own.store_slice(&mut output[start + index * lanes..][..lanes]);
             }
         }
     }
