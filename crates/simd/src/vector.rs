@@ -88,6 +88,28 @@ fn copy_short(from: &[f32], to: &mut [f32]) {
     }
 }
 
+/// Transposes the square of as many of the first `rows` as a vector has lanes. The other rows stay.
+#[inline(always)]
+pub fn transpose<S: Simd>(rows: [S::f32s; 16]) -> [S::f32s; 16] {
+    /// Moves one bit of each element's row to its lane.
+    #[inline(always)]
+    fn round<S: Simd>(rows: [S::f32s; 16]) -> [S::f32s; 16] {
+        let (mut next, half) = (rows, S::f32s::LEN / 2);
+        for k in 0..half {
+            (next[2 * k], next[2 * k + 1]) = rows[k].interleave(rows[k + half]);
+        }
+        next
+    }
+    let mut rows = round::<S>(round::<S>(rows));
+    if S::f32s::LEN >= 8 {
+        rows = round::<S>(rows);
+    }
+    if S::f32s::LEN == 16 {
+        rows = round::<S>(rows);
+    }
+    rows
+}
+
 /// Replaces `values`, of any length, by `function` of them. Spare lanes hold 1.
 #[inline(always)]
 pub fn map<S: Simd>(simd: S, values: &mut [f32], function: impl Fn(S::f32s) -> S::f32s) {

@@ -3,9 +3,8 @@
 
 use polypitch_simd::Aligned;
 use polypitch_simd::prelude::*;
-use polypitch_simd::vector::{load, store};
+use polypitch_simd::vector::{load, store, transpose};
 
-use super::wide::transpose;
 use super::{Algebra, Factor, LANES, Source, Terms, Wide};
 
 /// The vectors of a whole strip. The sums of a group have room for as many [`Wide`] ones.

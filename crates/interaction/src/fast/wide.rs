@@ -176,17 +176,3 @@ impl<S: Simd> Product<S> {
         (self.0.exponent.to_float::<S::f32s>() + self.0.mantissa - 1.0) * LN_2
     }
 }
-
-/// Transposes the square made of the first vector's-length of `vectors`.
-#[inline(always)]
-pub(super) fn transpose<S: Simd>(mut vectors: [S::f32s; 16]) -> [S::f32s; 16] {
-    let half = S::f32s::LEN / 2;
-    for _ in 0..S::f32s::LEN.ilog2() {
-        let before = vectors;
-        for index in 0..half {
-            (vectors[2 * index], vectors[2 * index + 1]) =
-                before[index].interleave(before[index + half]);
-        }
-    }
-    vectors
-}

@@ -10,7 +10,7 @@ mod real;
 
 use polypitch_simd::Aligned;
 use polypitch_simd::prelude::*;
-use polypitch_simd::vector::load;
+use polypitch_simd::vector::{load, transpose};
 
 use crate::layout::{AFTER, BEFORE, STEP};
 pub(crate) use complex::Complex;
@@ -51,29 +51,13 @@ pub(crate) fn part<S: Simd>(simd: S, curve: &[f32], output: &mut [f32], starts: 
         for (k, own) in rows[..lanes].iter_mut().enumerate() {
             *own = row(simd, square, k);
         }
-        // Each round moves one bit of an element's row to its lane.
-        rows = shuffled::<S>(shuffled::<S>(rows));
-        if lanes >= 8 {
-            rows = shuffled::<S>(rows);
-        }
-        if lanes == 16 {
-            rows = shuffled::<S>(rows);
-        }
+        rows = transpose::<S>(rows);
         for (k, own) in rows[..lanes].iter().enumerate() {
             if let Some(start) = starts.get(k) {
                 own.store_slice(&mut output[start + index * lanes..][..lanes]);
             }
         }
     }
-}
-
-#[inline(always)]
-fn shuffled<S: Simd>(rows: [S::f32s; MOST_LANES]) -> [S::f32s; MOST_LANES] {
-    let (mut next, half) = (rows, S::f32s::LEN / 2);
-    for k in 0..half {
-        (next[2 * k], next[2 * k + 1]) = rows[k].interleave(rows[k + half]);
-    }
-    next
 }
 
 /// The contexts of successive steps. Samples that lie a step apart are neighbours here.

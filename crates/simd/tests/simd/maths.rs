@@ -1,4 +1,5 @@
 use approx::assert_relative_eq;
+use polypitch_simd::prelude::*;
 use polypitch_simd::vector::{self, Normal};
 use polypitch_simd::{dispatch, level, slice};
 
@@ -150,4 +151,22 @@ fn reductions_agree_with_plain_loops_at_every_length() {
         );
         assert_eq!(slice::max(&[]), f32::NEG_INFINITY);
     });
+}
+
+#[test]
+fn a_transposed_square_has_its_columns_as_rows() {
+    #[inline(always)]
+    fn check<S: Simd>(simd: S) {
+        let value = |row: usize, lane: usize| (100 * row + lane) as f32;
+        let row = |row| vector::load(simd, &(0..16).map(|k| value(row, k)).collect::<Vec<_>>());
+        let (square, lanes) = (
+            vector::transpose::<S>(std::array::from_fn(row)),
+            S::f32s::LEN,
+        );
+        for (row, found) in square[..lanes].iter().enumerate() {
+            let column: Vec<_> = (0..lanes).map(|k| value(k, row)).collect();
+            assert_eq!(found.as_slice(), column);
+        }
+    }
+    at_every_level(|| dispatch!(level(), simd => check(simd)));
 }
