@@ -36,7 +36,7 @@ use blocks::Blocks;
 pub(crate) use maps::{Maps, sigmoid};
 pub(crate) use meter::{Loudness, Meter};
 pub(crate) use model::Band;
-use model::Model;
+use model::{CloseModel, Model};
 use scout::Scout;
 use spectra::Spectra;
 use tracer::Tracer;
@@ -50,6 +50,8 @@ const WAITING: usize = BATCH + STEPS_AHEAD;
 pub(crate) const MOST_CANDIDATES: usize = 16;
 /// The bins around a candidate for which it gives salience and onsets.
 const PATCH: usize = 9;
+
+type Models = (&'static Model, Option<&'static CloseModel>);
 
 /// A peak of the scout's scores.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -76,11 +78,11 @@ pub(crate) struct Network {
 impl Network {
     /// It does not look far above the pitch `highest`, in Hz.
     pub(crate) fn new(band: Band, hint: Option<Kind>, highest: f32) -> Self {
-        Self::of_model(Model::built_in(band), hint, highest)
+        let close = CloseModel::built_in(band, hint);
+        Self::of_models((Model::built_in(band), close), hint, highest)
     }
 
-    fn of_model(model: &'static Model, hint: Option<Kind>, highest: f32) -> Self {
-        let close = model.close.as_ref().filter(|_| hint != Some(Kind::Music));
+    fn of_models((model, close): Models, hint: Option<Kind>, highest: f32) -> Self {
         Self {
             model,
             hint,

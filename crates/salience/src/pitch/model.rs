@@ -44,14 +44,6 @@ impl Band {
             ],
         }
     }
-
-    /// Those of the rule and of the tracer for close speech. A telephone's tracer has heard little else.
-    pub(super) fn close_files(self) -> Option<[&'static [u8]; 2]> {
-        (self == Self::Wide).then_some([
-            include_bytes!("../../weights/close/closeness.bin"),
-            include_bytes!("../../weights/close/tracer.bin"),
-        ])
-    }
 }
 
 #[derive(Debug)]
@@ -64,7 +56,6 @@ pub(super) struct Model {
     pub(super) blocks: Vec<Block>,
     pub(super) output: Linear,
     pub(super) tracer: TracerModel,
-    pub(super) close: Option<CloseModel>,
 }
 
 /// A second tracer with the same wiring, and the layer that finds the speech which is its own.
@@ -114,15 +105,11 @@ impl Block {
 impl Model {
     pub(super) fn built_in(band: Band) -> &'static Self {
         static MODELS: [OnceLock<Model>; 2] = [const { OnceLock::new() }; 2];
-        MODELS[band as usize].get_or_init(|| {
-            Self::read(band.files(), band.close_files()).expect("the built-in weights are whole")
-        })
+        let read = || Self::read(band.files()).expect("the built-in weights are whole");
+        MODELS[band as usize].get_or_init(read)
     }
 
-    pub(super) fn read(
-        [stages, tracer]: [&'static [u8]; 2],
-        close: Option<[&'static [u8]; 2]>,
-    ) -> Result<Self, Error> {
+    pub(super) fn read([stages, tracer]: [&'static [u8]; 2]) -> Result<Self, Error> {
         let weights = Weights::parse(stages)?;
         let block = |name: String| {
             let gains = weights.tensor(&format!("{name}.gains"))?;
@@ -152,12 +139,24 @@ impl Model {
             blocks: block_names.map(block).collect::<Result<_, Error>>()?,
             output: weights.linear("output")?,
             tracer: TracerModel::read(tracer)?,
-            close: close.map(CloseModel::read).transpose()?,
         })
     }
 }
 
 impl CloseModel {
+    /// The weight files of the rule and of the tracer.
+    pub(super) const FILES: [&[u8]; 2] = [
+        include_bytes!("../../weights/close/closeness.bin"),
+        include_bytes!("../../weights/close/tracer.bin"),
+    ];
+
+    /// None for music, nor for a telephone, whose own tracer has heard little but close speech.
+    pub(super) fn built_in(band: Band, hint: Option<Kind>) -> Option<&'static Self> {
+        static MODEL: OnceLock<CloseModel> = OnceLock::new();
+        let read = || Self::read(Self::FILES).expect("the built-in weights are whole");
+        (band == Band::Wide && hint != Some(Kind::Music)).then(|| MODEL.get_or_init(read))
+    }
+
     fn read([closeness, tracer]: [&'static [u8]; 2]) -> Result<Self, Error> {
         Ok(Self {
             closeness: Weights::parse(closeness)?.paired("closeness", |plane| plane * STRIDE)?,

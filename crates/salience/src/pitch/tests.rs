@@ -30,10 +30,13 @@ struct Step {
 }
 
 /// The first two stages of a band, with only this tracer.
-fn with_tracer(band: Band, tracer: &'static [u8]) -> &'static Model {
-    Box::leak(Box::new(
-        Model::read([band.files()[0], tracer], None).unwrap(),
-    ))
+fn with_tracer(band: Band, tracer: &'static [u8]) -> Models {
+    let model = Model::read([band.files()[0], tracer]).unwrap();
+    (Box::leak(Box::new(model)), None)
+}
+
+fn built_in(band: Band) -> Models {
+    (Model::built_in(band), CloseModel::built_in(band, None))
 }
 
 fn padded(signal: &[f32]) -> (Vec<f32>, Vec<Loudness>) {
@@ -49,9 +52,9 @@ fn padded(signal: &[f32]) -> (Vec<f32>, Vec<Loudness>) {
 }
 
 /// Each completed step. The steps are taken `size` at a time.
-fn outputs(model: &'static Model, signal: &[f32], size: usize) -> Vec<Step> {
+fn outputs(models: Models, signal: &[f32], size: usize) -> Vec<Step> {
     let (padded, levels) = padded(signal);
-    let mut network = Network::of_model(model, Some(Kind::Speech), f32::MAX);
+    let mut network = Network::of_models(models, Some(Kind::Speech), f32::MAX);
     let mut steps = Vec::new();
     for (index, levels) in levels.chunks(size).enumerate() {
         network.advance(
@@ -78,7 +81,7 @@ fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
     {
         let expected = Weights::parse(expected).unwrap();
         let table = expected.tensor("candidates").unwrap().values();
-        let steps = with_level(level, || outputs(Model::built_in(band), &signal(), 5));
+        let steps = with_level(level, || outputs(built_in(band), &signal(), 5));
         let rows = table.chunks(2 + Outputs::WIDTH);
         let rows: Vec<_> = rows.filter(|row| (row[0] as usize) < steps.len()).collect();
         let found = steps.iter().enumerate();
@@ -108,7 +111,7 @@ fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
 fn the_traced_salience_is_the_trainers_at_every_simd_level() {
     let [wide, narrow] =
         EXPECTED.map(|(band, _, expected)| (with_tracer(band, band.files()[1]), expected));
-    let close = with_tracer(Band::Wide, Band::Wide.close_files().unwrap()[1]);
+    let close = with_tracer(Band::Wide, CloseModel::FILES[1]);
     let tracers = [
         wide,
         narrow,
@@ -164,11 +167,11 @@ fn the_evidence_for_close_speech_is_the_trainers() {
 #[test]
 fn batches_of_any_size_give_the_same_bits() {
     let signal = [signal(), voices(), voices()].concat();
-    let singly = outputs(Model::built_in(Band::Wide), &signal, 1);
+    let singly = outputs(built_in(Band::Wide), &signal, 1);
     assert_eq!(singly.len(), signal.len() / STEP - STEPS_AHEAD);
     for size in [2, 3, BATCH - 1, BATCH] {
         assert!(
-            outputs(Model::built_in(Band::Wide), &signal, size) == singly,
+            outputs(built_in(Band::Wide), &signal, size) == singly,
             "{size} at a time"
         );
     }
@@ -176,7 +179,7 @@ fn batches_of_any_size_give_the_same_bits() {
 
 #[test]
 fn the_weights_are_wired_as_the_code_assumes() {
-    for model in [Band::Wide, Band::Narrow].map(Model::built_in) {
+    for (model, close) in [Band::Wide, Band::Narrow].map(built_in) {
         let looks = |direction| -> usize { model.blocks.iter().map(|b| b.looks(direction)).sum() };
         let spectra = [&model.taps, &model.scout.taps].map(|taps| taps.furthest_back(|_| true));
         let blocks = &model.tracer.blocks;
@@ -192,7 +195,7 @@ fn the_weights_are_wired_as_the_code_assumes() {
                     && higher.unsigned_abs() <= tracer::MARGIN
             );
         }
-        if let Some(close) = &model.close {
+        if let Some(close) = close {
             let wiring = |tracer: &model::TracerModel| {
                 let shifts: Vec<_> = tracer.blocks.iter().map(|block| &block.shifts).collect();
                 format!("{:?} {shifts:?}", tracer.taps)
