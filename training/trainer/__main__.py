@@ -32,7 +32,8 @@ NETWORKS: dict[str, Callable[[Path, Path, float], None]] = {
     "music-voice": partial(train_voice.train, "music"),
     "affinity": train_affinity.train,
     "turns": fit_turns.train,
-    "reviser": train_reviser.train,
+    "reviser": partial(train_reviser.train, train_reviser.WIDE),
+    "narrow-reviser": partial(train_reviser.train, train_reviser.NARROW),
     "mask": train_mask.train,
 }
 """Each takes the sources, the cache and the minutes."""

@@ -4,20 +4,28 @@ A block squeezes the state to a few channels, reads those so many points earlier
 over them and the state. The library makes the inputs.
 """
 
+from typing import NamedTuple
+
 import torch
 from torch.nn import Linear, Module, ModuleList
 
-INPUTS, WIDTH, SQUEEZED = 40, 24, 8
 DILATIONS = (1, 2, 4, 8, 16, 1)
 
 
+class Shape(NamedTuple):
+    inputs: int
+    width: int
+    squeezed: int
+
+
 class Reviser(Module):  # type: ignore[misc]
-    def __init__(self) -> None:
+    def __init__(self, shape: Shape) -> None:
         super().__init__()
-        self.input = Linear(INPUTS, WIDTH)
-        self.squeezes = ModuleList(Linear(WIDTH, SQUEEZED) for _ in DILATIONS)
-        self.mixes = ModuleList(Linear(WIDTH + 2 * SQUEEZED, WIDTH) for _ in DILATIONS)
-        self.output = Linear(WIDTH, 3)
+        inputs, width, squeezed = shape
+        self.input = Linear(inputs, width)
+        self.squeezes = ModuleList(Linear(width, squeezed) for _ in DILATIONS)
+        self.mixes = ModuleList(Linear(width + 2 * squeezed, width) for _ in DILATIONS)
+        self.output = Linear(width, 3)
 
     def forward(self, inputs: torch.Tensor) -> torch.Tensor:
         """For each point: the logits that it is voiced and that it is exact, and the bins by which to move it."""

@@ -12,7 +12,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from . import weights
 from .features import BINS_PER_OCTAVE
 from .optimise import PRODUCTS, Schedule, fast_products, optimise
-from .reviser import INPUTS, Reviser
+from .reviser import Reviser, Shape
 from .scenes import CloseScenes, NarrowScenes, Scenes
 from .search import Search
 from .signals import HOP, RATE, Array, Rng
@@ -20,14 +20,26 @@ from .train_pitch import WEIGHTS
 
 FRAMES = 512
 """The length of a scene."""
-SORTS = {Scenes: 0.3, CloseScenes: 0.28, NarrowScenes: 0.42}
-"""The share of each among the scenes."""
 NEAR, EXACT = 8.0, 1.5
 """A point is voiced if a voice is within so many bins, and exact if one is within so many once it has been moved."""
 POINTS = 6_144
 """An update learns from so many."""
 FIRST, REMEMBERED, FRESH = 600, 40_000, 0.5
 """Lessons are drawn from at least and at most so many. This share of the updates makes a scene, which gives two."""
+
+
+class Band(NamedTuple):
+    """One set of weights, and what it learns from."""
+
+    name: str
+    folder: Path
+    shape: Shape
+    sorts: tuple[type[Scenes], ...]
+    """They are drawn equally often."""
+
+
+WIDE = Band("wide", WEIGHTS, Shape(39, 24, 8), (Scenes, CloseScenes))
+NARROW = Band("narrow", WEIGHTS / "narrow", Shape(67, 48, 16), (NarrowScenes,))
 
 
 class Lesson(NamedTuple):
@@ -67,18 +79,18 @@ def labelled(rows: Array, pitch: Array) -> Lesson:
     anchors = own[np.searchsorted((own[1:] + own[:-1]) / 2, np.arange(len(rows)))]
     bins, truth = (BINS_PER_OCTAVE * np.log2(np.maximum(hz, 1), dtype=np.float32) for hz in (rows[:, 1], pitch))
     found = errors(rows[:, 0].astype(int), bins, anchors, truth)
-    return Lesson(torch.tensor(rows[:, 2:]).to(PRODUCTS), torch.from_numpy(found))
+    return Lesson(torch.tensor(rows[:, 2:]).half(), torch.from_numpy(found))
 
 
-def study(search: Search, rng: Rng, sorts: list[Scenes]) -> list[Lesson]:
+def study(search: Search, rng: Rng, sorts: list[Scenes], inputs: int) -> list[Lesson]:
     """Mostly of speech, but song and music may lie within a recording that is taken for speech."""
-    scenes = sorts[rng.choice(len(sorts), p=list(SORTS.values()))]
+    scenes = sorts[rng.integers(len(sorts))]
     step = 2 if isinstance(scenes, NarrowScenes) else 1
     scene = (scenes.speech if rng.random() < 0.75 else scenes.any)(rng, FRAMES * HOP)
     pitch = np.concatenate([np.zeros((1, FRAMES)), *(part.pitch for part in scene.parts)]).T
     voices = np.clip(len(scene.parts), 2, 8) if rng.random() < 0.6 else 0
     both = search.courses(scene.samples[::step], RATE // step, voices, rng.random() < 0.5)
-    return [labelled(rows.reshape(-1, 2 + INPUTS), pitch) for rows in both if len(rows)]
+    return [labelled(rows.reshape(-1, 2 + inputs), pitch) for rows in both if len(rows)]
 
 
 def terms(net: Reviser, rng: Rng, lessons: deque[Lesson]) -> dict[str, torch.Tensor]:
@@ -87,7 +99,7 @@ def terms(net: Reviser, rng: Rng, lessons: deque[Lesson]) -> dict[str, torch.Ten
         chosen.append(lessons[rng.integers(len(lessons))])
     inputs, wanted = (torch.cat(column)[:POINTS] for column in zip(*chosen, strict=True))
     with fast_products():
-        voiced, exact, shift = net(inputs).T
+        voiced, exact, shift = net(inputs.to(PRODUCTS)).T
     is_voiced, left = ~wanted.isnan(), (wanted.nan_to_num() - shift).abs()
     return {
         "voiced": binary_cross_entropy_with_logits(voiced, is_voiced.float()),
@@ -96,29 +108,29 @@ def terms(net: Reviser, rng: Rng, lessons: deque[Lesson]) -> dict[str, torch.Ten
     }
 
 
-def load(path: Path) -> Reviser:
-    return weights.load(Reviser(), path)
+def load(band: Band) -> Reviser:
+    return weights.load(Reviser(band.shape), band.folder / "reviser.bin")
 
 
-def export(net: Reviser, folder: Path) -> None:
+def export(net: Reviser, band: Band) -> None:
     """Writes the weights, and what they give for the inputs that `made_up` in reviser/tests.rs makes."""
-    weights.write(net.tensors(), folder / "reviser.bin")
-    count = np.arange(100 * INPUTS)
-    inputs = torch.tensor(count * count % 101 / 100, dtype=torch.float32).view(-1, INPUTS)
-    weights.write({"outputs": load(folder / "reviser.bin")(inputs)}, folder / "expected/reviser.bin")
+    weights.write(net.tensors(), band.folder / "reviser.bin")
+    count = np.arange(100 * band.shape.inputs)
+    inputs = torch.tensor(count * count % 101 / 100, dtype=torch.float32).view(100, -1)
+    weights.write({"outputs": load(band)(inputs)}, band.folder / "expected/reviser.bin")
 
 
-def train(sources: Path, cache: Path, minutes: float) -> None:
-    """Goes on from the weights that ship, and replaces them."""
+def train(band: Band, sources: Path, cache: Path, minutes: float) -> None:
+    """Goes on from the band's weights, and replaces them."""
     torch.manual_seed(0)
-    net, search = load(WEIGHTS / "reviser.bin"), Search()
-    sorts = [sort(sources, cache) for sort in SORTS]
+    net, search = load(band), Search()
+    sorts = [sort(sources, cache) for sort in band.sorts]
     lessons: deque[Lesson] = deque(maxlen=REMEMBERED)
 
     def losses(rng: Rng) -> dict[str, torch.Tensor]:
         for _ in range(max((FIRST - len(lessons)) // 2, int(rng.random() < FRESH))):
-            lessons.extend(study(search, rng, sorts))
+            lessons.extend(study(search, rng, sorts, band.shape.inputs))
         return terms(net, rng, lessons)
 
     schedule = Schedule(minutes, 1.5e-3, decay=0.05)
-    optimise(net, losses, schedule, cache / "reviser.pt", lambda averaged: export(averaged, WEIGHTS))
+    optimise(net, losses, schedule, cache / f"{band.name}-reviser.pt", lambda averaged: export(averaged, band))

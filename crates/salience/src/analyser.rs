@@ -3,7 +3,7 @@
 use polypitch_core::{Kind, Pitch};
 
 use crate::Frame;
-use crate::layout::{BINS, Layout, STEP};
+use crate::layout::{BINS, HOP, Layout, STEP, around_frame};
 use crate::peaks::Selection;
 use crate::piece::Piece;
 use crate::pitch::{BATCH, Band, Loudness, Network};
@@ -24,6 +24,8 @@ pub(crate) struct Settings {
 pub(crate) struct Analyser {
     layout: &'static Layout,
     selection: Selection,
+    /// The samples that go with each frame.
+    kept: usize,
     network: Network,
     voices: Option<Voices>,
     pitches: Vec<Pitch>,
@@ -39,6 +41,11 @@ impl Analyser {
         Self {
             layout: Layout::of(settings.kind),
             selection: settings.selection,
+            kept: if settings.band == Band::Narrow {
+                HOP
+            } else {
+                0
+            },
             network: Network::new(
                 settings.band,
                 settings.hinted.then_some(settings.kind),
@@ -87,6 +94,7 @@ impl Analyser {
                         pitches: &self.pitches,
                         traits: maps.traits(),
                         embeddings: &[],
+                        samples: around_frame(context, half, self.kept),
                     };
                     self.piece.record(frame, |packed| {
                         if let Some(voices) = &mut self.voices {

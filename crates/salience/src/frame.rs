@@ -15,6 +15,8 @@ pub struct Frame<'a> {
     pub(crate) traits: &'a [(usize, Traits)],
     /// A weight and a point for each pitch, or nothing.
     pub(crate) embeddings: &'a [f32],
+    /// The 10 ms around it if the weights for telephones hear it, or nothing.
+    pub(crate) samples: &'a [f32],
 }
 
 impl<'a> Frame<'a> {

@@ -39,6 +39,12 @@ pub(crate) fn middle(samples: &[f32], len: usize) -> &[f32] {
     &samples[(samples.len() - len) / 2..][..len]
 }
 
+/// In a step's context, the `len` samples around one of the two frames that it completes.
+pub(crate) fn around_frame(context: &[f32], half: usize, len: usize) -> &[f32] {
+    let centre = BEFORE - STEPS_AHEAD * STEP + half * HOP;
+    &context[centre - len / 2..][..len]
+}
+
 /// How the pitches of one kind of recording are embedded.
 #[derive(Debug)]
 pub(crate) struct Layout {
@@ -77,7 +83,6 @@ impl Layout {
 
     /// In a step's context, the voice network's window for one of the two frames that it completes.
     pub(crate) fn voice_samples<'a>(&self, context: &'a [f32], half: usize) -> &'a [f32] {
-        let centre = BEFORE - STEPS_AHEAD * STEP + half * HOP;
-        &context[centre - self.voice_window / 2..][..self.voice_window]
+        around_frame(context, half, self.voice_window)
     }
 }

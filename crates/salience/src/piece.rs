@@ -2,7 +2,7 @@
 
 use polypitch_core::{Pitch, limits};
 
-use crate::layout::BINS;
+use crate::layout::{BINS, HOP};
 use crate::pitch::MOST_CANDIDATES;
 use crate::{Frame, Traits};
 
@@ -14,8 +14,9 @@ pub(crate) struct Piece {
     pitches: Vec<Pitch>,
     traits: Vec<(usize, Traits)>,
     pub(crate) embeddings: Vec<f32>,
-    /// Where each frame ends in the maps, the pitches, the embeddings and the traits.
-    ends: Vec<[usize; 4]>,
+    samples: Vec<f32>,
+    /// Where each frame ends in the maps, the pitches, the embeddings, the traits and the samples.
+    ends: Vec<[usize; 5]>,
 }
 
 impl Piece {
@@ -28,6 +29,7 @@ impl Piece {
             pitches: Vec::with_capacity(frames * limits::MAX_VOICES),
             traits: Vec::with_capacity(frames * MOST_CANDIDATES),
             embeddings: Vec::with_capacity(frames * packed),
+            samples: Vec::with_capacity(frames * HOP),
             ends: Vec::with_capacity(frames),
         }
     }
@@ -40,6 +42,7 @@ impl Piece {
         self.pitches.clear();
         self.traits.clear();
         self.embeddings.clear();
+        self.samples.clear();
         self.ends.clear();
     }
 
@@ -49,17 +52,19 @@ impl Piece {
         self.onsets.extend(frame.onsets);
         self.pitches.extend(frame.pitches);
         self.traits.extend(frame.traits);
+        self.samples.extend(frame.samples);
         pack(&mut self.embeddings);
         self.ends.push([
             self.salience.len(),
             self.pitches.len(),
             self.embeddings.len(),
             self.traits.len(),
+            self.samples.len(),
         ]);
     }
 
     pub(crate) fn replay(&self, on_frame: &mut dyn FnMut(Frame<'_>)) {
-        let mut start = [0; 4];
+        let mut start = [0; 5];
         for (index, &end) in (self.first_frame..).zip(&self.ends) {
             on_frame(Frame {
                 index,
@@ -68,6 +73,7 @@ impl Piece {
                 pitches: &self.pitches[start[1]..end[1]],
                 traits: &self.traits[start[3]..end[3]],
                 embeddings: &self.embeddings[start[2]..end[2]],
+                samples: &self.samples[start[4]..end[4]],
             });
             start = end;
         }

@@ -2,19 +2,22 @@
 
 use super::course::{self, Expected, FALL, Point};
 use super::owners::Owners;
+use super::periodicity::{self, Periodicity};
+use super::sound::Sound;
 use super::traces::{Trace, Traces};
 use crate::layout::BINS_PER_OCTAVE;
 
-pub(super) const INPUTS: usize = 40;
+/// The inputs that come from the traces. Those from a telephone's samples follow them.
+const OF_TRACES: usize = 39;
 const OCTAVE: f32 = BINS_PER_OCTAVE as f32;
 /// The confidence from which a trace counts towards its frame's level.
 const AUDIBLE: f32 = 0.15;
 
 /// What holds for a whole recording.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Setting {
-    /// Whether the weights for telephones heard it.
-    pub(super) narrow: bool,
+pub(super) struct Setting<'a> {
+    /// A telephone's samples.
+    pub(super) sound: Option<&'a Sound>,
     /// Whether the voices are mere threads.
     pub(super) threads: bool,
 }
@@ -23,36 +26,42 @@ pub(super) struct Setting {
 pub(super) fn for_each(
     traces: &Traces,
     owners: &Owners,
-    setting: Setting,
-    mut visit: impl FnMut(Point, &[f32; INPUTS]),
+    setting: Setting<'_>,
+    mut visit: impl FnMut(Point, &[f32]),
 ) {
     let peaks = running_peaks(traces);
     let voices = owners.iter().flatten().max().map_or(0, |last| last + 1);
+    let mut periodicity = setting.sound.map(Periodicity::new);
     for voice in 0..voices {
         let mut last = None;
         course::follow(traces, owners, voice, |point, expected| {
             let peak = peaks.get(point.frame).copied();
             let last = last.replace(point).unwrap_or(point);
             let loudest = peak.unwrap_or(expected.usual.loudest);
-            let groups: [&[f32]; 5] = [
+            let heard = periodicity.as_mut().map(|periodicity| {
+                let rival =
+                    rivals(traces, owners, point).max_by(|a, b| a.level.total_cmp(&b.level));
+                let positions = (point.position, rival.map(|rival| rival.position));
+                periodicity.at(point.frame, positions, loudest)
+            });
+            let groups: [&[f32]; 6] = [
                 &of_course(point, last, expected, loudest),
                 &point.trace.map_or([0.0; 7], |k| of_trace(traces.all[k])),
                 &of_free_traces(traces, owners, point, expected),
                 &of_rivals(traces, owners, point, expected),
                 &[
                     f32::from(peak.is_some()),
-                    f32::from(setting.narrow),
                     f32::from(setting.threads),
                     ((level_of(traces, point.frame) - loudest) / 3.0 + 3.0).clamp(0.0, 3.0),
                 ],
+                heard.as_ref().map_or(&[], |heard| heard),
             ];
-            let (mut inputs, mut at) = ([0.0; INPUTS], 0);
+            let (mut inputs, mut at) = ([0.0; OF_TRACES + periodicity::INPUTS], 0);
             for group in groups {
                 inputs[at..][..group.len()].copy_from_slice(group);
                 at += group.len();
             }
-            debug_assert_eq!(at, INPUTS);
-            visit(point, &inputs);
+            visit(point, &inputs[..at]);
         });
     }
 }
@@ -141,12 +150,17 @@ fn of_free_traces(traces: &Traces, owners: &Owners, point: Point, expected: &Exp
     masses.map(|mass| 2.0 * mass.sqrt())
 }
 
+/// The other voices' traces in a point's frame.
+fn rivals(traces: &Traces, owners: &Owners, point: Point) -> impl Iterator<Item = Trace> {
+    let is_rival = move |&k: &usize| owners[k].is_some_and(|owner| owner != point.voice);
+    (traces.of(point.frame).filter(is_rival)).map(|k| traces.all[k])
+}
+
 /// The other voices, which may hide this one: how sure, how near and how loud they are.
 fn of_rivals(traces: &Traces, owners: &Owners, point: Point, expected: &Expected) -> [f32; 8] {
-    let is_rival = |&k: &usize| owners[k].is_some_and(|owner| owner != point.voice);
     let mut inputs = [0.0f32; 8];
-    for k in traces.of(point.frame).filter(is_rival) {
-        let (trace, distance) = (traces.all[k], traces.all[k].position - point.position);
+    for trace in rivals(traces, owners, point) {
+        let distance = trace.position - point.position;
         let terms = [
             trace.confidence,
             distance.signum(),

@@ -4,6 +4,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | [`traces`] | The peaks of every frame, down to the faint ones |
+//! | [`sound`], [`periodicity`] | A telephone's samples, and how well they repeat at a voice's period |
 //! | [`owners`] | The voice of each confident one |
 //! | [`course`] | Each voice's way through its gaps |
 //! | [`inputs`], [`network`] | A verdict on each point of that way |
@@ -14,6 +15,8 @@ mod course;
 mod inputs;
 mod network;
 mod owners;
+mod periodicity;
+mod sound;
 #[cfg(test)]
 mod tests;
 mod traces;
@@ -28,6 +31,7 @@ use course::Point;
 use inputs::Setting;
 use network::{Network, Verdict};
 use owners::Owners;
+use sound::Sound;
 use traces::Traces;
 
 /// The confidence from which a trace is a voice's own. Fainter ones can only stand in.
@@ -41,26 +45,32 @@ pub struct Reviser {
     band: Band,
     range: PitchRange,
     traces: Traces,
+    /// Empty unless the band is narrow.
+    sound: Sound,
 }
 
 impl Reviser {
     pub(crate) fn new(band: Band, range: PitchRange) -> Self {
-        let traces = Traces::default();
         Self {
             band,
             range,
-            traces,
+            traces: Traces::default(),
+            sound: Sound::default(),
         }
     }
 
     /// Takes the next frame.
     pub fn take(&mut self, frame: Frame<'_>) {
         self.traces.take(frame);
+        if let Some(samples) = frame.samples.first_chunk() {
+            self.sound.push(samples);
+        }
     }
 
     /// Takes the frames that another has taken.
     pub fn append(&mut self, later: &Self) {
         self.traces.append(&later.traces);
+        self.sound.append(&later.sound);
     }
 
     /// Revises tracks that were made of those frames' pitches. At the tracker's `usual` threshold a voice needs a
@@ -153,13 +163,13 @@ impl Reviser {
         owners::of_tracks(&self.traces, tracks, LEAST_OWN * (2.0 * threshold).min(1.0))
     }
 
-    fn setting(&self, threads: bool) -> Setting {
-        let narrow = self.band == Band::Narrow;
-        Setting { narrow, threads }
+    fn setting(&self, threads: bool) -> Setting<'_> {
+        let sound = (self.band == Band::Narrow).then_some(&self.sound);
+        Setting { sound, threads }
     }
 
     fn judge(&self, owners: &Owners, threads: bool, on_verdict: impl FnMut(Point, Verdict)) {
-        let mut network = Network::new(on_verdict);
+        let mut network = Network::new(self.band, on_verdict);
         let push = |point, inputs: &_| network.push(point, inputs);
         inputs::for_each(&self.traces, owners, self.setting(threads), push);
         network.finish();

@@ -3,25 +3,26 @@
 //! A block squeezes the state to a few planes, reads those so many points earlier and later, and adds one
 //! rectified layer over them and the state. All courses lie end to end, with zeros before and after.
 
-use std::sync::LazyLock;
+use std::sync::OnceLock;
 
 use polypitch_network::{Error, Finish, Planar, Weights};
 use polypitch_simd::{Aligned, dispatch, level, slice};
 
 use super::course::Point;
-use super::inputs::INPUTS;
-use crate::pitch::sigmoid;
+use crate::pitch::{Band, sigmoid};
 
-pub(super) const WEIGHTS: &[u8] = include_bytes!("../../weights/reviser.bin");
 /// The most points that go through the layers together, with those on each side that are only heard.
 const CHUNK: usize = 512;
 /// An odd number of cache lines apart, the planes do not compete for places in the cache.
 const STRIDE: usize = CHUNK + Planar::GROUP;
 
-static MODEL: LazyLock<Model> = LazyLock::new(|| {
-    let model = Weights::parse(WEIGHTS).and_then(|weights| Model::new(&weights));
-    model.expect("the built-in weights are sound")
-});
+/// A telephone's network has more inputs, and is wider.
+pub(super) fn file(band: Band) -> &'static [u8] {
+    match band {
+        Band::Wide => include_bytes!("../../weights/reviser.bin"),
+        Band::Narrow => include_bytes!("../../weights/narrow/reviser.bin"),
+    }
+}
 
 /// What the network says of a point.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,10 +52,20 @@ struct Model {
 }
 
 impl Model {
+    fn built_in(band: Band) -> &'static Self {
+        static MODELS: [OnceLock<Model>; 2] = [const { OnceLock::new() }; 2];
+        MODELS[band as usize].get_or_init(|| {
+            let model = Weights::parse(file(band)).and_then(|weights| Self::new(&weights));
+            model.expect("the built-in weights are sound")
+        })
+    }
+
     fn new(weights: &Weights) -> Result<Self, Error> {
         let input = weights.rounding_planar("input")?;
         let (width, dilations) = (input.outputs(), weights.tensor("dilations")?.values());
-        let planes: Vec<_> = (0..INPUTS.max(2 * width)).map(|k| k * STRIDE).collect();
+        let planes: Vec<_> = (0..input.inputs().max(2 * width))
+            .map(|k| k * STRIDE)
+            .collect();
         let block = |(k, &dilation): (usize, &f32)| {
             let squeeze = weights.planar(&format!("squeezes.{k}"))?;
             let squeezed = planes[width..][..squeeze.outputs()].iter();
@@ -91,19 +102,21 @@ pub(super) struct Network<F> {
 }
 
 impl<F: FnMut(Point, Verdict)> Network<F> {
-    pub(super) fn new(on_verdict: F) -> Self {
-        let width = MODEL.input.outputs();
+    pub(super) fn new(band: Band, on_verdict: F) -> Self {
+        let model = Model::built_in(band);
+        let width = model.input.outputs();
         Self {
-            model: &MODEL,
+            model,
             on_verdict,
             waiting: Vec::with_capacity(CHUNK),
-            inputs: Aligned::zeros(INPUTS * STRIDE),
+            inputs: Aligned::zeros(model.input.inputs() * STRIDE),
             state: Aligned::zeros(2 * width * STRIDE),
             outputs: Aligned::zeros(width * STRIDE),
         }
     }
 
-    pub(super) fn push(&mut self, point: Point, inputs: &[f32; INPUTS]) {
+    pub(super) fn push(&mut self, point: Point, inputs: &[f32]) {
+        debug_assert_eq!(inputs.len(), self.model.input.inputs());
         let (reach, at) = (self.model.reach, self.model.reach + self.waiting.len());
         for (plane, &input) in self.inputs.chunks_exact_mut(STRIDE).zip(inputs) {
             plane[at] = input;
@@ -129,7 +142,10 @@ impl<F: FnMut(Point, Verdict)> Network<F> {
         let (model, reach) = (self.model, self.model.reach);
         let positions = (count + 2 * reach).next_multiple_of(Planar::GROUP);
         let width = model.input.outputs();
-        let (from, own) = (&model.planes[..INPUTS], &model.planes[..width]);
+        let (from, own) = (
+            &model.planes[..model.input.inputs()],
+            &model.planes[..width],
+        );
         let to = (&mut self.state[..], STRIDE);
         (model.input).apply(positions, (&self.inputs, from), to, Finish::Relu);
         for block in &model.blocks {

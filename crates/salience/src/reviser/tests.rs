@@ -3,23 +3,36 @@ use polypitch_network::Weights;
 use polypitch_simd::{levels, with_level};
 
 use super::course::REACH;
-use super::inputs::INPUTS;
 use super::traces::Trace;
 use super::*;
 
+/// Each band, with its number of inputs and the trainer's outputs.
+const BANDS: [(Band, usize, &[u8]); 2] = [
+    (
+        Band::Wide,
+        39,
+        include_bytes!("../../weights/expected/reviser.bin"),
+    ),
+    (
+        Band::Narrow,
+        67,
+        include_bytes!("../../weights/narrow/expected/reviser.bin"),
+    ),
+];
+
 /// Points by inputs, as `export` in training/trainer/train_reviser.py makes them.
-fn made_up(points: usize) -> Vec<f32> {
+fn made_up(points: usize, width: usize) -> Vec<f32> {
     let value = |k: usize| ((k % 101).pow(2) % 101) as f32 / 100.0;
-    (0..points * INPUTS).map(value).collect()
+    (0..points * width).map(value).collect()
 }
 
-fn fast(inputs: &[f32]) -> Vec<[f32; 3]> {
+fn fast(band: Band, inputs: &[f32], width: usize) -> Vec<[f32; 3]> {
     let mut found = Vec::new();
-    let mut network = Network::new(|point: Point, verdict: Verdict| {
+    let mut network = Network::new(band, |point: Point, verdict: Verdict| {
         assert_eq!(point.frame, found.len());
         found.push([verdict.voiced, verdict.exact, verdict.shift]);
     });
-    for (frame, row) in inputs.as_chunks().0.iter().enumerate() {
+    for (frame, row) in inputs.chunks(width).enumerate() {
         network.push(
             Point {
                 frame,
@@ -33,8 +46,8 @@ fn fast(inputs: &[f32]) -> Vec<[f32; 3]> {
 }
 
 /// Two logits and a shift for each point, one point at a time and all in one piece.
-fn plain(inputs: &[f32]) -> Vec<Vec<f32>> {
-    let weights = Weights::parse(network::WEIGHTS).unwrap();
+fn plain(band: Band, inputs: &[f32], width: usize) -> Vec<Vec<f32>> {
+    let weights = Weights::parse(network::file(band)).unwrap();
     let values = |name: &str| weights.tensor(name).unwrap().values();
     let layer = |name: &str, rows: &[Vec<f32>], floor: f32| -> Vec<Vec<f32>> {
         let [weight, bias] = ["weight", "bias"].map(|part| values(&format!("{name}.{part}")));
@@ -48,9 +61,9 @@ fn plain(inputs: &[f32]) -> Vec<Vec<f32>> {
         rows.iter().map(apply).collect()
     };
     let dilations = values("dilations");
-    let zeros = vec![0.0; dilations.iter().sum::<f32>() as usize * INPUTS];
+    let zeros = vec![0.0; dilations.iter().sum::<f32>() as usize * width];
     let padded = [&zeros, inputs, &zeros].concat();
-    let rows: Vec<_> = padded.chunks(INPUTS).map(<[f32]>::to_vec).collect();
+    let rows: Vec<_> = padded.chunks(width).map(<[f32]>::to_vec).collect();
     let mut states = layer("input", &rows, 0.0);
     for (block, by) in dilations.iter().map(|&by| by as usize).enumerate() {
         let squeezed = layer(&format!("squeezes.{block}"), &states, f32::MIN);
@@ -65,29 +78,30 @@ fn plain(inputs: &[f32]) -> Vec<Vec<f32>> {
 
 #[test]
 fn the_plain_network_gives_the_trainers_outputs() {
-    let file = Weights::parse(include_bytes!("../../weights/expected/reviser.bin")).unwrap();
-    let (expected, found) = (
-        file.tensor("outputs").unwrap().values(),
-        plain(&made_up(100)).concat(),
-    );
-    assert_eq!(expected.len(), found.len());
-    for (expected, found) in expected.iter().zip(found) {
-        assert!(
-            (expected - found).abs() < 2e-3 * (1.0 + found.abs()),
-            "{expected}, {found}"
-        );
+    for (band, width, file) in BANDS {
+        let file = Weights::parse(file).unwrap();
+        let expected = file.tensor("outputs").unwrap().values();
+        let found = plain(band, &made_up(100, width), width).concat();
+        assert_eq!(expected.len(), found.len());
+        for (expected, found) in expected.iter().zip(found) {
+            assert!(
+                (expected - found).abs() < 2e-3 * (1.0 + found.abs()),
+                "{expected}, {found}"
+            );
+        }
     }
 }
 
 #[test]
 fn chunks_at_every_level_give_the_plain_networks_verdicts() {
-    for points in [0, 1, 447, 448, 449, 479, 480, 481, 1_000] {
-        let inputs = made_up(points);
+    let counts = [0, 1, 447, 448, 449, 479, 480, 481, 1_000];
+    for (points, (band, width, _)) in counts.into_iter().flat_map(|n| BANDS.map(|band| (n, band))) {
+        let inputs = made_up(points, width);
         let sigmoid = |logit: f32| 1.0 / (1.0 + (-logit).exp());
         let verdict = |row: &Vec<f32>| [sigmoid(row[0]), sigmoid(row[1]), row[2]];
-        let expected: Vec<_> = plain(&inputs).iter().map(verdict).collect();
+        let expected: Vec<_> = plain(band, &inputs, width).iter().map(verdict).collect();
         for level in levels() {
-            let found = with_level(level, || fast(&inputs));
+            let found = with_level(level, || fast(band, &inputs, width));
             assert_eq!(found.len(), points);
             for (found, expected) in found.as_flattened().iter().zip(expected.as_flattened()) {
                 assert!(
