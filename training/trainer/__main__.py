@@ -37,6 +37,14 @@ NETWORKS: dict[str, Callable[[Path, Path, float], None]] = {
     "mask": train_mask.train,
 }
 """Each takes the sources, the cache and the minutes."""
+BLENDS: dict[str, Callable[[Path, float], None]] = {
+    "tracer": partial(train_tracer.blend, train_pitch.WIDE),
+    "close-tracer": partial(train_tracer.blend, train_pitch.CLOSE),
+    "narrow-tracer": partial(train_tracer.blend, train_pitch.NARROW),
+    "reviser": partial(train_reviser.blend, train_reviser.WIDE),
+    "narrow-reviser": partial(train_reviser.blend, train_reviser.NARROW),
+}
+"""Each takes another weight file and its share."""
 
 
 def main() -> None:
@@ -45,11 +53,17 @@ def main() -> None:
     parser.add_argument("network", choices=NETWORKS)
     parser.add_argument("--minutes", type=float, default=60, help="of processor time (default: 60)")
     parser.add_argument("--cache", type=Path, default=Path(__file__).parents[2] / "target/training")
+    parser.add_argument("--blend", type=Path, metavar="FILE", help="do not train, but blend in these weights")
+    parser.add_argument("--share", type=float, default=0.5, help="of FILE in the blend (default: 0.5)")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
+    if arguments.blend:
+        if arguments.network not in BLENDS:
+            parser.error(f"--blend takes one of {', '.join(BLENDS)}")
+        return BLENDS[arguments.network](arguments.blend, arguments.share)
     arguments.cache.mkdir(parents=True, exist_ok=True)
     talkers.prepare(arguments.sources, arguments.cache)
-    NETWORKS[arguments.network](arguments.sources, arguments.cache, arguments.minutes)
+    return NETWORKS[arguments.network](arguments.sources, arguments.cache, arguments.minutes)
 
 
 main()

@@ -120,6 +120,10 @@ def export(net: Reviser, band: Band) -> None:
     weights.write({"outputs": load(band)(inputs)}, band.folder / "expected/reviser.bin")
 
 
+def blend(band: Band, other: Path, share: float) -> None:
+    export(weights.blend(load(band), other, share), band)
+
+
 def train(band: Band, sources: Path, cache: Path, minutes: float) -> None:
     """Goes on from the band's weights, and replaces them."""
     torch.manual_seed(0)

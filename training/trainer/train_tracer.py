@@ -85,6 +85,10 @@ def export(pitch: PitchNetwork, net: Tracer, folder: Path) -> None:
     weights.write({"cells": table}, folder / "expected/tracer.bin")
 
 
+def blend(band: Band, other: Path, share: float) -> None:
+    export(train_pitch.load(band.stages), weights.blend(load(band.folder / "tracer.bin"), other, share), band.folder)
+
+
 def train(band: Band, sources: Path, cache: Path, minutes: float) -> None:
     """Goes on from the band's weights, if there are any, and replaces them."""
     torch.manual_seed(0)

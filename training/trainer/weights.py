@@ -40,3 +40,10 @@ def load(net: Network, path: Path) -> Network:
     stored = read(path)
     net.load_state_dict({name: stored[name] for name in net.state_dict()})
     return net
+
+
+def blend(net: Network, path: Path, share: float) -> Network:
+    """Moves a network's weights by a `share` of the way to a file's. Both must have gone on from the same weights."""
+    stored = read(path)
+    net.load_state_dict({name: own.lerp(stored[name], share) for name, own in net.state_dict().items()})
+    return net
