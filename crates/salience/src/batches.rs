@@ -186,19 +186,21 @@ mod tests {
         let signal = [crate::parity::signal(), crate::parity::voices()]
             .concat()
             .repeat(5);
-        for (kind, length) in [
-            (Kind::Speech, 76_000),
-            (Kind::Music, 60_200),
-            (Kind::Music, 0),
+        for (kind, length, rate) in [
+            (Kind::Speech, 76_000, 16_000),
+            (Kind::Speech, 20_000, 8_000),
+            (Kind::Music, 60_200, 16_000),
+            (Kind::Music, 0, 16_000),
         ] {
             let finder = PitchFinder::new(kind)
+                .recorded_at(rate)
                 .threshold(0.05)
                 .embeddings(true)
                 .singers();
             let owned = |f: Frame<'_>| {
                 (
                     f.index,
-                    [f.salience, f.onsets].concat(),
+                    [f.salience, f.onsets, f.samples].concat(),
                     f.traits.to_vec(),
                     f.pitches.to_vec(),
                     f.embeddings.to_vec(),

@@ -12,7 +12,7 @@ use crate::layout::{HOP, RATE};
 const KEPT: usize = HOP / 2;
 /// A frame whose highest sample is outside these counts as silent. The pitch network hears none such either.
 const PEAKS: std::ops::Range<f32> = 1e-20..1e18;
-/// Where each band ends, in Hz. The first holds the harmonics that one voice can best be heard between.
+/// Where each band ends, in Hz.
 const EDGES: [f32; BANDS] = [900.0, 3_800.0];
 pub(super) const BANDS: usize = 2;
 /// The kept samples on each side that a band's filter reads.

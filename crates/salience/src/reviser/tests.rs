@@ -192,6 +192,24 @@ fn appending_is_the_same_as_taking_all_the_frames() {
     assert!(joined.pitches(selection(0.1)) == whole);
 }
 
+#[test]
+fn a_telephones_samples_are_kept_in_step_with_its_frames_and_no_others_are() {
+    let mut click = vec![0.0; 8_000];
+    click[20 * layout::HOP] = 0.5;
+    for (rate, expected) in [(8_000, Some(sound::WINDOW / 2)), (16_000, None)] {
+        let finder = crate::PitchFinder::speech().recorded_at(rate);
+        let mut halves = [0, 1].map(|_| finder.reviser(16_000).unwrap().unwrap());
+        let audio = polypitch_core::Audio::new(click.clone(), 16_000).unwrap();
+        let take = |frame: Frame<'_>| halves[usize::from(frame.index >= 15)].take(frame);
+        finder.for_each_frame(&audio, take).unwrap();
+        let [mut whole, later] = halves;
+        whole.append(&later);
+        let treble = sound::Bands::new(&whole.sound).around(20)[1];
+        let highest = polypitch_simd::slice::argmax(&treble);
+        assert_eq!((treble[highest] > 0.1).then_some(highest), expected);
+    }
+}
+
 /// A sure syllable with a faint dip at frame 40, and a doubtful blip at frame 120.
 fn syllable_and_blip() -> Reviser {
     heard(160, |frame| match frame {

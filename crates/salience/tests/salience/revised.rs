@@ -35,16 +35,11 @@ fn revised_pitches_keep_to_the_settings() {
 
 #[test]
 fn revised_pitches_do_not_depend_on_the_level() {
-    let audio = chord(&[130.0, 219.0], &SAWTOOTH, 0.7, 16_000);
-    for gain in [1e-4, 1e4] {
+    for (rate, gain) in [(16_000, 1e-4), (16_000, 1e4), (8_000, 1e-9), (8_000, 1e9)] {
+        let audio = chord(&[130.0, 219.0], &SAWTOOTH, 0.7, rate);
         let samples: Vec<f32> = audio.samples().iter().map(|sample| gain * sample).collect();
-        let scaled = Audio::new(samples, 16_000).unwrap();
-        assert_holds(
-            &PitchFinder::speech()
-                .revised(true)
-                .pitches(&scaled)
-                .unwrap(),
-            &[130.0, 219.0],
-        );
+        let finder = PitchFinder::speech().revised(true);
+        let pitches = finder.pitches(&Audio::new(samples, rate).unwrap()).unwrap();
+        assert_holds(&pitches, &[130.0, 219.0]);
     }
 }
