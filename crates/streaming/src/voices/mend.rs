@@ -132,17 +132,19 @@ fn ring_on(rows: &mut [Row<'_>], voice: usize, heard: &FramePitches, vocals: &Vo
             (fading, unheard) = (0, 0);
             continue;
         };
-        let goes_on = |pitch: &Pitch| {
-            (pitch.midi() - last.midi()).abs() < RELEASE_STEP
-                && !rows[frame].contains(&Some(*pitch))
-        };
-        let faint = heard.frame(frame).iter().copied().find(goes_on);
+        let faint = going_on(last, heard.frame(frame), rows[frame]);
         fading += usize::from(faint.is_some());
         unheard += usize::from(faint.is_none());
         let pitch = faint.or((unheard <= RELEASE_FRAMES && unheard < fading).then_some(last));
         rows[frame][voice] =
             pitch.map(|pitch| pitch.with_confidence(pitch.confidence().min(INFERRED)));
     }
+}
+
+/// The strongest of a frame's pitches that goes on from `last` and is no voice's in its `row`.
+fn going_on(last: Pitch, heard: &[Pitch], row: &[Option<Pitch>]) -> Option<Pitch> {
+    let is_near = |pitch: &Pitch| (pitch.midi() - last.midi()).abs() < RELEASE_STEP;
+    (heard.iter().copied()).find(|pitch| is_near(pitch) && !row.contains(&Some(*pitch)))
 }
 
 /// Gives each pitch that is in no track to a voice that is silent, if there is one: the voice whose
@@ -214,7 +216,8 @@ impl Gap {
                 } else {
                     self.after
                 };
-                row[self.voice] = Some(nearer.with_confidence(INFERRED));
+                let faint = going_on(nearer, heard.frame(self.start + k), row);
+                row[self.voice] = Some(faint.unwrap_or(nearer).with_confidence(INFERRED));
             }
         } else if 10
             * rows
@@ -229,5 +232,33 @@ impl Gap {
                     .map(|pitch| pitch.with_confidence(pitch.confidence().min(INFERRED)));
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_short_gap_takes_the_faint_pitch_where_one_goes_on_and_else_holds_the_nearer_end() {
+        let pitch = |hz: f32| Pitch::new(hz).unwrap();
+        let mut heard = FramePitches::default();
+        for hz in [443.0, 660.0, 660.0, 438.0] {
+            heard.push([pitch(hz).with_confidence(0.1)]);
+        }
+        let gap = Gap {
+            voice: 0,
+            start: 0,
+            before: pitch(440.0),
+            after: pitch(441.0),
+        };
+        let mut cells = [[None]; 4];
+        gap.fill(
+            &mut cells.each_mut().map(|row| &mut row[..]),
+            &heard,
+            INSTRUMENTS,
+        );
+        let found = cells.map(|[cell]| cell.map(Pitch::hz));
+        assert_eq!(found, [443.0, 440.0, 441.0, 438.0].map(Some));
     }
 }
