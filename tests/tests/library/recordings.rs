@@ -332,6 +332,6 @@ fn two_talkers_are_followed_through_a_telephone_with_and_without_models() {
     let cases: Vec<_> = corpus("known").iter().map(errors).collect();
     let [with, without] = [0, 1].map(|method| mean(cases.iter().map(|case| case[method])));
     println!("total error: {with:.1} with models, {without:.1} without");
-    // The full band gives 12.5. Here the pitch network misses vowels' faint ends.
-    assert!(with <= 20.2 && without <= 20.7);
+    // The full band gives 12. Here the faint ends of vowels are missed.
+    assert!(with <= 19.0 && without <= 19.7);
 }
