@@ -2,8 +2,8 @@
 
 use super::course::{self, Expected, FALL, Point};
 use super::owners::Owners;
-use super::periodicity::{self, Periodicity};
-use super::sound::Sound;
+use super::periodicity;
+use super::sound::{Bands, Sound};
 use super::traces::{Trace, Traces};
 use crate::layout::BINS_PER_OCTAVE;
 
@@ -31,18 +31,18 @@ pub(super) fn for_each(
 ) {
     let peaks = running_peaks(traces);
     let voices = owners.iter().flatten().max().map_or(0, |last| last + 1);
-    let mut periodicity = setting.sound.map(Periodicity::new);
+    let mut bands = setting.sound.map(Bands::new);
     for voice in 0..voices {
         let mut last = None;
         course::follow(traces, owners, voice, |point, expected| {
             let peak = peaks.get(point.frame).copied();
             let last = last.replace(point).unwrap_or(point);
             let loudest = peak.unwrap_or(expected.usual.loudest);
-            let heard = periodicity.as_mut().map(|periodicity| {
+            let heard = bands.as_mut().map(|bands| {
                 let rival =
                     rivals(traces, owners, point).max_by(|a, b| a.level.total_cmp(&b.level));
                 let positions = (point.position, rival.map(|rival| rival.position));
-                periodicity.at(point.frame, positions, loudest)
+                periodicity::describe(bands.around(point.frame), positions, loudest)
             });
             let groups: [&[f32]; 6] = [
                 &of_course(point, last, expected, loudest),

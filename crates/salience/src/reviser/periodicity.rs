@@ -7,7 +7,7 @@ use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
 use polypitch_simd::{dispatch, level};
 
-use super::sound::{BANDS, Bands, Sound, WINDOW};
+use super::sound::{BANDS, WINDOW};
 use crate::layout::{self, RATE};
 
 /// What is told of one signal, and of all.
@@ -27,36 +27,21 @@ const ROOM: usize = 928;
 const FLOOR: f32 = 1e-7;
 const LARGEST: f32 = 1e4;
 
-pub(super) struct Periodicity<'a> {
-    bands: Bands<'a>,
-}
-
-impl<'a> Periodicity<'a> {
-    pub(super) fn new(sound: &'a Sound) -> Self {
-        let bands = Bands::new(sound);
-        Self { bands }
+/// From the bands' `windows` around a frame, for a voice at a `position` among the bins and perhaps a `rival` at
+/// another. `loudest` is the natural logarithm of the power with which levels are compared.
+pub(super) fn describe(
+    windows: &[[f32; WINDOW]; BANDS],
+    (position, rival): (f32, Option<f32>),
+    loudest: f32,
+) -> [f32; INPUTS] {
+    let periods = (period(position), rival.map(period));
+    let gain = (-loudest / 2.0).exp().min(f32::MAX);
+    let mut inputs = [0.0; INPUTS];
+    for (window, own) in windows.iter().zip(inputs.chunks_exact_mut(2 * MEASURES)) {
+        let both = dispatch!(level(), simd => of_band(simd, window, periods, gain));
+        own.copy_from_slice(both.as_flattened());
     }
-
-    /// For a voice at a `position` among the bins, and perhaps a `rival` at another. `loudest` is the natural
-    /// logarithm of the power with which levels are compared.
-    pub(super) fn at(
-        &mut self,
-        frame: usize,
-        (position, rival): (f32, Option<f32>),
-        loudest: f32,
-    ) -> [f32; INPUTS] {
-        let periods = (period(position), rival.map(period));
-        let (windows, gain) = (
-            self.bands.around(frame),
-            (-loudest / 2.0).exp().min(f32::MAX),
-        );
-        let mut inputs = [0.0; INPUTS];
-        for (window, own) in windows.iter().zip(inputs.chunks_exact_mut(2 * MEASURES)) {
-            let both = dispatch!(level(), simd => of_band(simd, window, periods, gain));
-            own.copy_from_slice(both.as_flattened());
-        }
-        inputs
-    }
+    inputs
 }
 
 /// In samples.
@@ -156,6 +141,7 @@ mod tests {
 
     use super::*;
     use crate::layout::BINS;
+    use crate::reviser::sound::Bands;
     use crate::reviser::sound::tests::sound_of;
 
     const LOUD: f32 = 112.0;
@@ -174,7 +160,7 @@ mod tests {
     /// For each band, the long span's correlation at [`FAINT`] before and after [`LOUD`] is cancelled.
     fn correlations(faint: f64) -> [[f32; 2]; BANDS] {
         let sound = sound_of(30, |t| voice(LOUD, t) + faint * voice(FAINT, t));
-        let inputs = Periodicity::new(&sound).at(15, (FAINT, Some(LOUD)), 0.0);
+        let inputs = describe(Bands::new(&sound).around(15), (FAINT, Some(LOUD)), 0.0);
         [0, 2].map(|band| [band, band + 1].map(|signal| inputs[signal * MEASURES + 3] / 2.0))
     }
 
@@ -193,7 +179,11 @@ mod tests {
     fn the_level_changes_nothing_and_any_pitch_and_level_give_numbers() {
         let inputs = |level: f64, positions, loudest: f64| {
             let sound = sound_of(14, |t| level * (voice(LOUD, t) + voice(FAINT, t)));
-            Periodicity::new(&sound).at(7, positions, 2.0 * loudest.ln() as f32)
+            describe(
+                Bands::new(&sound).around(7),
+                positions,
+                2.0 * loudest.ln() as f32,
+            )
         };
         let usual = inputs(1.0, (FAINT, Some(LOUD)), 1.0);
         for level in [1e-12, 1e12] {
