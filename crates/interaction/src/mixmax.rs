@@ -79,8 +79,10 @@ const RUN: usize = 16;
 const OUTLIER_RATIO: f32 = 1e-25;
 /// The ratio of an unknown other source, about that of a Gaussian one deviation below the bin.
 const VAGUE_RATIO: f32 = 0.3;
-/// The deviations above a component from which a bin is about as likely to be such a source's.
-const MASKED: f32 = 1.5;
+/// The ratio `r` of a typical component in a bin at its mean.
+const FITTING_RATIO: f32 = 1.54;
+/// About the share of the bins that a good component explains itself, and in which its sharpness counts.
+const OWN_SHARE: f32 = 0.7;
 /// 2⁻¹⁰⁵: next to a ratio above this, one that was raised to the least normal number does not matter.
 const DEEP: f32 = f32::from_bits((127 - 105) << 23);
 /// A run's product starts at 2¹²⁶ and, since ratios are scaled below 1, only falls.
@@ -99,17 +101,26 @@ impl Algebra for Ratios {
     const PADDING: f32 = 1e4;
     const SCREENS: bool = true;
 
-    /// A bin below the component costs it half its squared distance. One far above is another source's.
+    /// At its mean a component has `Φ = ½`, and makes a bin `(r + ρ) / 2ρ` times as likely as the others' ratio
+    /// `ρ` alone does. It can lose no more than that, which is nothing where the noise explains the bin.
+    fn reach(others: &mut [f32]) {
+        let gain = |ratio: f32| 0.5 * (FITTING_RATIO + ratio) / ratio;
+        (others.iter_mut()).for_each(|ratio| *ratio = (2.0 * gain(*ratio).ln()).max(0.0).sqrt());
+    }
+
+    /// A bin costs the component half its squared distance, but one above it no more than the reach does.
     #[inline(always)]
-    fn guess<S: Simd>(simd: S, features: &[f32], component: Component<'_>, gain: f32) -> f32 {
+    fn guess<S: Simd>(simd: S, features: &[f32], reach: &[f32], component: Component<'_>) -> f32 {
         let (lanes, mut sum) = (S::f32s::LEN, S::f32s::splat(simd, 0.0));
         let inverses = component.inverse_deviations.chunks_exact(lanes);
         let gaussians = component.means.chunks_exact(lanes).zip(inverses);
-        for (features, (means, inverses)) in features.chunks_exact(lanes).zip(gaussians) {
-            let z = (load(simd, features) - gain - load(simd, means)) * load(simd, inverses);
-            sum = z.min(MASKED).mul_add(z.min(MASKED), sum);
+        let bins = features.chunks_exact(lanes).zip(reach.chunks_exact(lanes));
+        for ((features, reach), (means, inverses)) in bins.zip(gaussians) {
+            let z = (load(simd, features) - load(simd, means)) * load(simd, inverses);
+            let z = z.min(load(simd, reach));
+            sum = z.mul_add(z, sum);
         }
-        component.log_weight - 0.5 * sum.reduce_sum()
+        component.log_weight + OWN_SHARE * component.sharpness - 0.5 * sum.reduce_sum()
     }
 
     #[inline(always)]

@@ -27,6 +27,7 @@ struct Parameters {
     starts: Vec<usize>,
     weights: Vec<f32>,
     log_weights: Vec<f32>,
+    sharpnesses: Vec<f32>,
     means: Aligned<f32>,
     variances: Aligned<f32>,
     inverse_deviations: Aligned<f32>,
@@ -36,6 +37,8 @@ struct Parameters {
 #[derive(Clone, Copy)]
 pub(crate) struct Component<'a> {
     pub(crate) log_weight: f32,
+    /// `Σ ln(1 / σ)` over the bins.
+    pub(crate) sharpness: f32,
     pub(crate) means: &'a [f32],
     pub(crate) variances: &'a [f32],
     pub(crate) inverse_deviations: &'a [f32],
@@ -110,6 +113,7 @@ impl SourceModel {
             starts,
             weights: weights.to_vec(),
             log_weights: weights.iter().map(log_weight).collect(),
+            sharpnesses: inverse.chunks(dimensions).map(ln_product).collect(),
             means: padded(means, 0.0),
             variances: padded(variances, 0.0),
             inverse_deviations: padded(&inverse, 1.0),
@@ -157,6 +161,7 @@ impl SourceModel {
         let row = index * self.stride()..(index + 1) * self.stride();
         Component {
             log_weight: self.0.log_weights[index],
+            sharpness: self.0.sharpnesses[index],
             means: &self.0.means[row.clone()],
             variances: &self.0.variances[row.clone()],
             inverse_deviations: &self.0.inverse_deviations[row],
@@ -203,6 +208,12 @@ impl fmt::Debug for SourceModel {
             .field("dimensions", &self.dimensions())
             .finish()
     }
+}
+
+/// The sum of the logarithms of factors from 10⁻⁶ to 10⁶, of which 32 fit the range of `f64`.
+fn ln_product(factors: &[f32]) -> f32 {
+    let product = |factors: &[f32]| factors.iter().map(|&x| f64::from(x)).product::<f64>();
+    factors.chunks(32).map(|run| product(run).ln()).sum::<f64>() as f32
 }
 
 /// Keeps parameters where the kernels' single precision cannot overflow.

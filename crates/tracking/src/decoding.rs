@@ -22,6 +22,8 @@ const CANDIDATE_MARGIN: f32 = 20.0;
 const BEAM_MARGIN: f32 = 30.0;
 /// The most paths that survive a frame.
 const BEAM_WIDTH: usize = 192;
+/// The joint states of two talkers among which max-sum chooses its path: the best eight of each.
+const PAIR_CANDIDATES: usize = 64;
 /// A confidence is the posterior of the states within this ratio of the pitch.
 const SAME_PITCH: f32 = 1.06;
 
@@ -135,9 +137,13 @@ impl PitchDecoder {
         };
         // Exact posteriors over three chains would cost far more than max-sum itself.
         let posteriors = weighting.confidences && talkers <= 2;
-        let max_sum = |schedule: MaxSum| match weighting.refined {
-            true => schedule.posteriors(posteriors).start(model),
-            false => schedule.posteriors(posteriors).candidates(1).start(model),
+        let max_sum = |schedule: MaxSum| {
+            let schedule = match (weighting.refined, talkers) {
+                (false, _) => schedule.candidates(1),
+                (true, 2) => schedule.candidates(PAIR_CANDIDATES),
+                (true, _) => schedule,
+            };
+            schedule.posteriors(posteriors).start(model)
         };
         let (lag, search) = match inference {
             Inference::Beam => {

@@ -19,6 +19,9 @@ pub(crate) const USUAL_THRESHOLD: f32 = 0.5;
 const LEAST_SHARE: f32 = 0.3;
 /// The nats by which a pitch's weighted prior may lie below that of the talker's commonest at no cost.
 const USUAL_SPREAD: f32 = 1.0;
+/// The pairs of components that MIXMAX scores for two talkers without the network. Four times as many
+/// lower the total error by 0.3, in twice the time.
+const PAIR_BUDGET: usize = 96 * 96;
 
 type MakeKernel =
     dyn Fn(&[SourceModel]) -> Result<Box<dyn Kernel>, polypitch_interaction::Error> + Send + Sync;
@@ -203,7 +206,7 @@ impl TalkerTracker {
             (true, ..) => (1.0, f32::from(is_pair), 0.0),
             (false, true, Scale::Log) => (0.1, 0.5, 0.7),
             (false, true, _) => (0.09, 0.0, 0.5),
-            (false, false, Scale::Log) => (0.25, 0.0, -0.2),
+            (false, false, Scale::Log) => (0.25, 0.5, 0.1),
             (false, false, _) => (0.16, 0.0, -0.5),
         };
         let threshold = self.threshold.clamp(1e-3, 1.0 - 1e-3);
@@ -253,6 +256,9 @@ impl TalkerTracker {
             }
             (Models::Each(models), rule) => {
                 let rule = rule.clone().unwrap_or_else(|| match (scale, self.paper) {
+                    (Scale::Log, false) if !self.network && models.len() == 2 => {
+                        Rule::new(MixMax::pruned(PAIR_BUDGET))
+                    }
                     (Scale::Log, false) => Rule::new(MixMax::new()),
                     (Scale::Log, true) => Rule::new(MixMax::exact()),
                     (_, false) => Rule::new(Linear::new()),

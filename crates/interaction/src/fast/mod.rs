@@ -102,9 +102,14 @@ pub(crate) trait Algebra: Send + Sync + 'static {
     /// The feature in a padding bin.
     const PADDING: f32;
 
-    /// About the rank of a component beside a vague source, at a fraction of the cost of its terms.
+    /// Turns the terms of all other sources into each bin's *reach*: the deviations above a component from which
+    /// the bin is as likely to be theirs.
+    fn reach(_others: &mut [f32]) {}
+
+    /// About the rank of a component beside a vague source, at a fraction of the cost of its terms. The
+    /// source's gain has been taken from the features.
     #[inline(always)]
-    fn guess<S: Simd>(_: S, _features: &[f32], _: Component<'_>, _gain: f32) -> f32 {
+    fn guess<S: Simd>(_: S, _features: &[f32], _reach: &[f32], _: Component<'_>) -> f32 {
         0.0
     }
 
@@ -273,30 +278,6 @@ impl<A: Algebra> FastKernel<A> {
     fn prepare<S: Simd>(&mut self, simd: S, observation: &Observation<'_>) {
         let dimensions = observation.features().len();
         self.features[..dimensions].copy_from_slice(observation.features());
-        for (index, source) in self.sources.iter_mut().enumerate() {
-            let gain = observation.gain(index);
-            source.gain = gain;
-            source.states.clear();
-            source.components.clear();
-            for state in observation.states(index, source.model.state_count()) {
-                source.components.extend(source.model.components_of(state));
-                source.states.resize(source.components.len(), state);
-            }
-            if let Some(pruner) = self.pruner.as_mut().filter(|_| A::SCREENS) {
-                pruner.screen::<S, A>(simd, &self.features, source);
-            }
-            for (row, &component) in source.components.iter().enumerate() {
-                let component = source.model.component(component);
-                (source.terms).prepare::<S, A>(simd, row, &self.features, component, gain);
-            }
-            source.awaits_tails[..source.components.len()].fill(true);
-            source.chosen.clear();
-            source.chosen.extend(0..source.states.len());
-            if A::HAS_TAILS && self.pruner.is_none() {
-                outweighed::leave_out::<S, A>(simd, &self.features, source);
-            }
-        }
-
         if let Some([means, variances]) = observation.noise() {
             self.noise[0][..dimensions].copy_from_slice(means);
             self.noise[1][..dimensions].copy_from_slice(variances);
@@ -305,6 +286,7 @@ impl<A: Algebra> FastKernel<A> {
             }
             let noise = Component {
                 log_weight: 0.0,
+                sharpness: 0.0,
                 means: &self.noise[0],
                 variances: &self.noise[1],
                 inverse_deviations: &self.noise[2],
@@ -319,6 +301,30 @@ impl<A: Algebra> FastKernel<A> {
             self.background.tails.fill(f32::MIN);
         }
         A::complete_background(&mut self.background, dimensions, self.pruner.is_some());
+
+        for (index, source) in self.sources.iter_mut().enumerate() {
+            let gain = observation.gain(index);
+            source.gain = gain;
+            source.states.clear();
+            source.components.clear();
+            for state in observation.states(index, source.model.state_count()) {
+                source.components.extend(source.model.components_of(state));
+                source.states.resize(source.components.len(), state);
+            }
+            if let Some(pruner) = self.pruner.as_mut().filter(|_| A::SCREENS) {
+                pruner.screen::<S, A>(simd, &self.features, &self.background, source);
+            }
+            for (row, &component) in source.components.iter().enumerate() {
+                let component = source.model.component(component);
+                (source.terms).prepare::<S, A>(simd, row, &self.features, component, gain);
+            }
+            source.awaits_tails[..source.components.len()].fill(true);
+            source.chosen.clear();
+            source.chosen.extend(0..source.states.len());
+            if A::HAS_TAILS && self.pruner.is_none() {
+                outweighed::leave_out::<S, A>(simd, &self.features, source);
+            }
+        }
     }
 }
 

@@ -12,12 +12,12 @@ use crate::SourceModel;
 
 /// From this many components on, a source's first state keeps all of its own. Speech is unvoiced in
 /// that state, which has many components, and a sum cut short there would favour every other state.
-const ROOMY: usize = 128;
+const ROOMY: usize = 64;
 /// With less room: how far, in nats, a state's best component may trail and still come before a second best.
 /// It is so large that every plausible state gets one component before any gets two.
 const HEAD_START: f32 = 1e3;
-/// The components that pass the screen for each that is kept in the end. With 2, tracks begin to suffer.
-const SCREENED: f32 = 2.25;
+/// The components that pass the screen for each that is kept in the end. With 1.5, tracks begin to suffer.
+const SCREENED: f32 = 2.0;
 
 pub(super) struct Pruner {
     allowance: usize,
@@ -26,6 +26,7 @@ pub(super) struct Pruner {
     /// For each source and component: how far it trails the best, under either ranking.
     ranks: Vec<[Vec<f32>; 2]>,
     /// Each serves one source at a time.
+    levelled: Vec<f32>,
     guesses: Vec<i32>,
     keys: Vec<i32>,
 }
@@ -44,6 +45,7 @@ impl Pruner {
             others: vec![0.0; width],
             leaders: vec![0; models.len()],
             ranks: models.iter().map(ranks).collect(),
+            levelled: Vec::with_capacity(width),
             guesses: Vec::with_capacity(most),
             keys: Vec::with_capacity(most),
         }
@@ -61,6 +63,7 @@ impl Pruner {
         &mut self,
         simd: S,
         features: &[f32],
+        background: &Terms,
         source: &mut Source,
     ) {
         let kept = (SCREENED * self.allowance as f32) as usize;
@@ -69,13 +72,19 @@ impl Pruner {
         }
         let first = source.model.components_of(source.states[0]).len();
         let (guesses, keys) = (&mut self.guesses, &mut self.keys);
+        self.others.copy_from_slice(&background.values);
+        A::add_vague_source(features, &mut self.others);
+        A::reach(&mut self.others);
+        self.levelled.clear();
+        (self.levelled).extend(features.iter().map(|feature| feature - source.gain));
         guesses.clear();
         for &component in &source.components[first..] {
+            let component = source.model.component(component);
             guesses.push(ordered(A::guess(
                 simd,
-                features,
-                source.model.component(component),
-                source.gain,
+                &self.levelled,
+                &self.others,
+                component,
             )));
         }
         keys.clone_from(guesses);
