@@ -135,8 +135,6 @@ pub(crate) struct Extremes<F> {
     /// The highest value in each row, and in each column. They are empty for a table that does not suit.
     rows: Vec<F>,
     columns: Vec<F>,
-    /// The lowest in each column.
-    floors: Vec<F>,
 }
 
 impl<F: Float> Extremes<F> {
@@ -145,10 +143,9 @@ impl<F: Float> Extremes<F> {
         let (rows, columns) = if suits { (shape[0], shape[1]) } else { (0, 0) };
         self.rows.resize(rows, F::zero());
         self.columns.resize(columns, F::zero());
-        self.floors.resize(columns, F::zero());
         if suits {
             let (rows, columns) = (&mut self.rows[..], &mut self.columns[..]);
-            dispatch!(level(), simd => F::extremes(simd, table, rows, columns, &mut self.floors));
+            dispatch!(level(), simd => F::extremes(simd, table, rows, columns));
         }
     }
 
@@ -194,7 +191,12 @@ impl<F: Float> Extremes<F> {
             return after.copy_from_slice(&self.rows);
         }
         let leader = F::argmax(scores);
-        let (least, found) = (scores[leader] + self.floors[leader], &mut scratch.rows[..]);
+        let negated = &mut scratch.columns[..after.len()];
+        (negated
+            .iter_mut()
+            .zip(table[leader..].iter().step_by(scores.len())))
+        .for_each(|(to, &value)| *to = -value);
+        let (least, found) = (scores[leader] - F::largest(negated), &mut scratch.rows[..]);
         dispatch!(level(), simd => {
             let count = F::sums_above(simd, scores, &self.columns, least, found);
             let ends = found[..count].iter().map(|&column| usize::from(column));

@@ -96,9 +96,11 @@ impl<F: Float> Decoder<F> {
         log_likelihoods: &[F],
         on_frame: &mut dyn FnMut(Decision<'_, F>),
     ) -> Result<(), Error> {
-        require_likelihoods(self.frames, self.model.joint_states(), log_likelihoods)?;
         match &mut self.engine {
-            Engine::JunctionTree(trellis) => trellis.push(log_likelihoods, &mut self.outbox)?,
+            Engine::JunctionTree(trellis) => {
+                require_likelihoods(self.frames, self.model.joint_states(), log_likelihoods)?;
+                trellis.push(log_likelihoods, &mut self.outbox)?;
+            }
             Engine::MaxSum(segments) => segments.push(log_likelihoods, &mut self.outbox)?,
         }
         if let Some(smoother) = &mut self.smoother {

@@ -68,6 +68,11 @@ pub(crate) fn find_invalid(values: &[f64]) -> Option<f64> {
         .find(|&value| value.is_nan() || value == f64::INFINITY)
 }
 
+pub(crate) fn copy_valid(values: &[f64], copy: &mut [f64]) -> bool {
+    copy.copy_from_slice(values);
+    find_invalid(values).is_none()
+}
+
 pub(crate) fn add_terms(scores: &mut [f64], shift: f64, terms: &[f64]) -> f64 {
     scores
         .iter_mut()
@@ -95,12 +100,10 @@ pub(crate) fn ln_total<S: Simd>(_: S, a: &[f64], b: &[f64]) -> f64 {
     ln_sum(sums(a, b))
 }
 
-pub(crate) fn divergence<S: Simd>(_: S, new: &[f64], old: &[f64]) -> f64 {
-    let terms = new.iter().zip(old).map(|(new, old)| (new.exp(), new - old));
-    terms
-        .filter(|&(probability, _)| probability > 0.0)
-        .map(|(probability, ratio)| probability * ratio)
-        .sum()
+pub(crate) fn normalise_beside<S: Simd>(_: S, new: &mut [f64], old: &[f64]) -> Option<f64> {
+    let is_possible = crate::table::normalise(new).is_finite();
+    let terms = new.iter().zip(old).filter(|(new, _)| new.exp() > 0.0);
+    is_possible.then(|| terms.map(|(new, old)| new.exp() * (new - old)).sum())
 }
 
 pub(crate) fn maximise_through(before: &[f64], step: Step<'_, f64>, after: &mut [f64]) {
@@ -136,20 +139,11 @@ pub(crate) fn sums_above<S: Simd>(
         .count()
 }
 
-pub(crate) fn extremes<S: Simd>(
-    _: S,
-    table: &[f64],
-    rows: &mut [f64],
-    columns: &mut [f64],
-    floors: &mut [f64],
-) {
+pub(crate) fn extremes<S: Simd>(_: S, table: &[f64], rows: &mut [f64], columns: &mut [f64]) {
     columns.fill(IMPOSSIBLE);
-    floors.fill(f64::INFINITY);
     for (highest, row) in rows.iter_mut().zip(table.chunks_exact(columns.len())) {
         *highest = largest(row);
-        for ((top, floor), &value) in columns.iter_mut().zip(&mut *floors).zip(row) {
-            (*top, *floor) = (larger(*top, value), floor.min(value));
-        }
+        (columns.iter_mut().zip(row)).for_each(|(top, &value)| *top = larger(*top, value));
     }
 }
 

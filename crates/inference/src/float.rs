@@ -108,6 +108,8 @@ kernels! {
     fn add_scaled(sums: &mut [Self], factor: Self, values: &[Self]);
     /// The first NaN or +∞.
     fn find_invalid(values: &[Self]) -> Option<Self>;
+    /// Copies values to a slice of their length, and tells whether none is NaN or +∞.
+    fn copy_valid(values: &[Self], copy: &mut [Self]) -> bool;
     /// `scores[i] += shift + terms[i]`. Returns the best new score.
     fn add_terms(scores: &mut [Self], shift: Self, terms: &[Self]) -> Self;
     /// Adds a padded row to padded sums, which the first row replaces.
@@ -118,16 +120,17 @@ kernels! {
     fn best_sum_index<S>(simd: S, a: &[Self], b: &[Self]) -> usize;
     /// `ln Σ exp(a[i] + b[i])`, for padded slices of one length.
     fn ln_total<S>(simd: S, a: &[Self], b: &[Self]) -> Self;
-    /// The Kullback-Leibler divergence of one normalised message from another.
-    fn divergence<S>(simd: S, new: &[Self], old: &[Self]) -> Self;
+    /// Shifts log-scores so that their exponentials sum to 1, and returns their Kullback-Leibler divergence from an
+    /// `old` normalised message; or nothing, if they are all impossible.
+    fn normalise_beside<S>(simd: S, new: &mut [Self], old: &[Self]) -> Option<Self>;
     /// `after[r, j] = max over i of before[i, r] + step[i, j]`.
     fn maximise_through(before: &[Self], step: Step<'_, Self>, after: &mut [Self]);
     /// The same for one row `r`, over only the `rows` listed. There are at least [`PAD`](crate::table::PAD) columns.
     fn maximise_some<S>(simd: S, before: &[Self], rows: &[u16], step: Step<'_, Self>, after: &mut [Self]);
     /// Lists each `i` with `a[i] + b[i] > least` in rising order, and returns their number.
     fn sums_above<S>(simd: S, a: &[Self], b: &[Self], least: Self, found: &mut [u16]) -> usize;
-    /// The highest value in each row of a table, and the highest and the lowest in each of at least [`PAD`](crate::table::PAD) columns.
-    fn extremes<S>(simd: S, table: &[Self], rows: &mut [Self], columns: &mut [Self], floors: &mut [Self]);
+    /// The highest value in each row of a table, and in each of at least [`PAD`](crate::table::PAD) columns.
+    fn extremes<S>(simd: S, table: &[Self], rows: &mut [Self], columns: &mut [Self]);
     /// `after[r, j] = Σ before[i, r] × step[i, j]`.
     fn sum_through(before: &[Self], step: Step<'_, Self>, after: &mut [Self]);
     /// Replaces the largest term of each sum, from [`maximise_through`](Self::maximise_through), by the whole sum.

@@ -4,7 +4,7 @@ use polypitch_simd::prelude::*;
 pub(crate) use polypitch_simd::slice::{
     add_scaled, argmax, exp as exp_each, ln as ln_each, ln_sum_exp, max as largest, sum as total,
 };
-use polypitch_simd::vector::{exp, ln, load, load_padded, store};
+use polypitch_simd::vector::{LEAST_EXPONENT, exp, exp_in_range, ln, load, load_padded, store};
 use polypitch_simd::{Matrix, MatrixMut, dispatch, level, matmul, max_plus};
 
 use crate::Chain;
@@ -31,6 +31,27 @@ pub(crate) fn find_invalid(values: &[f32]) -> Option<f32> {
         .iter()
         .copied()
         .find(|&value| value.is_nan() || value == f32::INFINITY)
+}
+
+pub(crate) fn copy_valid(values: &[f32], copy: &mut [f32]) -> bool {
+    #[inline(always)]
+    fn kernel<S: Simd>(simd: S, values: &[f32], copy: &mut [f32]) -> bool {
+        let (mut values, mut copy) = (
+            values.chunks_exact(S::f32s::LEN),
+            copy.chunks_exact_mut(S::f32s::LEN),
+        );
+        let mut valid = load_padded(simd, values.remainder(), 0.0).simd_lt(f32::INFINITY);
+        for (values, copy) in (&mut values).zip(&mut copy) {
+            valid &= load(simd, values).simd_lt(f32::INFINITY);
+            load(simd, values).store_slice(copy);
+        }
+        copy.into_remainder().copy_from_slice(values.remainder());
+        valid.all_true()
+    }
+    // A store that straddles two cache lines takes twice as long.
+    let head = copy.as_ptr().align_offset(64).min(copy.len());
+    let ((values, later), (copy, aligned)) = (values.split_at(head), copy.split_at_mut(head));
+    dispatch!(level(), simd => kernel(simd, values, copy) & kernel(simd, later, aligned))
 }
 
 pub(crate) fn add_terms(scores: &mut [f32], shift: f32, terms: &[f32]) -> f32 {
@@ -110,19 +131,32 @@ pub(crate) fn ln_total<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
 }
 
 #[inline(always)]
-pub(crate) fn divergence<S: Simd>(simd: S, new: &[f32], old: &[f32]) -> f32 {
-    let mut sum = S::f32s::splat(simd, 0.0);
-    for (new, old) in new.chunks(S::f32s::LEN).zip(old.chunks(S::f32s::LEN)) {
-        let (new, old) = (
-            load_padded(simd, new, IMPOSSIBLE),
-            load_padded(simd, old, IMPOSSIBLE),
-        );
-        let probability = exp(simd, new);
-        sum = probability
-            .simd_gt(0.0)
-            .select(probability.mul_add(new - old, sum), sum);
+pub(crate) fn normalise_beside<S: Simd>(simd: S, new: &mut [f32], old: &[f32]) -> Option<f32> {
+    #[inline(always)]
+    fn weigh<S: Simd>(simd: S, new: S::f32s, old: S::f32s) -> (S::f32s, S::f32s) {
+        let odds = exp_in_range(simd, new.max(LEAST_EXPONENT));
+        let change = (new.simd_lt(LEAST_EXPONENT)).select(S::f32s::splat(simd, 0.0), new - old);
+        (odds, change)
     }
-    sum.reduce_sum()
+    let best = Some(largest(new)).filter(|best| best.is_finite())?;
+    let (news, olds) = (
+        new.chunks_exact(S::f32s::LEN),
+        old.chunks_exact(S::f32s::LEN),
+    );
+    let (mut total, change) = weigh(
+        simd,
+        load_padded(simd, news.remainder(), IMPOSSIBLE) - best,
+        load_padded(simd, olds.remainder(), 0.0),
+    );
+    let mut weighted = total * change;
+    for (new, old) in news.zip(olds) {
+        let (odds, change) = weigh(simd, load(simd, new) - best, load(simd, old));
+        (total, weighted) = (total + odds, odds.mul_add(change, weighted));
+    }
+    let total = total.reduce_sum();
+    let shift = best + total.ln();
+    new.iter_mut().for_each(|score| *score -= shift);
+    Some(weighted.reduce_sum() / total - total.ln())
 }
 
 #[inline(always)]
@@ -230,32 +264,23 @@ pub(crate) fn sums_above<S: Simd>(
 }
 
 #[inline(always)]
-pub(crate) fn extremes<S: Simd>(
-    simd: S,
-    table: &[f32],
-    rows: &mut [f32],
-    columns: &mut [f32],
-    floors: &mut [f32],
-) {
+pub(crate) fn extremes<S: Simd>(simd: S, table: &[f32], rows: &mut [f32], columns: &mut [f32]) {
     let width = columns.len();
     rows.fill(IMPOSSIBLE);
     for first in (0..width).step_by(STRIP * S::f32s::LEN) {
         let starts = strip::<S>(first, width);
         let mut tops = [S::f32s::splat(simd, IMPOSSIBLE); STRIP];
-        let mut bottoms = [S::f32s::splat(simd, f32::INFINITY); STRIP];
         for (highest, row) in rows.iter_mut().zip(table.chunks_exact(width)) {
             let mut top = S::f32s::splat(simd, *highest);
             for vector in 0..STRIP {
                 let values = load(simd, &row[starts[vector]..]);
                 tops[vector] = tops[vector].max(values);
-                bottoms[vector] = bottoms[vector].min(values);
                 top = top.max(values);
             }
             *highest = top.reduce_max();
         }
         for vector in 0..STRIP {
             store(simd, tops[vector], &mut columns[starts[vector]..]);
-            store(simd, bottoms[vector], &mut floors[starts[vector]..]);
         }
     }
 }

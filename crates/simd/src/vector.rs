@@ -9,6 +9,8 @@ const LN_2_HIGH: f32 = 355.0 / 512.0;
 const LN_2_LOW: f32 = -2.121_944_4e-4;
 const LN_SQRT_TAU: f32 = 0.918_938_5;
 const MANTISSA_BITS: u32 = 23;
+/// Below this [`exp`] is 0.
+pub const LEAST_EXPONENT: f32 = -86.5;
 
 /// A least-squares fit of `(exp(r) - 1) / r` for `|r| ≤ ln 2 / 2`, highest power first.
 const EXP: [f32; 6] = [
@@ -142,21 +144,25 @@ fn polynomial<S: Simd, const N: usize>(simd: S, x: S::f32s, coefficients: [f32; 
 /// It is 0 below -86.5, so never subnormal, and infinite above 88.73. NaN stays NaN.
 #[inline(always)]
 pub fn exp<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
-    const LOWEST: f32 = -86.5;
     const HIGHEST: f32 = 89.0;
-    // Adding 1.5 × 2²³ rounds to a whole number n and leaves n + 126 in the low bits.
-    const ROUND: f32 = 12_582_912.0 + 126.0;
-    let underflows = x.simd_lt(LOWEST);
+    let underflows = x.simd_lt(LEAST_EXPONENT);
     let x = underflows.select(
         S::f32s::splat(simd, 0.0),
         x.simd_gt(HIGHEST).select(S::f32s::splat(simd, HIGHEST), x),
     );
+    underflows.select(S::f32s::splat(simd, 0.0), exp_in_range(simd, x))
+}
+
+/// [`exp`] for `x` from [`LEAST_EXPONENT`] to 89 only, at two thirds of the cost.
+#[inline(always)]
+pub fn exp_in_range<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
+    // Adding 1.5 × 2²³ rounds to a whole number n and leaves n + 126 in the low bits.
+    const ROUND: f32 = 12_582_912.0 + 126.0;
     let rounded = x.mul_add(LOG2_E, ROUND);
     let n = rounded - ROUND;
     let r = n.mul_add(-LN_2_LOW, n.mul_add(-LN_2_HIGH, x));
     let half_scale = S::f32s::from_bits(rounded.to_bits() << MANTISSA_BITS);
-    let value = polynomial(simd, r, EXP).mul_add(r + r, 2.0) * half_scale;
-    underflows.select(S::f32s::splat(simd, 0.0), value)
+    polynomial(simd, r, EXP).mul_add(r + r, 2.0) * half_scale
 }
 
 /// `1 / (1 + exp(-x))`, which stays above 0.
@@ -244,7 +250,9 @@ impl<S: Simd> Normal<S> {
     /// `N(z)`.
     #[inline(always)]
     pub fn density_at(simd: S, z: S::f32s) -> S::f32s {
-        exp(simd, (z * -0.5).mul_add(z, -LN_SQRT_TAU))
+        let exponent = (z * -0.5).mul_add(z, -LN_SQRT_TAU);
+        let density = exp_in_range(simd, exponent.max(LEAST_EXPONENT));
+        (exponent.simd_lt(LEAST_EXPONENT)).select(S::f32s::splat(simd, 0.0), density)
     }
 
     /// Mills' ratio `Φ(-|z|) / N(z)`.

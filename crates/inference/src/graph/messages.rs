@@ -6,7 +6,7 @@ use polypitch_simd::{dispatch, level};
 
 use super::{MessagePassing, Structure};
 use crate::contenders::Scratch;
-use crate::table::{Step, extend_axis, normalise};
+use crate::table::{Step, extend_axis};
 use crate::{Float, Report};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -81,16 +81,15 @@ impl<F: Float> Messages<F> {
     fn update(&mut self, graph: &Structure<F>, edge: usize, tolerance: F) -> Result<bool, usize> {
         let variable = graph.edges[edge].variable;
         self.towards_variable(graph, edge);
-        if !normalise(&mut self.fresh).is_finite() {
-            return Err(variable);
-        }
-        let last = &mut self.values[graph.edges[edge].message.clone()];
+        let (fresh, last) = (
+            &mut self.fresh,
+            &mut self.values[graph.edges[edge].message.clone()],
+        );
+        let divergence =
+            dispatch!(level(), simd => F::normalise_beside(simd, fresh, last)).ok_or(variable)?;
         let first = std::mem::replace(&mut self.status[edge], Status::Current) == Status::Unsent;
-        let differs = || match tolerance > F::zero() {
-            true => dispatch!(level(), simd => F::divergence(simd, &self.fresh, last)) > tolerance,
-            false => self.fresh != *last,
-        };
-        if !first && !differs() {
+        let is_near = tolerance > F::zero() && divergence <= tolerance;
+        if !first && (is_near || fresh == last) {
             return Ok(false);
         }
         last.copy_from_slice(&self.fresh);
@@ -123,14 +122,14 @@ impl<F: Float> Messages<F> {
     fn sum_at(&mut self, graph: &Structure<F>, variable: usize, except: Option<usize>) {
         let variable = &graph.variables[variable];
         self.sum.clear();
+        let edges = variable.edges.iter().filter(|&&edge| Some(edge) != except);
+        let mut messages = edges.map(|&edge| &self.values[graph.edges[edge].message.clone()]);
+        self.sum
+            .extend_from_slice(messages.next().unwrap_or_default());
         self.sum.resize(variable.states, F::zero());
-        for &edge in variable.edges.iter().filter(|&&edge| Some(edge) != except) {
-            let message = &self.values[graph.edges[edge].message.clone()];
-            self.sum
-                .iter_mut()
-                .zip(message)
-                .for_each(|(sum, &term)| *sum += term);
-        }
+        dispatch!(level(), _ => for message in messages {
+            (self.sum.iter_mut().zip(message)).for_each(|(sum, &term)| *sum += term);
+        });
     }
 
     /// Eq. 9: the message along an edge from its factor to its variable, into `self.fresh`.

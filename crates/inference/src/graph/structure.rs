@@ -68,10 +68,18 @@ impl<F: Float> Structure<F> {
         self.tables.len() - 1
     }
 
-    /// Gives a table other values, of this shape.
-    pub(crate) fn replace_table(&mut self, table: usize, log_values: &[F], shape: &[usize]) {
-        log_values.clone_into(&mut self.tables[table]);
+    /// Gives a table other values, of this shape, and tells whether none is NaN or +∞. If one is, the table
+    /// must be replaced again before it is used.
+    pub(crate) fn replace_table(
+        &mut self,
+        table: usize,
+        log_values: &[F],
+        shape: &[usize],
+    ) -> bool {
+        self.tables[table].resize(log_values.len(), F::zero());
+        let is_valid = F::copy_valid(log_values, &mut self.tables[table]);
         self.extremes[table].measure(log_values, shape);
+        is_valid
     }
 
     pub(super) fn extremes(&self, factor: usize) -> Option<&Extremes<F>> {

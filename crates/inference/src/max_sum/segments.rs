@@ -7,6 +7,7 @@
 use super::Schedule;
 use super::shortlist::Shortlist;
 use crate::decision::Outbox;
+use crate::error::require_likelihoods;
 use crate::generic::{Fhmm, MessagePassing};
 use crate::graph::{Messages, Structure};
 use crate::{Error, Float};
@@ -105,21 +106,20 @@ impl<F: Float> Segments<F> {
         }
     }
 
+    /// Checks the frame as it copies it, which saves a pass over its table.
     pub(crate) fn push(
         &mut self,
         log_likelihoods: &[F],
         outbox: &mut Outbox<F>,
     ) -> Result<(), Error> {
         let (ring, frame) = (self.ring, self.end);
-        if frame - self.first == ring.frames {
-            // The segment is still full, since it had no possible path.
+        let (table, states) = (ring.likelihood_table(frame), self.model.joint_states());
+        // A segment is still full if it had no possible path.
+        let fits = frame - self.first < ring.frames && log_likelihoods.len() == states;
+        if !fits || !(self.graph).replace_table(table, log_likelihoods, self.model.shape()) {
+            require_likelihoods(frame, states, log_likelihoods)?;
             return Err(Error::Impossible { frame });
         }
-        (self.graph).replace_table(
-            ring.likelihood_table(frame),
-            log_likelihoods,
-            self.model.shape(),
-        );
         for (index, chain) in self.model.chains().iter().enumerate() {
             self.messages
                 .clear(&self.graph, ring.likelihood_edge(frame, index));

@@ -62,18 +62,17 @@ impl<F: Float> Shortlist<F> {
         let by_belief =
             |a: &usize, b: &usize| wide(belief[*b]).total_cmp(&wide(belief[*a])).then(a.cmp(b));
         self.ranking.clear();
-        self.ranking.extend(0..belief.len());
-        if self.depth < belief.len() {
+        let best = Some(F::argmax(belief)).filter(|&best| belief[best] > F::IMPOSSIBLE)?;
+        self.maxima.push(best);
+        self.ranking.extend(if self.depth > 1 {
+            0..belief.len()
+        } else {
+            best..best + 1
+        });
+        if self.depth < self.ranking.len() {
             self.ranking.select_nth_unstable_by(self.depth, by_belief);
             self.ranking.truncate(self.depth);
         }
-        self.maxima.push(
-            self.ranking
-                .iter()
-                .copied()
-                .min_by(by_belief)
-                .filter(|&best| belief[best] > F::IMPOSSIBLE)?,
-        );
         let (before, kept) = (self.indices.len(), self.ranking.len());
         self.indices.resize(before * kept, 0);
         for place in (0..before * kept).rev() {

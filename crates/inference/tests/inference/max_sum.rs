@@ -286,3 +286,34 @@ fn the_online_schedule_decides_when_the_paper_says() {
         Err(Error::Impossible { frame: 13, .. })
     ));
 }
+
+#[test]
+fn a_bad_frame_is_refused_and_leaves_no_trace() {
+    let problem = Problem::random(&[33, 35], 14, 0.0, 3);
+    let decode = |spoils: bool| {
+        let (mut decoder, mut path) = (MaxSum::online().start(&problem.model).unwrap(), Vec::new());
+        for (index, frame) in problem.frames.rows().into_iter().enumerate() {
+            for (place, value) in [(0, f32::NAN), (600, f32::INFINITY), (33 * 35 - 1, f32::NAN)] {
+                let mut bad = frame.to_vec();
+                bad[place] = value;
+                if spoils {
+                    let refusal = decoder.push(&bad, |_| ());
+                    assert!(
+                        matches!(refusal, Err(Error::Likelihood { frame, .. }) if frame == index)
+                    );
+                    assert!(matches!(
+                        decoder.push(&bad[1..], |_| ()),
+                        Err(Error::Length { .. })
+                    ));
+                }
+            }
+            decoder
+                .push(&frame.to_vec(), |decision| {
+                    path.push(decision.states().to_vec())
+                })
+                .unwrap();
+        }
+        path
+    };
+    assert!(decode(true).len() == 12 && decode(true) == decode(false));
+}
