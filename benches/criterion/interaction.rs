@@ -111,13 +111,8 @@ fn pair(c: &mut Criterion) {
             &trainer,
             &Monitor::default(),
         );
-        measure(
-            c,
-            ("pair", "sparse"),
-            pairs,
-            level(),
-            &mut *model.unwrap().kernel(),
-        );
+        let mut kernel = model.unwrap().kernel();
+        measure(c, ("pair", "sparse"), pairs, level(), &mut *kernel);
         let fit = |pair| {
             trainer
                 .fit(frames.slice(s![pair..=pair, ..]))
@@ -134,6 +129,13 @@ fn pair(c: &mut Criterion) {
                     .map(|mixture| plain::log_likelihood(mixture, frames.row(0)))
                     .sum::<f32>()
             })
+        });
+        let rows = frames.as_slice().unwrap().chunks(BINS).take(16);
+        let observations: Vec<_> = rows.map(Observation::new).collect();
+        let mut tables = vec![Likelihoods::new(); observations.len()];
+        group.throughput(Throughput::Elements((tables.len() * pairs * BINS) as u64));
+        group.bench_function(BenchmarkId::new("16-frames", pairs), |b| {
+            b.iter(|| kernel.score_each(&observations, &mut tables).unwrap())
         });
     }
 }

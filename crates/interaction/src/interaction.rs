@@ -1,6 +1,8 @@
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 use std::fmt;
 
+use polypitch_core::checks::check_length;
+
 use crate::{Error, Likelihoods, Observation, Reference, SourceModel};
 
 /// What the values in a spectrum are, which decides how a gain acts on them.
@@ -73,6 +75,26 @@ pub trait Kernel: Send + Sync {
         observation: &Observation<'_>,
         likelihoods: &mut Likelihoods,
     ) -> Result<(), Error>;
+
+    /// The same for several frames, each with a table of its own. The [pair model](crate::PairMixtures) is about
+    /// twice as fast this way, since it reads its parameters once for up to 16 frames.
+    ///
+    /// # Errors
+    ///
+    /// As for [`score`](Self::score), and unless there are as many tables as frames.
+    fn score_each(
+        &mut self,
+        observations: &[Observation<'_>],
+        likelihoods: &mut [Likelihoods],
+    ) -> Result<(), Error> {
+        check_length(
+            "tables of likelihoods",
+            observations.len(),
+            likelihoods.len(),
+        )?;
+        (observations.iter().zip(likelihoods))
+            .try_for_each(|(observation, table)| self.score(observation, table))
+    }
 }
 
 impl fmt::Debug for dyn Kernel + '_ {

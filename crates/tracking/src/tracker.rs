@@ -206,7 +206,7 @@ impl TalkerTracker {
             (true, ..) => (1.0, f32::from(is_pair), 0.0),
             (false, true, Scale::Log) => (0.1, 0.5, 0.7),
             (false, true, _) => (0.09, 0.0, 0.5),
-            (false, false, Scale::Log) => (0.25, 0.5, 0.1),
+            (false, false, Scale::Log) => (0.25, 0.3, 0.2),
             (false, false, _) => (0.16, 0.0, -0.5),
         };
         let threshold = self.threshold.clamp(1e-3, 1.0 - 1e-3);

@@ -18,6 +18,26 @@ struct Worker {
     outcome: Result<(), Error>,
 }
 
+impl Worker {
+    fn score(
+        &mut self,
+        frames: &[Frame],
+        conditions: &Conditions,
+        together: usize,
+    ) -> Result<(), Error> {
+        if self.scorer.takes_batches() {
+            return self
+                .scorer
+                .score_all(frames, conditions, &mut self.evidence);
+        }
+        for (index, (frame, evidence)) in frames.iter().zip(&mut self.evidence).enumerate() {
+            let score = [Scorer::score, Scorer::score_next][usize::from(index % together > 0)];
+            score(&mut self.scorer, frame, conditions, &mut evidence.scores)?;
+        }
+        Ok(())
+    }
+}
+
 pub(crate) struct Workers {
     workers: Vec<Worker>,
     /// The successive frames that share the models' likelihoods while their pitches go on.
@@ -71,15 +91,10 @@ impl Workers {
             worker
                 .evidence
                 .resize_with(room, || Evidence::with_capacity(0));
-            let mut pairs = frames.iter().zip(&mut worker.evidence).enumerate();
-            worker.outcome = pairs.try_for_each(|(index, (frame, evidence))| {
-                let score = [Scorer::score, Scorer::score_next][usize::from(index % together > 0)];
-                score(&mut worker.scorer, frame, conditions, &mut evidence.scores)?;
-                if sparse {
-                    evidence.choose_candidates();
-                }
-                Ok(())
-            });
+            worker.outcome = worker.score(frames, conditions, together);
+            if sparse && worker.outcome.is_ok() {
+                (worker.evidence[..frames.len()].iter_mut()).for_each(Evidence::choose_candidates);
+            }
         });
         let mut evidence = Vec::with_capacity(frames.len());
         for (frames, worker) in shares.zip(&mut self.workers) {

@@ -54,7 +54,7 @@ impl Measurement {
 type Measure = fn() -> Result<Measurement>;
 
 /// Each kernel, under the name that picks it.
-pub(crate) const KERNELS: [(&str, Measure); 15] = [
+pub(crate) const KERNELS: [(&str, Measure); 16] = [
     ("product", || {
         Ok(product(
             "Matrix product",
@@ -92,7 +92,8 @@ pub(crate) const KERNELS: [(&str, Measure); 15] = [
     ("linear", || {
         two_sources("Exact linear model, 3 terms a bin", Linear::exact(), 3)
     }),
-    ("pair", pair_mixtures),
+    ("pair", || pair_mixtures(16)),
+    ("pair", || pair_mixtures(1)),
     ("harmonic", harmonic),
     ("plca", plca),
     ("swap-search", swap_search),
@@ -193,7 +194,7 @@ fn two_sources(name: &str, interaction: impl Interaction, terms: usize) -> Resul
     };
     let sources = [source(0)?, source(STATES)?];
     let pairs: usize = sources.iter().map(SourceModel::component_count).product();
-    let seconds = frame_seconds(interaction.kernel(&sources)?)?;
+    let seconds = frame_seconds(interaction.kernel(&sources)?, 1)?;
     Ok(Measurement::new(
         format!("{name}, a frame of {pairs} pairs"),
         Term::AddMultiply,
@@ -202,7 +203,7 @@ fn two_sources(name: &str, interaction: impl Interaction, terms: usize) -> Resul
     ))
 }
 
-fn pair_mixtures() -> Result<Measurement> {
+fn pair_mixtures(together: usize) -> Result<Measurement> {
     let labels: Vec<_> = (0..8192)
         .map(|frame| [frame % 64, frame / 64 % 64])
         .collect();
@@ -215,23 +216,29 @@ fn pair_mixtures() -> Result<Measurement> {
         &Monitor::default(),
     )?;
     let name = format!(
-        "Pair model, a frame of {} components",
+        "Pair model, a frame of {} components, {together} at a time",
         model.component_count()
     );
-    Ok(Measurement::new(
+    let terms = 2 * model.component_count() * BINS;
+    let measurement = Measurement::new(
         name,
         Term::MultiplyAdd,
-        2 * model.component_count() * BINS,
-        frame_seconds(model.kernel())?,
-    )
-    .streaming(2 * model.component_count() * BINS))
+        terms,
+        frame_seconds(model.kernel(), together)?,
+    );
+    Ok(match together {
+        1 => measurement.streaming(terms),
+        _ => measurement,
+    })
 }
 
-fn frame_seconds(mut kernel: Box<dyn Kernel>) -> Result<f64> {
-    let mut likelihoods = Likelihoods::new();
-    let mut run = || kernel.score(&Observation::new(&[0.7; BINS]), &mut likelihoods);
+/// The time of one frame, if so many are scored together.
+fn frame_seconds(mut kernel: Box<dyn Kernel>, together: usize) -> Result<f64> {
+    let observations = vec![Observation::new(&[0.7; BINS]); together];
+    let mut likelihoods = vec![Likelihoods::new(); together];
+    let mut run = || kernel.score_each(&observations, &mut likelihoods);
     run()?;
-    Ok(fastest(run))
+    Ok(fastest(run) / together as f64)
 }
 
 /// A Gaussian value costs twelve multiply-adds: two for its exponent, seven for the exponential, and

@@ -1,29 +1,40 @@
-//! Scores a frame under every pair's mixture.
+//! Scores frames under every pair's mixture.
 //!
-//! Each mean and deviation is used once in a frame, so the time goes into reading them. They lie in
-//! *panels*, with a component in each lane, in the order in which they are read.
+//! Each mean and deviation is used once in a frame, so a lone frame's time goes into reading them. They lie in
+//! *panels*, with a component in each lane. Several frames share the reading: all of them meet a panel while it is in
+//! the first-level cache.
 
 use std::f32::consts::TAU;
+use std::ops::Range;
 
+use polypitch_core::checks::check_length;
 use polypitch_simd::vector::load;
 use polypitch_simd::{Aligned, dispatch, level, prelude::*, slice};
 
 use super::PairMixtures;
 use crate::{Error, Kernel, Likelihoods, Observation};
 
-/// The components in a panel.
-const PANEL: usize = 64;
+/// The components in a panel, which for 64 bins takes 16 KiB.
+const PANEL: usize = 32;
+/// The most frames that share one reading of the panels.
+const BATCH: usize = 16;
 /// Keeps the log-density of a far outlier finite.
 const LEAST_DENSITY: f32 = -1e30;
 
+/// One bin of a panel: the means, and then the inverse deviations.
+type Gaussians = [f32; 2 * PANEL];
+
 pub(super) struct PairKernel {
     model: PairMixtures,
-    /// For each panel and bin: the means, and then the inverse deviations.
     panels: Aligned<f32>,
-    /// Each component's weighted log-density at its mean, and at the frame. Both fill whole panels.
+    /// Each component's weighted log-density at its mean. They fill whole panels.
     peaks: Aligned<f32>,
-    densities: Aligned<f32>,
+    /// A pair's position in the table with its one component, or with its several.
+    singles: Vec<[u32; 2]>,
+    mixtures: Vec<(usize, Range<usize>)>,
+    /// For each frame of a batch: its standardised features, and a row like `peaks` at those.
     standard: Vec<f32>,
+    densities: Aligned<f32>,
 }
 
 impl PairKernel {
@@ -35,52 +46,118 @@ impl PairKernel {
         let (mut panels, mut peaks) = (Aligned::zeros(2 * bins * padded), Aligned::zeros(padded));
         for index in 0..model.component_count() {
             let component = model.mixtures.component(index);
-            let variances = component.variances[..bins].iter();
             peaks[index] =
-                component.log_weight - 0.5 * variances.map(|v| (TAU * v).ln()).sum::<f32>();
+                component.log_weight + component.sharpness - 0.5 * bins as f32 * TAU.ln();
             for bin in 0..bins {
                 let at = 2 * PANEL * (index / PANEL * bins + bin) + index % PANEL;
                 (panels[at], panels[at + PANEL]) =
                     (component.means[bin], component.inverse_deviations[bin]);
             }
         }
+        let (mut singles, mut mixtures) = (Vec::new(), Vec::new());
+        for (index, &pair) in model.pairs.iter().enumerate() {
+            match model.mixtures.components_of(index) {
+                only if only.len() == 1 => singles.push([pair as u32, only.start as u32]),
+                several => mixtures.push((pair, several)),
+            }
+        }
         Self {
             model: model.clone(),
             panels,
             peaks,
-            densities: Aligned::zeros(padded),
-            standard: vec![0.0; bins],
+            singles,
+            mixtures,
+            standard: vec![0.0; BATCH * bins],
+            densities: Aligned::zeros(BATCH * padded),
         }
     }
 
     #[inline(always)]
-    fn score_components<S: Simd>(&mut self, simd: S) {
-        let lanes = S::f32s::LEN;
-        let panels = self
-            .panels
-            .as_chunks::<{ 2 * PANEL }>()
-            .0
-            .chunks_exact(self.standard.len());
-        let results = self.densities.as_chunks_mut::<PANEL>().0.iter_mut();
-        for (panel, (densities, peaks)) in
-            panels.zip(results.zip(self.peaks.as_chunks::<PANEL>().0))
-        {
-            // No vector has fewer than four lanes.
-            let distances = &mut [S::f32s::splat(simd, 0.0); PANEL / 4][..PANEL / lanes];
-            for (gaussians, &feature) in panel.iter().zip(&self.standard) {
-                for (vector, distance) in distances.iter_mut().enumerate() {
-                    let at = vector * lanes;
-                    let z = (load(simd, &gaussians[at..]) - feature)
-                        * load(simd, &gaussians[PANEL + at..]);
-                    *distance = z.mul_add(z, *distance);
+    fn score_components<S: Simd>(&mut self, simd: S, frames: usize) {
+        let (bins, padded) = (self.model.dimensions(), self.peaks.len());
+        let panels = self.panels.as_chunks().0.chunks_exact(bins);
+        for (index, (panel, peaks)) in panels.zip(self.peaks.as_chunks().0).enumerate() {
+            for (twin, standard) in self.standard[..frames * bins].chunks(2 * bins).enumerate() {
+                let densities = &mut self.densities[2 * twin * padded + index * PANEL..];
+                match standard.split_at(bins) {
+                    (only, []) => score_panel(simd, panel, peaks, [only], densities, padded),
+                    (a, b) => score_panel(simd, panel, peaks, [a, b], densities, padded),
                 }
             }
-            for (at, distance) in (0..).step_by(lanes).zip(distances) {
-                let density = distance.mul_add(-0.5, load(simd, &peaks[at..]));
-                density
-                    .max_precise(LEAST_DENSITY)
-                    .store_slice(&mut densities[at..][..lanes]);
+        }
+    }
+
+    /// Takes no more than a [`BATCH`].
+    fn score_batch(
+        &mut self,
+        observations: &[Observation<'_>],
+        tables: &mut [Likelihoods],
+    ) -> Result<(), Error> {
+        let (bins, counts) = (self.model.dimensions(), self.model.state_counts);
+        for (observation, standard) in observations
+            .iter()
+            .zip(self.standard.chunks_exact_mut(bins))
+        {
+            observation.check(bins, counts.into_iter())?;
+            let moments = self.model.means.iter().zip(&self.model.variances);
+            for ((to, observed), (mean, variance)) in
+                standard.iter_mut().zip(observation.features()).zip(moments)
+            {
+                *to = (observed - mean) / variance.sqrt();
             }
+        }
+        dispatch!(level(), simd => self.score_components(simd, observations.len()));
+        let frames = self
+            .standard
+            .chunks_exact(bins)
+            .zip(self.densities.chunks_exact(self.peaks.len()));
+        for (table, (standard, densities)) in tables.iter_mut().zip(frames) {
+            let table = table.reset(counts.map(|count| 0..count));
+            let unseen = -0.5 * (slice::dot(standard, standard) + bins as f32 * TAU.ln());
+            dispatch!(level(), _ => table.fill(unseen));
+            for &[pair, component] in &self.singles {
+                table[pair as usize] = densities[component as usize];
+            }
+            for (pair, components) in &self.mixtures {
+                table[*pair] = slice::ln_sum_exp(&densities[components.clone()]);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Writes a panel's log-densities at each frame, `stride` apart.
+#[inline(always)]
+fn score_panel<S: Simd, const FRAMES: usize>(
+    simd: S,
+    panel: &[Gaussians],
+    peaks: &[f32; PANEL],
+    mut frames: [&[f32]; FRAMES],
+    densities: &mut [f32],
+    stride: usize,
+) {
+    let lanes = S::f32s::LEN;
+    for features in &mut frames {
+        *features = &features[..panel.len()];
+    }
+    // No vector has fewer than four lanes.
+    let distances = &mut [[S::f32s::splat(simd, 0.0); FRAMES]; PANEL / 4][..PANEL / lanes];
+    for (bin, gaussians) in panel.iter().enumerate() {
+        for (vector, distances) in distances.iter_mut().enumerate() {
+            let mean = load(simd, &gaussians[vector * lanes..]);
+            let inverse = load(simd, &gaussians[PANEL + vector * lanes..]);
+            for (distance, features) in distances.iter_mut().zip(frames) {
+                let z = (mean - features[bin]) * inverse;
+                *distance = z.mul_add(z, *distance);
+            }
+        }
+    }
+    for frame in 0..FRAMES {
+        let densities = &mut densities[frame * stride..][..PANEL];
+        for (vector, distances) in distances.iter().enumerate() {
+            let density = distances[frame].mul_add(-0.5, load(simd, &peaks[vector * lanes..]));
+            (density.max_precise(LEAST_DENSITY))
+                .store_slice(&mut densities[vector * lanes..][..lanes]);
         }
     }
 }
@@ -91,22 +168,22 @@ impl Kernel for PairKernel {
         observation: &Observation<'_>,
         likelihoods: &mut Likelihoods,
     ) -> Result<(), Error> {
-        let (bins, counts) = (self.model.dimensions(), self.model.state_counts);
-        observation.check(bins, counts.into_iter())?;
-        for (bin, observed) in observation.features().iter().enumerate() {
-            let deviation = self.model.variances[bin].sqrt();
-            self.standard[bin] = (observed - self.model.means[bin]) / deviation;
-        }
-        dispatch!(level(), simd => self.score_components(simd));
-        let table = likelihoods.reset(counts.map(|count| 0..count));
-        table.fill(-0.5 * (slice::dot(&self.standard, &self.standard) + bins as f32 * TAU.ln()));
-        let densities = &self.densities[..];
-        for (index, &pair) in self.model.pairs.iter().enumerate() {
-            table[pair] = match &densities[self.model.mixtures.components_of(index)] {
-                [only] => *only,
-                several => slice::ln_sum_exp(several),
-            };
-        }
-        Ok(())
+        self.score_batch(&[*observation], std::slice::from_mut(likelihoods))
+    }
+
+    fn score_each(
+        &mut self,
+        observations: &[Observation<'_>],
+        likelihoods: &mut [Likelihoods],
+    ) -> Result<(), Error> {
+        check_length(
+            "tables of likelihoods",
+            observations.len(),
+            likelihoods.len(),
+        )?;
+        (observations
+            .chunks(BATCH)
+            .zip(likelihoods.chunks_mut(BATCH)))
+        .try_for_each(|(observations, tables)| self.score_batch(observations, tables))
     }
 }

@@ -176,6 +176,33 @@ fn pruning_finds_the_planted_states_with_their_exact_likelihood() {
 }
 
 #[test]
+fn a_component_that_noise_hides_in_most_bins_passes_the_screen() {
+    // State 1 fits the eight bins that stand out of the noise. All others fit only the noise.
+    let mixture = |state: usize| {
+        let mean = |(_, bin): (usize, usize)| match (state, bin) {
+            (1, ..8) => 5.0,
+            (1, _) => -9.0,
+            _ => 0.001 * state as f32,
+        };
+        Gmm::new(
+            array![1.0],
+            Array2::from_shape_fn((1, 48), mean),
+            Array2::ones((1, 48)),
+        )
+        .unwrap()
+    };
+    let source = SourceModel::new(&(0..400).map(mixture).collect::<Vec<_>>()).unwrap();
+    let features: Vec<_> = (0..48).map(|bin| if bin < 8 { 5.0 } else { 0.0 }).collect();
+    let observation = Observation::new(&features).with_noise(&[0.0; 48], &[0.25; 48]);
+    let mut kernel = MixMax::pruned(80 * 80)
+        .kernel(&[source.clone(), source])
+        .unwrap();
+    let likelihoods = scored(&mut *kernel, &observation);
+    assert_eq!(likelihoods.states(0).len(), 80);
+    assert!(likelihoods.get(&[1, 0]).unwrap() > likelihoods.get(&[0, 0]).unwrap() + 20.0);
+}
+
+#[test]
 fn eight_sources_are_pruned_to_fit_and_refused_when_exact() {
     let sources = sources(&mut Pcg32::seed_from_u64(6), &[40; 8], 3, 8);
     let mut kernel = MixMax::new().kernel(&sources).unwrap();

@@ -1,6 +1,7 @@
 //! What one frame says about the joint state of the talkers.
 
 mod adaptation;
+mod batch;
 
 use polypitch_core::checks::{check_length, require};
 use polypitch_core::limits::MAX_VOICES;
@@ -161,7 +162,6 @@ impl Scorer {
             observation = observation.with_shortlists(&self.leaders);
         }
         self.kernel.score(&observation, scores)?;
-        check_length("axes in the likelihoods", talkers, scores.source_count())?;
         let is_whole = (0..talkers).all(|talker| scores.states(talker) == self.shortlists[talker]);
         if is_whole && scores.values().len() <= MOST_KEPT {
             self.last_states.extend(&self.shortlists[0]);
@@ -275,6 +275,11 @@ impl Scorer {
         let Weighting {
             biases, network, ..
         } = &self.weighting;
+        check_length(
+            "axes in the likelihoods",
+            biases.len(),
+            scores.source_count(),
+        )?;
         let last = biases.len() - 1;
         for talker in 0..=last {
             let highest = scores
