@@ -19,6 +19,8 @@ pub(crate) const USUAL_THRESHOLD: f32 = 0.5;
 const LEAST_SHARE: f32 = 0.3;
 /// The nats by which a pitch's weighted prior may lie below that of the talker's commonest at no cost.
 const USUAL_SPREAD: f32 = 1.0;
+/// The most nats that a rare pitch costs without the network, whose evidence would else be needed to reach it.
+const MOST_FOR_RARITY: f32 = 1.5;
 /// The pairs of components that MIXMAX scores for two talkers without the network. Four times as many
 /// lower the total error by 0.3, in twice the time.
 const PAIR_BUDGET: usize = 96 * 96;
@@ -206,7 +208,7 @@ impl TalkerTracker {
             (true, ..) => (1.0, f32::from(is_pair), 0.0),
             (false, true, Scale::Log) => (0.1, 0.5, 0.7),
             (false, true, _) => (0.09, 0.0, 0.5),
-            (false, false, Scale::Log) => (0.25, 0.3, 0.2),
+            (false, false, Scale::Log) => (0.25, 0.5, 0.1),
             (false, false, _) => (0.16, 0.0, -0.5),
         };
         let threshold = self.threshold.clamp(1e-3, 1.0 - 1e-3);
@@ -216,9 +218,14 @@ impl TalkerTracker {
             if !self.paper {
                 // Only a pitch that is rare for the talker pays, or the prior would count against all voicing.
                 let usual = polypitch_simd::slice::max(&biases[1..]) - USUAL_SPREAD;
+                let most = if self.network {
+                    f32::MAX
+                } else {
+                    MOST_FOR_RARITY
+                };
                 biases
                     .iter_mut()
-                    .for_each(|bias| *bias = (*bias - usual).min(0.0));
+                    .for_each(|bias| *bias = (*bias - usual).min(0.0).max(-most));
                 biases[0] = 0.0;
             }
             for (state, bias) in biases.iter_mut().enumerate().skip(1) {
