@@ -39,11 +39,10 @@ const ROUND: f32 = 12_582_912.0;
 pub struct Linear {
     inputs: usize,
     outputs: usize,
-    /// For each two inputs, `stride` apart: the two weights of each output, as the halves of a number.
+    /// Panels of `width` outputs. Each has, for every two inputs, the two weights of each output as the halves of a number.
     pairs: Aligned<i32>,
-    /// An odd number of cache lines, so that the lines of a strip of outputs use all of the cache.
-    stride: usize,
-    /// Of each output, padded to the stride: what a weight of 1 stands for, and the bias.
+    width: usize,
+    /// Of each output, padded to whole panels: what a weight of 1 stands for, and the bias.
     scales: Aligned<f32>,
     biases: Aligned<f32>,
 }
@@ -103,10 +102,16 @@ impl Linear {
     ///
     /// If the shapes are other than those, or there are no inputs or [too many](Self::MOST_INPUTS).
     pub fn new(weight: &Tensor, bias: &Tensor) -> Result<Self, Error> {
-        Self::for_inputs_up_to(LARGEST_INPUT, weight, bias)
+        Self::in_panels(LINE, LARGEST_INPUT, weight, bias)
     }
 
-    fn for_inputs_up_to(largest: f32, weight: &Tensor, bias: &Tensor) -> Result<Self, Error> {
+    /// `largest` is what the largest input becomes.
+    fn in_panels(
+        width: usize,
+        largest: f32,
+        weight: &Tensor,
+        bias: &Tensor,
+    ) -> Result<Self, Error> {
         let (outputs, inputs) = match (weight.shape(), bias.shape()) {
             (&[outputs, inputs @ 1..=Self::MOST_INPUTS], &[biases]) if outputs == biases => {
                 (outputs, inputs)
@@ -118,14 +123,14 @@ impl Linear {
                 });
             }
         };
-        let stride = (outputs.div_ceil(LINE) | 1) * LINE;
+        let padded = outputs.next_multiple_of(width);
         let mut layer = Self {
             inputs,
             outputs,
-            pairs: Aligned::zeros(inputs.div_ceil(2) * stride),
-            stride,
-            scales: Aligned::zeros(stride),
-            biases: Aligned::zeros(stride),
+            pairs: Aligned::zeros(inputs.div_ceil(2) * padded),
+            width,
+            scales: Aligned::zeros(padded),
+            biases: Aligned::zeros(padded),
         };
         bias.read(0, &mut layer.biases[..outputs]);
         dispatch!(level(), simd => layer.pack(simd, weight, BUDGET / largest));
@@ -148,11 +153,9 @@ impl Linear {
             let factor = factor * (budget / total as f32).min(1.0);
             self.scales[output] = factor.recip();
             quantise(simd, weights, factor, &mut own);
-            for (pair, &own) in self.pairs[output..]
-                .iter_mut()
-                .step_by(self.stride)
-                .zip(&own)
-            {
+            let (panel, pairs) = (output / self.width, self.inputs.div_ceil(2));
+            let places = &mut self.pairs[panel * pairs * self.width + output % self.width..];
+            for (pair, &own) in places.iter_mut().step_by(self.width).zip(&own[..pairs]) {
                 *pair = own;
             }
         }
@@ -305,11 +308,22 @@ impl Linear {
     ) -> [[S::i32s; VECTORS]; ROWS] {
         let lanes = S::f32s::LEN;
         let mut sums = [[S::i32s::splat(simd, 0); VECTORS]; ROWS];
-        for (at, weights) in (0..Self::MOST_INPUTS / 2).zip(self.pairs.chunks_exact(self.stride)) {
+        let (count, lines) = (
+            self.inputs.div_ceil(2).min(Self::MOST_INPUTS / 2),
+            self.pairs.as_chunks::<LINE>().0,
+        );
+        let mut panels = [(&lines[..0], 0); VECTORS];
+        for (v, panel) in panels.iter_mut().enumerate() {
+            let output = first + v * lanes;
+            *panel = (
+                &lines[output / LINE * count..][..count],
+                output / lanes % (LINE / lanes) * lanes,
+            );
+        }
+        for at in 0..count {
             let mut own = [S::i16s::splat(simd, 0); VECTORS];
-            let weights = weights[first..][..VECTORS * lanes].chunks_exact(lanes);
-            for (own, weights) in own.iter_mut().zip(weights) {
-                *own = S::i32s::from_slice(simd, weights).bitcast();
+            for (own, (panel, lane)) in own.iter_mut().zip(panels) {
+                *own = S::i32s::from_slice(simd, &panel[at][lane..][..lanes]).bitcast();
             }
             for (sums, row) in sums.iter_mut().zip(&rows.pairs) {
                 let pair: S::i16s = S::i32s::splat(simd, row[at]).bitcast();

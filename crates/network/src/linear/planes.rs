@@ -34,7 +34,7 @@ impl Linear {
             weight.shape(),
             &[outputs, 1..=MOST_INPUTS] if outputs >= OUTPUTS && outputs.is_multiple_of(REST)
         );
-        (suits.then(|| Self::for_inputs_up_to(LARGEST_INPUT, weight, bias))).transpose()
+        (suits.then(|| Self::in_panels(weight.shape()[0], LARGEST_INPUT, weight, bias))).transpose()
     }
 
     pub(crate) fn run_planes(&self, job: &mut Job<'_>, positions: usize) {
@@ -95,7 +95,7 @@ impl Linear {
                     let mut rest = &self.pairs[..];
                     for pairs in pairs.chunks_exact(VECTORS * lanes) {
                         let weights;
-                        (weights, rest) = rest.split_at(self.stride);
+                        (weights, rest) = rest.split_at(self.width);
                         let mut values = [S::i16s::splat(simd, 0); VECTORS];
                         for (value, pairs) in values.iter_mut().zip(pairs.chunks_exact(lanes)) {
                             *value = S::i32s::from_slice(simd, pairs).bitcast();
