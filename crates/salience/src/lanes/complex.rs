@@ -36,9 +36,10 @@ impl<S: Simd> Complex<S> {
         Self { re: zero, im: zero }
     }
 
-    /// The product with one complex number.
+    /// The product with one complex number. Passed by value, its parts would reach the lanes by way of an integer
+    /// register, which is slower.
     #[inline(always)]
-    pub(super) fn times(self, [re, im]: [f32; 2]) -> Self {
+    pub(super) fn times(self, &[re, im]: &[f32; 2]) -> Self {
         Self {
             re: self.re.mul_sub(re, self.im * im),
             im: self.re.mul_add(im, self.im * re),

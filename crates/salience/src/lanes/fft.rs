@@ -136,7 +136,7 @@ fn quarters<S: Simd>(block: &mut [f32]) -> impl Iterator<Item = [&mut [f32]; 4]>
 fn put<S: Simd>(simd: S, ways: [Complex<S>; 4], turns: &[[f32; 2]; 3], places: [&mut [f32]; 4]) {
     ways[0].store(simd, places[0], 0);
     for way in 1..4 {
-        ways[way].times(turns[way - 1]).store(simd, places[way], 0);
+        ways[way].times(&turns[way - 1]).store(simd, places[way], 0);
     }
 }
 
@@ -162,7 +162,7 @@ fn four<S: Simd>([a, b, c, d]: [Complex<S>; 4]) -> [Complex<S>; 4] {
 fn last_eight<S: Simd>(simd: S, part: &mut [f32]) {
     const R: f32 = FRAC_1_SQRT_2;
     let (even, odd) = (four(every(simd, part, 0, 2)), four(every(simd, part, 1, 2)));
-    let (first, third) = (odd[1].times([R, -R]), odd[3].times([-R, -R]));
+    let (first, third) = (odd[1].times(&[R, -R]), odd[3].times(&[-R, -R]));
     let pairs = [
         [even[0] + odd[0], even[0] - odd[0]],
         [even[1] + first, even[1] - first],

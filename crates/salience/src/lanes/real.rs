@@ -96,7 +96,7 @@ impl Real {
         mut take: impl FnMut(usize, Complex<S>),
     ) {
         let half = self.fft.len();
-        for (bin, &turn) in self.turns.iter().enumerate() {
+        for (bin, turn) in self.turns.iter().enumerate() {
             let own = self.fft.bin(simd, data, bin);
             let mirror = self.fft.bin(simd, data, (half - bin) & (half - 1));
             let even = Complex::<S> {
