@@ -203,9 +203,7 @@ impl<F: Float> Extremes<F> {
             let (first, last) = ends.fold((leader, leader), |(a, b), end| (a.min(end), b.max(end)));
             let first = first.min(scores.len() - PAD);
             let span = first..(last + 1).max(first + PAD);
-            for (best, row) in after.iter_mut().zip(table.chunks_exact(scores.len())) {
-                *best = F::best_sum(simd, &row[span.clone()], &scores[span.clone()]);
-            }
+            F::best_sums(simd, &table[span.start..], scores.len(), &scores[span], after);
         });
     }
 }

@@ -88,6 +88,18 @@ pub(crate) fn add_row<S: Simd>(_: S, sums: &mut [f64], row: &[f64], is_first: bo
     }
 }
 
+pub(crate) fn best_sums<S: Simd>(
+    simd: S,
+    rows: &[f64],
+    stride: usize,
+    scores: &[f64],
+    best: &mut [f64],
+) {
+    for (best, row) in best.iter_mut().zip(rows.chunks(stride)) {
+        *best = best_sum(simd, row, scores);
+    }
+}
+
 pub(crate) fn best_sum<S: Simd>(_: S, a: &[f64], b: &[f64]) -> f64 {
     sums(a, b).fold(IMPOSSIBLE, larger)
 }

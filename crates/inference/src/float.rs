@@ -116,6 +116,8 @@ kernels! {
     fn add_row<S>(simd: S, sums: &mut [Self], row: &[Self], is_first: bool);
     /// `max of a[i] + b[i]`, for slices of one length.
     fn best_sum<S>(simd: S, a: &[Self], b: &[Self]) -> Self;
+    /// [`best_sum`](Self::best_sum) of `scores` with each of at least [`PAD`](crate::table::PAD) rows, which are `stride` apart.
+    fn best_sums<S>(simd: S, rows: &[Self], stride: usize, scores: &[Self], best: &mut [Self]);
     /// The first `i` with the best `a[i] + b[i]`, for padded slices.
     fn best_sum_index<S>(simd: S, a: &[Self], b: &[Self]) -> usize;
     /// `ln Σ exp(a[i] + b[i])`, for padded slices of one length.

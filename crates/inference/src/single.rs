@@ -4,13 +4,16 @@ use polypitch_simd::prelude::*;
 pub(crate) use polypitch_simd::slice::{
     add_scaled, argmax, exp as exp_each, ln as ln_each, ln_sum_exp, max as largest, sum as total,
 };
-use polypitch_simd::vector::{LEAST_EXPONENT, exp, exp_in_range, ln, load, load_padded, store};
+use polypitch_simd::vector::{
+    LEAST_EXPONENT, add_on_multipliers, exp, exp_in_range, ln, load, load_padded, opaque_one,
+    store, transpose,
+};
 use polypitch_simd::{Matrix, MatrixMut, dispatch, level, matmul, max_plus};
 
 use crate::Chain;
 pub(crate) use crate::junction_tree::viterbi::decode as decode_small_chain;
 use crate::model::Direction;
-use crate::table::Step;
+use crate::table::{PAD, Step};
 
 pub(crate) const IMPOSSIBLE: f32 = f32::NEG_INFINITY;
 
@@ -91,6 +94,38 @@ pub(crate) fn best_sum<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
         best = best.max(load(simd, a) + load(simd, b));
     }
     best.reduce_max()
+}
+
+/// A row in each lane of the result, so that one transposition replaces as many reductions.
+#[inline(always)]
+pub(crate) fn best_sums<S: Simd>(
+    simd: S,
+    rows: &[f32],
+    stride: usize,
+    scores: &[f32],
+    best: &mut [f32],
+) {
+    let lanes = S::f32s::LEN;
+    // The last vectors of rows and of columns may overlap the ones before.
+    for top in (0..best.len()).step_by(lanes) {
+        let (top, mut maxima) = (
+            top.min(best.len() - lanes),
+            [S::f32s::splat(simd, IMPOSSIBLE); PAD],
+        );
+        for at in (0..scores.len()).step_by(lanes) {
+            let at = at.min(scores.len() - lanes);
+            let (scores, rows) = (load(simd, &scores[at..]), &rows[top * stride + at..]);
+            for (row, most) in maxima[..lanes].iter_mut().enumerate() {
+                *most = most.max(load(simd, &rows[row * stride..]) + scores);
+            }
+        }
+        let maxima = transpose::<S>(maxima);
+        let mut most = maxima[0];
+        for &other in &maxima[1..lanes] {
+            most = most.max(other);
+        }
+        store(simd, most, &mut best[top..]);
+    }
 }
 
 #[inline(always)]
@@ -223,13 +258,19 @@ pub(crate) fn maximise_some<S: Simd>(
     step: Step<'_, f32>,
     after: &mut [f32],
 ) {
+    let one = opaque_one(simd);
     for first in (0..step.columns).step_by(STRIP * S::f32s::LEN) {
         let starts = strip::<S>(first, step.columns);
         let mut best = [S::f32s::splat(simd, IMPOSSIBLE); STRIP];
         for row in rows.iter().map(|&row| usize::from(row)) {
             let terms = &step.values[row * step.stride..][..step.columns];
+            let score = S::f32s::splat(simd, before[row]);
             for (best, start) in best.iter_mut().zip(starts) {
-                *best = best.max(load(simd, &terms[start..]) + before[row]);
+                *best = best.max(add_on_multipliers::<S>(
+                    load(simd, &terms[start..]),
+                    score,
+                    one,
+                ));
             }
         }
         for (best, start) in best.into_iter().zip(starts) {

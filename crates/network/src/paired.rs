@@ -237,14 +237,7 @@ impl Paired {
         simd.vectorize(
             #[inline(always)]
             move || {
-                let (lanes, least) = (
-                    S::f32s::LEN,
-                    if finish.rectifies() {
-                        0
-                    } else {
-                        -i32::from(i16::MAX)
-                    },
-                );
+                let (lanes, least) = (S::f32s::LEN, if finish.rectifies() { 0 } else { -i16::MAX });
                 for (group, biases) in self.groups.iter().enumerate() {
                     let blocks = &self.blocks[group * self.starts.len()..][..self.starts.len()];
                     let sums = sums::<S, VECTORS>(simd, biases, blocks, input);
@@ -252,13 +245,13 @@ impl Paired {
                         let plane = group * HEIGHT / 2 + half;
                         let output = &mut output[plane * stride..][..VECTORS * lanes];
                         for v in 0..VECTORS {
-                            let low = (sums[2 * half][v] >> FRACTION)
-                                .max(least)
-                                .min(i32::from(i16::MAX));
-                            let high = (sums[2 * half + 1][v] >> FRACTION)
-                                .max(least)
-                                .min(i32::from(i16::MAX));
-                            let mut pairs = joined::<S>(low, high);
+                            let (low, high) = (
+                                sums[2 * half][v] >> FRACTION,
+                                sums[2 * half + 1][v] >> FRACTION,
+                            );
+                            let (early, late) = low.interleave(high);
+                            let mut pairs: S::i32s =
+                                early.saturating_narrow(late).max(least).bitcast();
                             if finish.adds() {
                                 let own = S::i32s::from_slice(
                                     simd,

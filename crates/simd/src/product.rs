@@ -9,7 +9,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use crate::dispatch;
-use crate::vector::{load, load_padded, store};
+use crate::vector::{add_on_multipliers, load, load_padded, opaque_one, store};
 use crate::{Matrix, MatrixMut, level};
 
 /// Six rows of two vectors take twelve of sixteen registers, which leaves enough for the operands.
@@ -99,22 +99,10 @@ impl Semiring for MaxPlus {
         sum.max(a + b)
     }
 
-    /// On AMD's cores additions and maxima queue for the same units while the multipliers idle.
-    /// `a × 1 + b` has the same bits as `a + b`, and runs on the multipliers.
     #[inline(always)]
     fn fused_step<S: Simd>(sum: S::f32s, a: S::f32s, b: S::f32s, one: S::f32s) -> S::f32s {
-        sum.max(if S::f32s::LEN >= 8 {
-            a.mul_add(one, b)
-        } else {
-            a + b
-        })
+        sum.max(add_on_multipliers::<S>(a, b, one))
     }
-}
-
-/// A vector of ones that the compiler cannot simplify away.
-#[inline(always)]
-fn opaque_one<S: Simd>(simd: S) -> S::f32s {
-    S::f32s::splat(simd, std::hint::black_box(1.0))
 }
 
 fn product<R: Semiring>(a: Matrix<'_>, b: Matrix<'_>, mut c: MatrixMut<'_>, add: bool) {

@@ -124,9 +124,19 @@ pub fn add_scaled(sums: &mut [f32], factor: f32, values: &[f32]) {
     #[inline(always)]
     fn kernel<S: Simd>(simd: S, sums: &mut [f32], factor: f32, values: &[f32]) {
         let lanes = S::f32s::LEN;
-        for (sums, values) in sums.chunks_mut(lanes).zip(values.chunks(lanes)) {
-            let sum = load_padded(simd, values, 0.0).mul_add(factor, load_padded(simd, sums, 0.0));
-            store(simd, sum, sums);
+        let (mut sums, mut values) = (sums.chunks_exact_mut(lanes), values.chunks_exact(lanes));
+        for (sums, values) in (&mut sums).zip(&mut values) {
+            load(simd, values)
+                .mul_add(factor, load(simd, sums))
+                .store_slice(sums);
+        }
+        let (sums, values) = (sums.into_remainder(), values.remainder());
+        if !sums.is_empty() {
+            store(
+                simd,
+                load_padded(simd, values, 0.0).mul_add(factor, load_padded(simd, sums, 0.0)),
+                sums,
+            );
         }
     }
     assert_eq!(sums.len(), values.len(), "the lengths of a scaled sum");

@@ -90,6 +90,23 @@ fn copy_short(from: &[f32], to: &mut [f32]) {
     }
 }
 
+/// `a + b` beside a maximum, with `one` from [`opaque_one`]. On AMD's cores additions and maxima queue for the
+/// same units while the multipliers idle. `a × 1 + b` has the same bits, and runs on the multipliers.
+#[inline(always)]
+pub fn add_on_multipliers<S: Simd>(a: S::f32s, b: S::f32s, one: S::f32s) -> S::f32s {
+    if S::f32s::LEN >= 8 {
+        a.mul_add(one, b)
+    } else {
+        a + b
+    }
+}
+
+/// A vector of ones that the compiler cannot simplify away.
+#[inline(always)]
+pub fn opaque_one<S: Simd>(simd: S) -> S::f32s {
+    S::f32s::splat(simd, std::hint::black_box(1.0))
+}
+
 /// Transposes the square of as many of the first `rows` as a vector has lanes. The other rows stay.
 #[inline(always)]
 pub fn transpose<S: Simd>(rows: [S::f32s; 16]) -> [S::f32s; 16] {

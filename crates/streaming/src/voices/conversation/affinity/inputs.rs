@@ -221,7 +221,7 @@ impl Inputs {
             for (value, &own) in of_window.iter_mut().zip(&self.window) {
                 *value = S::f32s::splat(simd, own);
             }
-            for (input, value) in values.into_iter().enumerate() {
+            for (input, value) in values.iter().enumerate() {
                 value.store_slice(&mut planes[input * stride + second - first..][..S::f32s::LEN]);
             }
         }
