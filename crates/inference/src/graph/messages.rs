@@ -135,7 +135,6 @@ impl<F: Float> Messages<F> {
     /// Eq. 9: the message along an edge from its factor to its variable, into `self.fresh`.
     fn towards_variable(&mut self, graph: &Structure<F>, edge: usize) {
         let states = graph.edges[edge].message.len();
-        self.fresh.clear();
         self.fresh.resize(states, F::IMPOSSIBLE);
         let (factor, other) = (graph.edges[edge].factor, graph.siblings(edge).next());
         let table = graph.table(factor);
@@ -151,6 +150,7 @@ impl<F: Float> Messages<F> {
                 false => extremes.maximise_across(table, &self.sum, fresh, scratch),
             };
         }
+        self.fresh.fill(F::IMPOSSIBLE);
         for side in [&mut self.outer, &mut self.inner] {
             side.clear();
             side.push(F::zero());
