@@ -215,6 +215,9 @@ impl PitchDecoder {
                 }
                 beam.push(&evidence.joint_states, scores, emit)?
             }
+            Search::Dense(decoder, _) if is_whole(&evidence.scores, states) => {
+                decoder.push(evidence.scores.values(), emit)?
+            }
             Search::Dense(decoder, table) => {
                 spread(&evidence.scores, states, table);
                 decoder.push(table, emit)?;
@@ -246,6 +249,11 @@ impl PitchDecoder {
         };
         Ok(())
     }
+}
+
+/// Whether every axis has all its states, in order.
+fn is_whole(scores: &Likelihoods, states: usize) -> bool {
+    (0..scores.source_count()).all(|talker| scores.states(talker).iter().copied().eq(0..states))
 }
 
 /// Fills the table of all joint states, ruling out those that were not scored.

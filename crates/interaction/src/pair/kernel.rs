@@ -3,7 +3,11 @@
 //! Each mean and deviation is used once in a frame, so a lone frame's time goes into reading them. They lie in
 //! *panels*, with a component in each lane. Several frames share the reading: all of them meet a panel while it is in
 //! the first-level cache.
+//!
+//! The components come in *layers*: the first of every pair, then the second of those that have one, and so on. The
+//! pairs with the most components come first in each, so the sums over mixtures run along vectors.
 
+use std::cmp::Reverse;
 use std::f32::consts::TAU;
 use std::ops::Range;
 
@@ -29,9 +33,11 @@ pub(super) struct PairKernel {
     panels: Aligned<f32>,
     /// Each component's weighted log-density at its mean. They fill whole panels.
     peaks: Aligned<f32>,
-    /// A pair's position in the table with its one component, or with its several.
-    singles: Vec<[u32; 2]>,
-    mixtures: Vec<(usize, Range<usize>)>,
+    /// Where each layer lies among the components, and each of its pairs in the table.
+    layers: Vec<Range<usize>>,
+    positions: Vec<usize>,
+    /// The highest density of each pair that has several components.
+    highest: Vec<f32>,
     /// For each frame of a batch: its standardised features, and a row like `peaks` at those.
     standard: Vec<f32>,
     densities: Aligned<f32>,
@@ -44,8 +50,21 @@ impl PairKernel {
             model.component_count().next_multiple_of(PANEL),
         );
         let (mut panels, mut peaks) = (Aligned::zeros(2 * bins * padded), Aligned::zeros(padded));
-        for index in 0..model.component_count() {
-            let component = model.mixtures.component(index);
+        let components = |pair: usize| model.mixtures.components_of(pair);
+        let mut pairs = Vec::from_iter(0..model.pairs.len());
+        pairs.sort_by_key(|&pair| Reverse(components(pair).len()));
+        let (mut order, mut layers) = (Vec::new(), Vec::new());
+        while order.len() < model.component_count() {
+            let start = order.len();
+            order.extend(
+                pairs
+                    .iter()
+                    .map_while(|&pair| components(pair).nth(layers.len())),
+            );
+            layers.push(start..order.len());
+        }
+        for (index, &component) in order.iter().enumerate() {
+            let component = model.mixtures.component(component);
             peaks[index] =
                 component.log_weight + component.sharpness - 0.5 * bins as f32 * TAU.ln();
             for bin in 0..bins {
@@ -54,19 +73,13 @@ impl PairKernel {
                     (component.means[bin], component.inverse_deviations[bin]);
             }
         }
-        let (mut singles, mut mixtures) = (Vec::new(), Vec::new());
-        for (index, &pair) in model.pairs.iter().enumerate() {
-            match model.mixtures.components_of(index) {
-                only if only.len() == 1 => singles.push([pair as u32, only.start as u32]),
-                several => mixtures.push((pair, several)),
-            }
-        }
         Self {
             model: model.clone(),
             panels,
             peaks,
-            singles,
-            mixtures,
+            highest: vec![0.0; layers.get(1).map_or(0, Range::len)],
+            layers,
+            positions: pairs.iter().map(|&pair| model.pairs[pair]).collect(),
             standard: vec![0.0; BATCH * bins],
             densities: Aligned::zeros(BATCH * padded),
         }
@@ -110,20 +123,43 @@ impl PairKernel {
         let frames = self
             .standard
             .chunks_exact(bins)
-            .zip(self.densities.chunks_exact(self.peaks.len()));
+            .zip(self.densities.chunks_exact_mut(self.peaks.len()));
         for (table, (standard, densities)) in tables.iter_mut().zip(frames) {
             let table = table.reset(counts.map(|count| 0..count));
             let unseen = -0.5 * (slice::dot(standard, standard) + bins as f32 * TAU.ln());
             dispatch!(level(), _ => table.fill(unseen));
-            for &[pair, component] in &self.singles {
-                table[pair as usize] = densities[component as usize];
-            }
-            for (pair, components) in &self.mixtures {
-                table[*pair] = slice::ln_sum_exp(&densities[components.clone()]);
+            sum_layers(densities, &self.layers, &mut self.highest);
+            for (&position, &density) in self.positions.iter().zip(&*densities) {
+                table[position] = density;
             }
         }
         Ok(())
     }
+}
+
+/// Replaces the first layer by the log-density of each pair's whole mixture.
+fn sum_layers(densities: &mut [f32], layers: &[Range<usize>], highest: &mut [f32]) {
+    let several = 0..highest.len();
+    let parts = || {
+        [several.clone()]
+            .into_iter()
+            .chain(layers[1..].iter().cloned())
+    };
+    highest.fill(f32::MIN);
+    for part in parts() {
+        (highest.iter_mut().zip(&densities[part])).for_each(|(most, &own)| *most = most.max(own));
+    }
+    for part in parts() {
+        let part = &mut densities[part];
+        (part.iter_mut().zip(&*highest)).for_each(|(own, most)| *own -= most);
+        slice::exp(part);
+    }
+    for layer in &layers[1..] {
+        let (sums, later) = densities.split_at_mut(layer.start);
+        slice::add_scaled(&mut sums[..layer.len()], 1.0, &later[..layer.len()]);
+    }
+    slice::ln(&mut densities[several.clone()]);
+    slice::add_scaled(&mut densities[several], 1.0, highest);
 }
 
 /// Writes a panel's log-densities at each frame, `stride` apart.

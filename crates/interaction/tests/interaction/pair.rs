@@ -60,9 +60,9 @@ fn bad_labels_are_refused() {
 #[test]
 fn frames_scored_together_follow_each_pairs_mixture() {
     let rng = &mut Pcg32::seed_from_u64(0);
-    // The first pair has most of the frames, in two clouds. All the components fill two panels and a part.
+    // The last pair has most of the frames, in two clouds. All the components fill two panels and a part.
     let labels: Vec<_> = (0..270)
-        .map(|n: usize| n.saturating_sub(200))
+        .map(|n: usize| n.min(69))
         .map(|n| [n / 9, n % 9])
         .collect();
     let frames = Array2::from_shape_fn((labels.len(), 5), |(n, _)| {
