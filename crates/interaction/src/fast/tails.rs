@@ -1,7 +1,7 @@
 //! The slow way for the few combinations whose product underflows: terms are summed in the log domain.
 
 use polypitch_simd::prelude::*;
-use polypitch_simd::vector::{self, load};
+use polypitch_simd::vector::{LEAST_EXPONENT, exp_in_range, load};
 
 use super::rows::Row;
 use super::{Algebra, LANES, Product, Source, Terms, Tile, Wide};
@@ -77,13 +77,21 @@ impl FromTails<'_> {
         let width = self.background.width;
         let mut logs = S::f32s::splat(simd, 0.0);
         let mut product = Product::new(simd);
+        let tails = |source: usize| {
+            &self.sources[source].terms.tails[members[source] as usize * width..][..width]
+        };
+        // With no noise the background has only padding, where the sources have nothing: that is no sum.
+        let is_quiet = self.background.tails[0] == f32::MIN;
         for bin in (0..width).step_by(S::f32s::LEN) {
             // The sum so far is `exp(largest) × sum`.
             let mut largest = load(simd, &self.background.tails[bin..]);
             let mut sum = S::f32s::splat(simd, 1.0);
-            for (source, &member) in self.sources.iter().zip(members) {
-                let tail = load(simd, &source.terms.tails[member as usize * width + bin..]);
-                let ratio = vector::exp(simd, -(tail - largest).abs());
+            if is_quiet {
+                largest = largest.max(load(simd, &tails(0)[bin..]));
+            }
+            for source in usize::from(is_quiet)..self.sources.len() {
+                let tail = load(simd, &tails(source)[bin..]);
+                let ratio = exp_in_range(simd, (-(tail - largest).abs()).max(LEAST_EXPONENT));
                 sum = (tail.simd_gt(largest)).select(sum.mul_add(ratio, 1.0), sum + ratio);
                 largest = largest.max(tail);
             }
