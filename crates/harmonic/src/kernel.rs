@@ -134,6 +134,7 @@ impl Kernel {
             for (partial, span) in voice.partials.iter().zip(&mut spans) {
                 let (centre, height) = (voice.mean + partial.offset, height(partial));
                 let (positions, densities) = (&positions[span.clone()], &mut cells[span.clone()]);
+                let scale = partial.sharpness * HALVINGS;
                 let own;
                 (own, bells) = bells.split_at_mut(positions.len());
                 let values = own
@@ -141,7 +142,7 @@ impl Kernel {
                     .zip(densities.chunks_exact_mut(lanes));
                 for ((own, density), positions) in values.zip(positions.chunks_exact(lanes)) {
                     if MOVED {
-                        let u = (load(simd, positions) - centre) * (partial.sharpness * HALVINGS);
+                        let u = load(simd, positions).mul_add(scale, -centre * scale);
                         bell(simd, u).store_slice(own);
                     }
                     (load(simd, own).mul_add(height, load(simd, density))).store_slice(density);
