@@ -111,7 +111,8 @@ impl TalkerTracker {
     }
 
     /// How the talkers' spectra combine: [`MixMax::exact`], say, or an [`Interaction`] of your own.
-    /// The default is [`MixMax`] for models of log-spectra and [`Linear`] for models of magnitudes.
+    /// The default is [`MixMax`] for models of log-spectra and [`Linear`] for models of magnitudes. For two
+    /// talkers without the network, MIXMAX is pruned to 96 components of each.
     #[must_use]
     pub fn interaction(self, interaction: impl Interaction) -> Self {
         let rule = Some(Rule::new(interaction));
