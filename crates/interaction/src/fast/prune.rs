@@ -10,8 +10,8 @@ use polypitch_simd::prelude::*;
 use super::{Algebra, Source, Terms};
 use crate::SourceModel;
 
-/// From this many components on, a source's first state keeps all of its own. Speech is unvoiced in
-/// that state, which has many components, and a sum cut short there would favour every other state.
+/// From this many components on, a source's first state keeps all of its own, if they take no more than a quarter.
+/// Speech is unvoiced in that state, which has many components, and a sum cut short there would favour every other state.
 const ROOMY: usize = 64;
 /// With less room: how far, in nats, a state's best component may trail and still come before a second best.
 /// It is so large that every plausible state gets one component before any gets two.
