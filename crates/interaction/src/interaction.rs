@@ -87,14 +87,22 @@ pub trait Kernel: Send + Sync {
         observations: &[Observation<'_>],
         likelihoods: &mut [Likelihoods],
     ) -> Result<(), Error> {
-        check_length(
-            "tables of likelihoods",
-            observations.len(),
-            likelihoods.len(),
-        )?;
+        check_tables(observations, likelihoods)?;
         (observations.iter().zip(likelihoods))
             .try_for_each(|(observation, table)| self.score(observation, table))
     }
+}
+
+/// Checks that each frame has a table.
+pub(crate) fn check_tables(
+    frames: &[Observation<'_>],
+    tables: &[Likelihoods],
+) -> Result<(), Error> {
+    Ok(check_length(
+        "tables of likelihoods",
+        frames.len(),
+        tables.len(),
+    )?)
 }
 
 impl fmt::Debug for dyn Kernel + '_ {

@@ -11,11 +11,11 @@ use std::cmp::Reverse;
 use std::f32::consts::TAU;
 use std::ops::Range;
 
-use polypitch_core::checks::check_length;
 use polypitch_simd::vector::load;
 use polypitch_simd::{Aligned, dispatch, level, prelude::*, slice};
 
 use super::PairMixtures;
+use crate::interaction::check_tables;
 use crate::{Error, Kernel, Likelihoods, Observation};
 
 /// The components in a panel, which for 64 bins takes 16 KiB.
@@ -212,11 +212,7 @@ impl Kernel for PairKernel {
         observations: &[Observation<'_>],
         likelihoods: &mut [Likelihoods],
     ) -> Result<(), Error> {
-        check_length(
-            "tables of likelihoods",
-            observations.len(),
-            likelihoods.len(),
-        )?;
+        check_tables(observations, likelihoods)?;
         (observations
             .chunks(BATCH)
             .zip(likelihoods.chunks_mut(BATCH)))
