@@ -51,7 +51,7 @@ pub(crate) fn copy_valid(values: &[f32], copy: &mut [f32]) -> bool {
         copy.into_remainder().copy_from_slice(values.remainder());
         valid.all_true()
     }
-    // A store that straddles two cache lines takes twice as long.
+    // A store that straddles two cache lines is slower.
     let head = copy.as_ptr().align_offset(64).min(copy.len());
     let ((values, later), (copy, aligned)) = (values.split_at(head), copy.split_at_mut(head));
     dispatch!(level(), simd => kernel(simd, values, copy) & kernel(simd, later, aligned))

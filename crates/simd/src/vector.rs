@@ -170,7 +170,7 @@ pub fn exp<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
     underflows.select(S::f32s::splat(simd, 0.0), exp_in_range(simd, x))
 }
 
-/// [`exp`] for `x` from [`LEAST_EXPONENT`] to 89 only, at two thirds of the cost.
+/// [`exp`] for `x` from [`LEAST_EXPONENT`] to 89 only, which spares it the checks of the range.
 #[inline(always)]
 pub fn exp_in_range<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
     // Adding 1.5 × 2²³ rounds to a whole number n and leaves n + 126 in the low bits.
