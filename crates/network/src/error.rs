@@ -50,7 +50,7 @@ pub enum Error {
     /// A weight does not fit a layer in fixed point.
     #[error("the weight {value} is too large for fixed point, which holds less than 8")]
     LargeWeight {
-        /// The first such weight.
+        /// The largest magnitude.
         value: f32,
     },
     /// A weight and a bias do not make a layer.

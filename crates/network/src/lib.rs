@@ -21,6 +21,7 @@
 //! | [`Linear`] | Rows of many inputs |
 //! | [`Planar`] | Few channels at many positions |
 //! | [`Paired`] | The same, where all values are small enough to stay in fixed point |
+//! | [`Symmetric`] | The square of a matrix of pairs |
 //!
 //! [`Weights`] describes the file format. A faulty file is an [`Error`]. Running a layer does not
 //! allocate, and a buffer that is too short for it is a bug in the caller, which panics as slice
@@ -32,11 +33,12 @@ mod half;
 mod linear;
 mod paired;
 mod planar;
+mod products;
 mod weights;
 
 pub use error::Error;
 pub use finish::Finish;
 pub use linear::Linear;
-pub use paired::Paired;
+pub use paired::{Gain, Paired, Plane, Symmetric};
 pub use planar::Planar;
 pub use weights::{Tensor, Weights};

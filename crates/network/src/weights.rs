@@ -162,14 +162,14 @@ impl Weights {
             .ok_or_else(|| Error::Missing { name: name.into() })
     }
 
-    /// The layer of `{name}.weight` and `{name}.bias` in fixed point, with input plane `i` at `start(i)`.
+    /// The layer of `{name}.weight` and `{name}.bias` in fixed point, whose planes start with input `first`.
     ///
     /// # Errors
     ///
     /// If either is missing, or as [`Paired::new`].
-    pub fn paired(&self, name: &str, start: impl Fn(usize) -> usize) -> Result<Paired, Error> {
+    pub fn paired(&self, name: &str, first: usize) -> Result<Paired, Error> {
         let [weight, bias] = self.layer(name)?;
-        Paired::new(weight, bias, start)
+        Paired::new(weight, bias, first)
     }
 
     fn layer(&self, name: &str) -> Result<[&Tensor; 2], Error> {

@@ -5,7 +5,7 @@
 //! whole numbers that cannot overflow, so they are the same in any order and on any processor.
 //!
 //! A tile of a few rows by a few vectors of outputs stays in registers while the inputs stream past,
-//! two at a time.
+//! [four at a time](crate::products).
 
 mod planes;
 mod rounding;
@@ -16,13 +16,14 @@ use polypitch_simd::prelude::*;
 use polypitch_simd::vector::{load, load_padded, store};
 use polypitch_simd::{Aligned, dispatch, level};
 
+use crate::products::{crosses, halves, products, repeated};
 use crate::{Error, Finish, Tensor};
 use rounding::{largest, quantise};
 
 /// The 32-bit values in a cache line, and in the widest vector.
 const LINE: usize = 16;
-/// Six rows of two vectors take twelve of sixteen registers, which leaves enough for the operands.
-const TILE_ROWS: usize = 6;
+/// The rows that are rounded together. They all meet a panel of weights while it is in the first-level cache.
+const BLOCK: usize = 12;
 /// What the largest input of a row becomes. It leaves the weights of a wide layer as many bits.
 const LARGEST_INPUT: f32 = 4_096.0;
 /// A smaller input counts as this large, so that it can be divided by.
@@ -45,20 +46,28 @@ pub struct Linear {
     /// Of each output, padded to whole panels: what a weight of 1 stands for, and the bias.
     scales: Aligned<f32>,
     biases: Aligned<f32>,
+    excesses: Aligned<i32>,
 }
 
-/// The inputs of a tile in fixed point, two in each number, and what 1 stands for in each row.
+/// A row of inputs in fixed point, two in each number.
+#[derive(Clone, Copy)]
 #[repr(C, align(64))]
-struct Rows {
-    pairs: [[i32; Linear::MOST_INPUTS / 2]; TILE_ROWS],
-    scales: [f32; TILE_ROWS],
+struct Row {
+    pairs: [i32; Linear::MOST_INPUTS / 2],
+    /// What 1 stands for.
+    scale: f32,
+    excess: i32,
 }
 
 thread_local! {
     /// Clearing room on the stack would cost a small call more than its rounding.
-    static ROWS: RefCell<Rows> = const {
-        RefCell::new(Rows { pairs: [[0; _]; _], scales: [0.0; _] })
+    static ROWS: RefCell<[Row; BLOCK]> = const {
+        RefCell::new([Row { pairs: [0; _], scale: 0.0, excess: 0 }; _])
     };
+}
+
+const fn has_32_registers<S: Simd>() -> bool {
+    S::f32s::LEN == LINE || cfg!(target_arch = "aarch64")
 }
 
 /// Where a tile's results go.
@@ -69,18 +78,18 @@ struct Target<'a> {
 }
 
 impl Target<'_> {
-    /// Writes or adds `width` results in each row, from output `first`.
+    /// Writes or adds `width` results in each row, from row `top` and output `first`.
     #[inline(always)]
     fn put<S: Simd, const ROWS: usize, const VECTORS: usize>(
         &mut self,
         simd: S,
         results: &[[S::f32s; VECTORS]; ROWS],
-        first: usize,
+        (top, first): (usize, usize),
         width: usize,
     ) {
         let (adds, stride, output) = (self.finish.adds(), self.stride, &mut *self.output);
         for (row, results) in results.iter().enumerate() {
-            let output = &mut output[row * stride + first..][..width];
+            let output = &mut output[(top + row) * stride + first..][..width];
             for (v, &result) in results.iter().enumerate() {
                 let output = &mut output[v * S::f32s::LEN..];
                 match adds {
@@ -127,33 +136,35 @@ impl Linear {
         let mut layer = Self {
             inputs,
             outputs,
-            pairs: Aligned::zeros(inputs.div_ceil(2) * padded),
+            pairs: Aligned::zeros(2 * inputs.div_ceil(4) * padded),
             width,
             scales: Aligned::zeros(padded),
             biases: Aligned::zeros(padded),
+            excesses: Aligned::zeros(padded),
         };
         bias.read(0, &mut layer.biases[..outputs]);
-        dispatch!(level(), simd => layer.pack(simd, weight, BUDGET / largest));
+        dispatch!(level(), simd => layer.pack(simd, weight, largest));
         Ok(layer)
     }
 
     #[inline(always)]
-    fn pack<S: Simd>(&mut self, simd: S, weight: &Tensor, budget: f32) {
+    fn pack<S: Simd>(&mut self, simd: S, weight: &Tensor, largest_input: f32) {
+        let (budget, most) = (BUDGET / largest_input, f32::from(i16::MAX) - LARGEST_INPUT);
         let (mut weights, mut own) = ([0.0; Self::MOST_INPUTS], [0; Self::MOST_INPUTS / 2]);
         let weights = &mut weights[..self.inputs];
         for output in 0..self.outputs {
             weight.read(output * self.inputs, weights);
             // Whole numbers add up alike in any order, which keeps the scale the same on every processor.
             let largest = largest(simd, weights);
-            let factor = f32::from(i16::MAX) / largest;
+            let factor = most / largest;
             let total: i32 = weights
                 .iter()
                 .map(|weight| ((weight.abs() * factor + ROUND).to_bits() & 0xffff) as i32)
                 .sum();
             let factor = factor * (budget / total as f32).min(1.0);
             self.scales[output] = factor.recip();
-            quantise(simd, weights, factor, &mut own);
-            let (panel, pairs) = (output / self.width, self.inputs.div_ceil(2));
+            self.excesses[output] = quantise(simd, weights, factor, &mut own);
+            let (panel, pairs) = (output / self.width, 2 * self.inputs.div_ceil(4));
             let places = &mut self.pairs[panel * pairs * self.width + output % self.width..];
             for (pair, &own) in places.iter_mut().step_by(self.width).zip(&own[..pairs]) {
                 *pair = own;
@@ -204,76 +215,93 @@ impl Linear {
             "rows of {} overlap at a stride of {output_stride}",
             self.outputs
         );
-        ROWS.with_borrow_mut(|fixed| dispatch!(level(), simd => for top in (0..rows).step_by(TILE_ROWS) {
-            let count = TILE_ROWS.min(rows - top);
-            let input = |row: usize| &input[(top + row) * input_stride..][..self.inputs];
-            // A scale is one long chain of operations, and those of several rows can overlap.
-            for row in 0..count {
-                fixed.scales[row] = largest(simd, input(row)) / LARGEST_INPUT;
-            }
-            for (row, factor) in fixed.scales.map(f32::recip).into_iter().enumerate().take(count) {
-                quantise(simd, input(row), factor, &mut fixed.pairs[row]);
-            }
-            let mut target = Target {
-                output: &mut output[top * output_stride..],
-                stride: output_stride,
-                finish,
-            };
-            self.run(simd, fixed, count, &mut target);
-        }));
+        let mut target = Target {
+            output,
+            stride: output_stride,
+            finish,
+        };
+        ROWS.with_borrow_mut(|fixed| {
+            dispatch!(level(), simd => self.rows(simd, rows, (input, input_stride), fixed, &mut target));
+        });
     }
 
-    /// Fewer rows take wider tiles, to keep enough independent sums in flight.
     #[inline(always)]
-    fn run<S: Simd>(&self, simd: S, rows: &Rows, count: usize, target: &mut Target<'_>) {
-        let has_32_registers = const { S::f32s::LEN == LINE || cfg!(target_arch = "aarch64") };
-        match count {
-            1 => self.strips::<S, 1, 4>(simd, rows, target),
-            2 => self.strips::<S, 2, 4>(simd, rows, target),
-            3 => self.strips::<S, 3, 3>(simd, rows, target),
-            4 => self.strips::<S, 4, 2>(simd, rows, target),
-            5 => self.strips::<S, 5, 2>(simd, rows, target),
-            _ if has_32_registers => self.strips::<S, TILE_ROWS, 3>(simd, rows, target),
-            _ => self.strips::<S, TILE_ROWS, 2>(simd, rows, target),
-        }
-    }
-
-    /// Computes `ROWS` rows in tiles of up to `WIDEST` vectors of outputs.
-    #[inline(always)]
-    fn strips<S: Simd, const ROWS: usize, const WIDEST: usize>(
+    fn rows<S: Simd>(
         &self,
         simd: S,
-        rows: &Rows,
+        rows: usize,
+        (input, stride): (&[f32], usize),
+        fixed: &mut [Row; BLOCK],
         target: &mut Target<'_>,
     ) {
-        let mut first = 0;
-        while first < self.outputs {
-            let left = (self.outputs - first).div_ceil(S::f32s::LEN);
-            first += if left >= WIDEST && (WIDEST, left) != (3, 4) {
-                self.tile::<S, ROWS, WIDEST>(simd, rows, first, target)
-            } else if left >= 2 {
-                self.tile::<S, ROWS, 2>(simd, rows, first, target)
-            } else {
-                self.tile::<S, ROWS, 1>(simd, rows, first, target)
-            };
+        for top in (0..rows).step_by(BLOCK) {
+            let fixed = &mut fixed[..BLOCK.min(rows - top)];
+            let input = |row: usize| &input[(top + row) * stride..][..self.inputs];
+            // A scale is one long chain of operations, and those of several rows can overlap.
+            let mut factors = [0.0; BLOCK];
+            for (at, (row, factor)) in fixed.iter_mut().zip(&mut factors).enumerate() {
+                row.scale = largest(simd, input(at)) / LARGEST_INPUT;
+                *factor = row.scale.recip();
+            }
+            for (at, (row, factor)) in fixed.iter_mut().zip(factors).enumerate() {
+                row.excess = quantise(simd, input(at), factor, &mut row.pairs);
+            }
+            let mut first = 0;
+            while first < self.outputs {
+                let left = (self.outputs - first).div_ceil(S::f32s::LEN);
+                first += if const { has_32_registers::<S>() } && left >= 3 && left != 4 {
+                    self.strip::<S, 3>(simd, fixed, (top, first), target)
+                } else if left >= 2 {
+                    self.strip::<S, 2>(simd, fixed, (top, first), target)
+                } else {
+                    self.strip::<S, 1>(simd, fixed, (top, first), target)
+                };
+            }
         }
     }
 
-    /// Computes `VECTORS` vectors of outputs from output `first`, and returns their width.
+    /// Computes `VECTORS` vectors of outputs from a row and an output on, and returns their width.
+    #[inline(always)]
+    fn strip<S: Simd, const VECTORS: usize>(
+        &self,
+        simd: S,
+        mut rows: &[Row],
+        (mut top, first): (usize, usize),
+        target: &mut Target<'_>,
+    ) -> usize {
+        while !rows.is_empty() {
+            let corner = (top, first);
+            // Four rows of two vectors and their operands fill sixteen registers.
+            let done = match rows.len() {
+                6.. if const { has_32_registers::<S>() } => {
+                    self.tile::<S, 6, VECTORS>(simd, rows, corner, target)
+                }
+                4.. => self.tile::<S, 4, VECTORS>(simd, rows, corner, target),
+                3 => self.tile::<S, 3, VECTORS>(simd, rows, corner, target),
+                2 => self.tile::<S, 2, VECTORS>(simd, rows, corner, target),
+                _ => self.tile::<S, 1, VECTORS>(simd, rows, corner, target),
+            };
+            (rows, top) = (&rows[done..], top + done);
+        }
+        VECTORS * S::f32s::LEN
+    }
+
+    /// Computes the first `ROWS` rows of a strip, and returns their number.
     ///
     /// It is a function of its own so that the inner loop has all the registers.
     #[inline(never)]
     fn tile<S: Simd, const ROWS: usize, const VECTORS: usize>(
         &self,
         simd: S,
-        rows: &Rows,
-        first: usize,
+        rows: &[Row],
+        (top, first): (usize, usize),
         target: &mut Target<'_>,
     ) -> usize {
         simd.vectorize(
             #[inline(always)]
             move || {
                 let (lanes, zero) = (S::f32s::LEN, S::f32s::splat(simd, 0.0));
+                let rows = &rows.as_chunks::<ROWS>().0[0];
                 let sums = self.sums::<S, ROWS, VECTORS>(simd, rows, first);
                 let width = (self.outputs - first).min(VECTORS * lanes);
                 let scales = &self.scales[first..][..VECTORS * lanes];
@@ -282,7 +310,7 @@ impl Linear {
                 let rectifies = target.finish.rectifies();
                 for row in 0..ROWS {
                     for v in 0..VECTORS {
-                        let scale = load(simd, &scales[v * lanes..]) * rows.scales[row];
+                        let scale = load(simd, &scales[v * lanes..]) * rows[row].scale;
                         let sum = sums[row][v].to_float::<S::f32s>() * scale;
                         let sum = sum + load(simd, &biases[v * lanes..]);
                         results[row][v] = if rectifies { sum.max(zero) } else { sum };
@@ -290,11 +318,11 @@ impl Linear {
                 }
                 // With a constant width, the checks for a partial vector fall away.
                 if width == VECTORS * lanes {
-                    target.put(simd, &results, first, VECTORS * lanes);
+                    target.put(simd, &results, (top, first), VECTORS * lanes);
                 } else {
-                    target.put(simd, &results, first, width);
+                    target.put(simd, &results, (top, first), width);
                 }
-                VECTORS * lanes
+                ROWS
             },
         )
     }
@@ -303,15 +331,27 @@ impl Linear {
     fn sums<S: Simd, const ROWS: usize, const VECTORS: usize>(
         &self,
         simd: S,
-        rows: &Rows,
+        rows: &[Row; ROWS],
         first: usize,
     ) -> [[S::i32s; VECTORS]; ROWS] {
         let lanes = S::f32s::LEN;
         let mut sums = [[S::i32s::splat(simd, 0); VECTORS]; ROWS];
-        let (count, lines) = (
-            self.inputs.div_ceil(2).min(Self::MOST_INPUTS / 2),
-            self.pairs.as_chunks::<LINE>().0,
-        );
+        if const { crosses::<S>() } {
+            for v in 0..VECTORS {
+                let own = S::i32s::from_slice(simd, &self.excesses[first + v * lanes..][..lanes]);
+                for (sums, row) in sums.iter_mut().zip(rows) {
+                    sums[v] = -own - row.excess;
+                }
+            }
+        }
+        let count = self.inputs.div_ceil(4).min(Self::MOST_INPUTS / 4);
+        let lines = self.pairs.as_chunks::<LINE>().0.as_chunks::<2>().0;
+        // A strip as wide as a panel starts with one, and saying so spares the loop a pointer and a check.
+        let first = if VECTORS * lanes == LINE {
+            first / LINE * LINE
+        } else {
+            first
+        };
         let mut panels = [(&lines[..0], 0); VECTORS];
         for (v, panel) in panels.iter_mut().enumerate() {
             let output = first + v * lanes;
@@ -320,15 +360,23 @@ impl Linear {
                 output / lanes % (LINE / lanes) * lanes,
             );
         }
-        for at in 0..count {
-            let mut own = [S::i16s::splat(simd, 0); VECTORS];
+        for (at, head) in panels[0].0.iter().enumerate() {
+            let mut own = [[S::i16s::splat(simd, 0); 2]; VECTORS];
             for (own, (panel, lane)) in own.iter_mut().zip(panels) {
-                *own = S::i32s::from_slice(simd, &panel[at][lane..][..lanes]).bitcast();
+                let two = if VECTORS * lanes == LINE {
+                    head
+                } else {
+                    &panel[at]
+                };
+                *own = [halves(simd, &two[0][lane..]), halves(simd, &two[1][lane..])];
             }
-            for (sums, row) in sums.iter_mut().zip(&rows.pairs) {
-                let pair: S::i16s = S::i32s::splat(simd, row[at]).bitcast();
+            for (sums, row) in sums.iter_mut().zip(rows) {
+                let inputs = [
+                    repeated(simd, row.pairs[2 * at]),
+                    repeated(simd, row.pairs[2 * at + 1]),
+                ];
                 for (sum, weights) in sums.iter_mut().zip(own) {
-                    *sum += pair.pairwise_dot_product(weights);
+                    *sum += products::<S>(inputs, weights);
                 }
             }
         }

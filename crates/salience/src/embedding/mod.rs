@@ -24,7 +24,7 @@ const SLACK: f32 = 0.004;
 const LEVELS: usize = 3 * (NUMBERED + POINTS) + BANDS + 3;
 const INPUTS: usize = LEVELS + phases::INPUTS;
 /// The pitches that go through the network together, which share the cost of reading its weights.
-const BATCH: usize = 18;
+const BATCH: usize = 24;
 
 /// What the voice of one pitch in one frame sounds like.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -4,118 +4,133 @@
 
 use std::f32::consts::FRAC_1_SQRT_2;
 use std::f64::consts::TAU;
+use std::sync::LazyLock;
 
 use polypitch_simd::prelude::*;
 
 use super::Complex;
 
-/// `exp(-2πi × share)`.
-pub(super) fn turn(share: f64) -> [f32; 2] {
-    let (sine, cosine) = (TAU * share).sin_cos();
-    [cosine as f32, -sine as f32]
+/// `exp(-2πi × k / len)`, for a power of two up to [`LONGEST`].
+pub(super) fn turn(k: usize, len: usize) -> [f32; 2] {
+    /// A quarter of a cosine. Every transform takes its turns from here, which shortens the start.
+    static COSINES: LazyLock<Vec<f32>> = LazyLock::new(|| {
+        let cosine = |k: usize| (TAU * k as f64 / LONGEST as f64).cos() as f32;
+        (0..LONGEST / 4).map(cosine).chain([0.0]).collect()
+    });
+    let (k, quarter) = (k * (LONGEST / len), LONGEST / 4);
+    let (cosine, sine) = (COSINES[k % quarter], COSINES[quarter - k % quarter]);
+    [
+        [cosine, -sine],
+        [-sine, -cosine],
+        [-cosine, sine],
+        [sine, cosine],
+    ][k / quarter % 4]
 }
+
+/// The length of the longest transform.
+const LONGEST: usize = 4_096;
+/// So many numbers fit the first-level cache, with room to spare.
+const CACHED: usize = 256;
+
+/// For each place in a quarter of a pass's blocks, the turns of the three later quarters.
+type Turns = Vec<[[f32; 2]; 3]>;
 
 #[derive(Debug)]
 pub(crate) struct Fft {
-    /// For each pass and each place in a quarter of its blocks, the turns of the three later quarters.
-    turns: Vec<Vec<[[f32; 2]; 3]>>,
-    /// Where each bin ends up.
-    places: Vec<u16>,
+    passes: Vec<Turns>,
+    /// The label of the bin that ends up at each place.
+    labels: Vec<u16>,
 }
 
 impl Fft {
-    /// For a power of two, from 16 to 65,536.
-    pub(crate) fn new(len: usize) -> Self {
-        let circle: Vec<_> = (0..3 * len / 4)
-            .map(|k| turn(k as f64 / len as f64))
-            .collect();
+    /// For a power of two, from 4 to [`LONGEST`]. Each bin is handed over with a `label` of its number.
+    pub(crate) fn new(len: usize, label: impl Fn(usize) -> usize) -> Self {
         let blocks = || {
             std::iter::successors(Some(len), |block| Some(block / 4)).take_while(|&block| block > 8)
         };
         let turns = |block: usize| {
-            let of_place = |place: usize| [1, 2, 3].map(|way| circle[way * place * (len / block)]);
+            let of_place = |place: usize| [1, 2, 3].map(|way| turn(way * place, block));
             (0..block / 4).map(of_place).collect()
         };
-        let place = |bin: usize| {
+        let mut labels = vec![0; len];
+        for bin in 0..len {
             let (place, rest) = blocks().fold((0, bin), |(place, rest), block| {
                 (place + rest % 4 * (block / 4), rest / 4)
             });
-            (place + rest) as u16
-        };
+            labels[place + rest] = label(bin) as u16;
+        }
         Self {
-            turns: blocks().map(turns).collect(),
-            places: (0..len).map(place).collect(),
+            passes: blocks().map(turns).collect(),
+            labels,
         }
     }
 
     #[inline(always)]
     pub(crate) fn len(&self) -> usize {
-        self.places.len()
+        self.labels.len()
     }
 
-    /// Transforms `input` of each index into the start of `data`, for [`bin`](Self::bin) to read. If `PADDED`,
-    /// the second half is taken for zeros.
+    /// Transforms the start of `data`, which it spoils. `take` gets each bin's label, whether the bin is of the second
+    /// half, and its value.
     #[inline(always)]
-    pub(crate) fn run<S: Simd, const PADDED: bool>(
+    pub(crate) fn run<S: Simd>(
         &self,
         simd: S,
         data: &mut [f32],
-        input: impl Fn(usize) -> Complex<S>,
+        mut take: impl FnMut(usize, bool, Complex<S>),
     ) {
-        let (data, quarter) = (&mut data[..2 * self.len() * S::f32s::LEN], self.len() / 4);
-        for (at, (places, turns)) in quarters::<S>(data).zip(&self.turns[0]).enumerate() {
-            let (a, b) = (input(at), input(at + quarter));
-            let ways = if PADDED {
-                let [second, fourth] = a.crossed(b);
-                [a + b, second, a - b, fourth]
+        let number = 2 * S::f32s::LEN;
+        let data = &mut data[..self.len() * number];
+        let wide = self
+            .passes
+            .iter()
+            .take_while(|turns| 4 * turns.len() > CACHED);
+        let (wide, narrow) = self.passes.split_at(wide.count());
+        passes(simd, wide, data);
+        let len = wide.last().map_or(self.len(), Vec::len);
+        for (part, labels) in data
+            .chunks_exact_mut(len * number)
+            .zip(self.labels.chunks(len))
+        {
+            passes(simd, narrow, part);
+            if self.len().trailing_zeros() % 2 == 1 {
+                for (part, labels) in part.chunks_exact(8 * number).zip(labels.as_chunks::<8>().0) {
+                    let pairs = eight(simd, part);
+                    for k in 0..4 {
+                        take(labels[k].into(), false, pairs[k][0]);
+                        take(labels[k + 4].into(), true, pairs[k][1]);
+                    }
+                }
             } else {
-                four([a, b, input(at + 2 * quarter), input(at + 3 * quarter)])
-            };
-            put(simd, ways, turns, places);
+                for (part, labels) in part.chunks_exact(4 * number).zip(labels.as_chunks::<4>().0) {
+                    let bins = four(every(simd, part, 0, 1));
+                    for k in 0..4 {
+                        take(labels[k].into(), k >= 2, bins[k]);
+                    }
+                }
+            }
         }
-        for block in data.chunks_exact_mut(2 * quarter * S::f32s::LEN) {
-            finish(simd, &self.turns[1..], block);
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn bin<S: Simd>(&self, simd: S, data: &[f32], bin: usize) -> Complex<S> {
-        Complex::load(simd, data, self.places[bin].into())
     }
 }
 
-/// Transforms a block in place, each part to its end before the next, which keeps the work in the cache.
 #[inline(never)]
-fn finish<S: Simd>(simd: S, turns: &[Vec<[[f32; 2]; 3]>], block: &mut [f32]) {
+fn passes<S: Simd>(simd: S, passes: &[Turns], data: &mut [f32]) {
     simd.vectorize(
         #[inline(always)]
         move || {
-            let number = 2 * S::f32s::LEN;
-            if let [own, later @ ..] = turns {
-                for (places, turns) in quarters::<S>(block).zip(own) {
-                    let mut values = [Complex::zero(simd); 4];
-                    for k in 0..4 {
-                        values[k] = Complex::load(simd, places[k], 0);
+            for own in passes {
+                let mut rest = &mut *data;
+                while let Some((block, later)) =
+                    rest.split_at_mut_checked(8 * own.len() * S::f32s::LEN)
+                {
+                    for (places, turns) in quarters::<S>(block).zip(own) {
+                        let mut values = [Complex::zero(simd); 4];
+                        for k in 0..4 {
+                            values[k] = Complex::load(simd, places[k], 0);
+                        }
+                        put(simd, four(values), turns, places);
                     }
-                    put(simd, four(values), turns, places);
-                }
-                if !later.is_empty() {
-                    for part in block.chunks_exact_mut(own.len() * number) {
-                        finish(simd, later, part);
-                    }
-                    return;
-                }
-            }
-            if turns.last().map_or(block.len() / number, Vec::len) == 8 {
-                for part in block.chunks_exact_mut(8 * number) {
-                    last_eight(simd, part);
-                }
-            } else {
-                for part in block.chunks_exact_mut(4 * number) {
-                    let bins = four(every(simd, part, 0, 1));
-                    for (k, bin) in bins.iter().enumerate() {
-                        bin.store(simd, part, k);
-                    }
+                    rest = later;
                 }
             }
         },
@@ -158,21 +173,18 @@ fn four<S: Simd>([a, b, c, d]: [Complex<S>; 4]) -> [Complex<S>; 4] {
     [even + odd, second, even - odd, fourth]
 }
 
+/// The transform of eight numbers, as each bin of the first half with the fourth after it.
 #[inline(always)]
-fn last_eight<S: Simd>(simd: S, part: &mut [f32]) {
+fn eight<S: Simd>(simd: S, part: &[f32]) -> [[Complex<S>; 2]; 4] {
     const R: f32 = FRAC_1_SQRT_2;
     let (even, odd) = (four(every(simd, part, 0, 2)), four(every(simd, part, 1, 2)));
     let (first, third) = (odd[1].times(&[R, -R]), odd[3].times(&[-R, -R]));
-    let pairs = [
+    [
         [even[0] + odd[0], even[0] - odd[0]],
         [even[1] + first, even[1] - first],
         even[2].crossed(odd[2]),
         [even[3] + third, even[3] - third],
-    ];
-    for (k, [low, high]) in pairs.into_iter().enumerate() {
-        low.store(simd, part, k);
-        high.store(simd, part, k + 4);
-    }
+    ]
 }
 
 #[cfg(test)]
@@ -181,25 +193,25 @@ mod tests {
     use polypitch_spectral::{Complex32, complex_fft};
 
     use super::*;
-    use crate::lanes::{curve, row};
+    use crate::lanes::row;
 
-    fn agrees<S: Simd, const PADDED: bool>(simd: S, len: usize) {
-        let (fft, lanes, mut data) = (Fft::new(len), S::f32s::LEN, curve(2 * len));
+    fn agrees<S: Simd>(simd: S, len: usize) {
+        let lanes = S::f32s::LEN;
         let values: Vec<f32> = (0..2 * len * lanes)
             .map(|n| (0.7 * (n * n) as f64).sin() as f32)
             .collect();
-        fft.run::<S, PADDED>(simd, &mut data, |k| Complex::load(simd, &values, k));
+        let mut bins = vec![Complex::zero(simd); len];
+        Fft::new(len, |bin| bin).run(simd, &mut values.clone(), |bin, is_late, value| {
+            assert_eq!(is_late, bin >= len / 2);
+            bins[bin] = value;
+        });
         for lane in 0..lanes {
             let part = |index| row(simd, &values, index).as_slice()[lane];
             let mut expected: Vec<_> = (0..len)
                 .map(|k| Complex32::new(part(2 * k), part(2 * k + 1)))
                 .collect();
-            if PADDED {
-                expected[len / 2..].fill(Complex32::ZERO);
-            }
             complex_fft(len).process(&mut expected);
-            for (k, expected) in expected.into_iter().enumerate() {
-                let bin = fft.bin(simd, &data, k);
+            for (k, (bin, expected)) in bins.iter().zip(expected).enumerate() {
                 let actual = Complex32::new(bin.re.as_slice()[lane], bin.im.as_slice()[lane]);
                 assert!(
                     (actual - expected).norm() < 1e-4,
@@ -212,8 +224,8 @@ mod tests {
     #[test]
     fn every_lane_equals_rustfft() {
         for level in levels() {
-            for len in [16, 32, 64, 128, 1024, 2048] {
-                dispatch!(level, simd => (agrees::<_, false>(simd, len), agrees::<_, true>(simd, len)));
+            for len in [4, 8, 16, 32, 64, 128, 512, 1024, 2048] {
+                dispatch!(level, simd => agrees(simd, len));
             }
         }
     }

@@ -15,7 +15,7 @@ use polypitch_simd::vector::{load, transpose};
 use crate::layout::{AFTER, BEFORE, STEP};
 pub(crate) use complex::Complex;
 pub(crate) use fft::Fft;
-pub(crate) use real::Real;
+pub(crate) use real::{Cosine, Real};
 
 /// The lanes of the widest vector.
 pub(crate) const MOST_LANES: usize = 16;
@@ -79,11 +79,32 @@ impl Contexts {
         }
     }
 
-    /// Sample `at` of the context of each step from `first` on, and the next. `at` must be even.
+    /// Writes a row for each weight of a window that begins at sample `start`, of the steps from `first` on. Each sample
+    /// is first changed by `change`. Returns those rows.
     #[inline(always)]
-    fn pair<S: Simd>(&self, simd: S, first: usize, at: usize) -> [S::f32s; 2] {
-        let rows = &self.0.as_flattened()[at % STEP * BLOCKS + at / STEP + first..];
-        [load(simd, rows), load(simd, &rows[BLOCKS..])]
+    pub(crate) fn window<'a, S: Simd>(
+        &self,
+        simd: S,
+        first: usize,
+        (mut weights, mut start): (&[f32], usize),
+        change: impl Fn(S::f32s) -> S::f32s,
+        rows: &'a mut [f32],
+    ) -> &'a mut [f32] {
+        let rows = &mut rows[..weights.len() * S::f32s::LEN];
+        let mut done = 0;
+        while !weights.is_empty() {
+            let (samples, block) = (&self.0[start % STEP..], start / STEP + first);
+            let own = weights
+                .iter()
+                .zip(rows[done * S::f32s::LEN..].chunks_exact_mut(S::f32s::LEN));
+            let lanes = block.min(BLOCKS - S::f32s::LEN);
+            for (samples, (&weight, row)) in samples.iter().zip(own) {
+                (change(load(simd, &samples[lanes..])) * weight).store_slice(row);
+            }
+            let count = samples.len().min(weights.len());
+            (weights, start, done) = (&weights[count..], start + count, done + count);
+        }
+        rows
     }
 }
 
@@ -92,6 +113,29 @@ mod tests {
     use polypitch_simd::{dispatch, lanes, levels};
 
     use super::*;
+
+    #[test]
+    fn a_window_takes_each_steps_own_samples() {
+        let (samples, mut contexts) = (
+            Vec::from_iter((0..8_000).map(|n| n as f32)),
+            Contexts::new(),
+        );
+        let (weights, start) = (Vec::from_iter((0..700).map(|n| n as f32)), CONTEXT - 700);
+        contexts.fill(&samples, MOST_LANES);
+        for level in levels() {
+            let (lanes, mut rows) = (lanes(level), curve(700));
+            let first = MOST_LANES - lanes;
+            dispatch!(level, simd => _ = contexts.window(simd, first, (&weights, start), |x| -x, &mut rows));
+            for (at, &value) in rows[..700 * lanes].iter().enumerate() {
+                let (n, step) = (at / lanes, first + at % lanes);
+                assert_eq!(
+                    value,
+                    -samples[step * STEP + start + n] * weights[n],
+                    "{level:?}"
+                );
+            }
+        }
+    }
 
     #[test]
     fn each_lane_goes_to_its_own_start() {

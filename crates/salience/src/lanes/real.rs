@@ -1,193 +1,229 @@
-//! A real transform in each lane, as a complex one of half the length.
+//! A real transform in each lane, by split radix.
+//!
+//! The odd bins of `len` real values are one complex transform of `len / 4` numbers, with nothing left to do after it.
+//! The even bins are the real transform of the sum of the two halves, and so on.
 
 use polypitch_simd::prelude::*;
 
 use super::fft::turn;
-use super::{Complex, Contexts, Fft, row, set_row};
+use super::{Complex, Fft, row, set_row};
 
-/// Transforms of `2 × half` real values, which have `half + 1` bins.
+/// The last so many values are transformed by the definition.
+const LAST: usize = 8;
+
+/// Transforms of `len` real values, which have `len / 2 + 1` bins.
 #[derive(Debug)]
 pub(crate) struct Real {
-    pub(crate) fft: Fft,
-    /// Those that join the transforms of the even and of the odd values.
-    turns: Vec<[f32; 2]>,
+    len: usize,
+    /// For each halving: the turn of each number, and their transform.
+    stages: Vec<(Vec<[f32; 2]>, Fft)>,
+    last: [[f32; 2]; LAST],
 }
 
 impl Real {
-    pub(crate) fn new(half: usize) -> Self {
+    /// For a power of two, from 16.
+    pub(crate) fn new(len: usize) -> Self {
+        let stage = |own: usize| {
+            let label = |k: usize| (4 * k + 1).min(own - 4 * k - 1) * (len / own);
+            let turns = (0..own / 4).map(|n| turn(n, own));
+            (turns.collect(), Fft::new(own / 4, label))
+        };
+        let lengths = std::iter::successors(Some(len), |len| Some(len / 2));
         Self {
-            fft: Fft::new(half),
-            turns: (0..=half / 2)
-                .map(|k| turn(k as f64 / (2 * half) as f64))
-                .collect(),
+            len,
+            stages: lengths.take_while(|&own| own > LAST).map(stage).collect(),
+            last: std::array::from_fn(|n| turn(n, LAST)),
         }
     }
 
-    /// Transforms a window from sample `start` of the contexts of the steps from `first` on. It holds `half`
-    /// samples if `PADDED`, and else twice as many.
+    /// Hands over each bin of the transform of `rows`, which it spoils. They may stop half way, and zeros are then taken
+    /// to follow. `data` is room for `len / 2` rows.
     #[inline(always)]
-    pub(crate) fn of_contexts<S: Simd, const PADDED: bool>(
+    pub(crate) fn run<S: Simd>(
         &self,
         simd: S,
-        (contexts, first): (&Contexts, usize),
-        (window, start): (&[f32], usize),
+        mut rows: &mut [f32],
         data: &mut [f32],
-    ) {
-        self.of_pairs::<S, PADDED>(
-            simd,
-            window,
-            data,
-            #[inline(always)]
-            |at| contexts.pair(simd, first, start + at),
-        );
-    }
-
-    /// The same for the values that `pair` gives at each even index and the next.
-    #[inline(always)]
-    pub(crate) fn of_pairs<S: Simd, const PADDED: bool>(
-        &self,
-        simd: S,
-        window: &[f32],
-        data: &mut [f32],
-        pair: impl Fn(usize) -> [S::f32s; 2],
-    ) {
-        let window = window.as_chunks::<2>().0;
-        self.fft.run::<S, PADDED>(
-            simd,
-            data,
-            #[inline(always)]
-            |k| {
-                let ([even, odd], weights) = (pair(2 * k), window[k]);
-                Complex {
-                    re: even * weights[0],
-                    im: odd * weights[1],
-                }
-            },
-        );
-    }
-
-    /// Replaces the first `half + 1` rows of a curve by the transform of the even sequence that starts with them.
-    #[inline(always)]
-    pub(crate) fn cosine<S: Simd>(&self, simd: S, curve: &mut [f32], data: &mut [f32]) {
-        let whole = 2 * self.fft.len();
-        self.fft.run::<S, false>(
-            simd,
-            data,
-            #[inline(always)]
-            |k| Complex {
-                re: row(simd, curve, (2 * k).min(whole - 2 * k)),
-                im: row(simd, curve, (2 * k + 1).min(whole - 2 * k - 1)),
-            },
-        );
-        self.for_each_doubled(
-            simd,
-            data,
-            #[inline(always)]
-            |bin, value| set_row(simd, curve, bin, value.re * 0.5),
-        );
-    }
-
-    /// Hands over twice each bin of the last transform. A bin and its mirror image share most of the work.
-    #[inline(always)]
-    pub(crate) fn for_each_doubled<S: Simd>(
-        &self,
-        simd: S,
-        data: &[f32],
         mut take: impl FnMut(usize, Complex<S>),
     ) {
-        let half = self.fft.len();
-        for (bin, turn) in self.turns.iter().enumerate() {
-            let own = self.fft.bin(simd, data, bin);
-            let mirror = self.fft.bin(simd, data, (half - bin) & (half - 1));
-            let even = Complex::<S> {
-                re: own.re + mirror.re,
-                im: own.im - mirror.im,
-            };
-            let odd = Complex {
-                re: own.im + mirror.im,
-                im: mirror.re - own.re,
-            }
-            .times(turn);
-            take(bin, even + odd);
-            take(
-                half - bin,
-                Complex {
-                    re: even.re - odd.re,
-                    im: odd.im - even.im,
+        for (turns, fft) in &self.stages {
+            let early = fold(simd, rows, turns, data);
+            rows = &mut rows[..early];
+            fft.run(
+                simd,
+                data,
+                #[inline(always)]
+                |bin, is_mirrored, Complex { re, im }| {
+                    let im = if is_mirrored { -im } else { im };
+                    take(bin, Complex { re, im });
                 },
             );
+        }
+        for k in 0..=LAST / 2 {
+            let mut sum = Complex::zero(simd);
+            for n in 0..LAST {
+                let (value, [re, im]) = (row(simd, rows, n), self.last[n * k % LAST]);
+                (sum.re, sum.im) = (value.mul_add(re, sum.re), value.mul_add(im, sum.im));
+            }
+            take(k * (self.len / LAST), sum);
+        }
+    }
+}
+
+/// Writes the numbers that give the odd bins to `data`, and adds any second half of `rows` to the first. Returns the
+/// length of that.
+#[inline(never)]
+fn fold<S: Simd>(simd: S, rows: &mut [f32], turns: &[[f32; 2]], data: &mut [f32]) -> usize {
+    simd.vectorize(
+        #[inline(always)]
+        move || {
+            let (lanes, quarter) = (S::f32s::LEN, turns.len() * S::f32s::LEN);
+            let (early, late) = rows.split_at_mut(2 * quarter);
+            let (first, second) = early.split_at_mut(quarter);
+            let early = first
+                .chunks_exact_mut(lanes)
+                .zip(second.chunks_exact_mut(lanes));
+            let places = early.zip(data.chunks_exact_mut(2 * lanes).zip(turns));
+            if late.is_empty() {
+                for ((a, b), (number, turn)) in places {
+                    let (re, im) = (row(simd, a, 0), -row(simd, b, 0));
+                    Complex { re, im }.times(turn).store(simd, number, 0);
+                }
+            } else {
+                let late = late
+                    .chunks_exact(lanes)
+                    .zip(late[quarter..].chunks_exact(lanes));
+                for (((first, second), (number, turn)), (c, d)) in places.zip(late) {
+                    let (a, b) = (row(simd, first, 0), row(simd, second, 0));
+                    let (c, d) = (row(simd, c, 0), row(simd, d, 0));
+                    set_row(simd, first, 0, a + c);
+                    set_row(simd, second, 0, b + d);
+                    Complex {
+                        re: a - c,
+                        im: d - b,
+                    }
+                    .times(turn)
+                    .store(simd, number, 0);
+                }
+            }
+            2 * quarter
+        },
+    )
+}
+
+/// The transform of an even sequence of `2 × len` real values, as a real one of `len`.
+///
+/// That of `xₙ + x₋ₙ - 2 sin(πn / len) (xₙ - x₋ₙ)`, with `-n` for `len - n`, has the even bins as its real parts and the
+/// steps from one odd bin to the next as its imaginary ones.
+#[derive(Debug)]
+pub(crate) struct Cosine {
+    real: Real,
+    turns: Vec<[f32; 2]>,
+}
+
+impl Cosine {
+    pub(crate) fn new(len: usize) -> Self {
+        Self {
+            real: Real::new(len),
+            turns: (0..=len / 2).map(|n| turn(n, 2 * len)).collect(),
+        }
+    }
+
+    /// Replaces the first `len + 1` rows of a curve by the transform of the sequence that starts with `change` of them.
+    /// The curve must have one row more, and `data` is room for `2 × len` rows.
+    #[inline(always)]
+    pub(crate) fn run<S: Simd>(
+        &self,
+        simd: S,
+        curve: &mut [f32],
+        data: &mut [f32],
+        change: impl Fn(S::f32s) -> S::f32s,
+    ) {
+        let (len, lanes) = (self.real.len, S::f32s::LEN);
+        let (rows, data) = data.split_at_mut((len + 1) * lanes);
+        let mut odd = S::f32s::splat(simd, 0.0);
+        for (n, &[cosine, sine]) in self.turns.iter().enumerate() {
+            let (own, mirror) = (
+                change(row(simd, curve, n)),
+                change(row(simd, curve, len - n)),
+            );
+            let (sum, twice) = (own + mirror, (own - mirror) * 2.0);
+            set_row(simd, rows, n, twice.mul_add(sine, sum));
+            set_row(simd, rows, len - n, (-twice).mul_add(sine, sum));
+            odd = twice.mul_add(if n == 0 { 0.5 } else { cosine }, odd);
+        }
+        self.real.run(
+            simd,
+            &mut rows[..len * lanes],
+            data,
+            #[inline(always)]
+            |bin, value| value.store(simd, curve, bin),
+        );
+        for two in curve[..len * lanes].chunks_exact_mut(2 * lanes) {
+            odd -= row(simd, two, 1);
+            set_row(simd, two, 1, odd);
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::f64::consts::TAU;
+
     use polypitch_simd::{dispatch, levels};
     use polypitch_spectral::Complex32;
 
     use super::*;
-    use crate::features::hann;
     use crate::lanes::curve;
-    use crate::layout::STEP;
 
-    /// Bin `k` of the transform of length 64, by its definition.
-    fn plain(values: &[f32], k: usize) -> Complex32 {
-        let term = |(n, value): (usize, &f32)| {
-            let [re, im] = turn((n * k) as f64 / 64.0);
-            Complex32::new(re, im) * value
-        };
-        values.iter().enumerate().map(term).sum()
+    /// Bin `k` of the transform of length `len`, by its definition.
+    fn plain(values: &[f32], k: usize, len: usize) -> Complex32 {
+        let (mut re, mut im) = (0.0, 0.0);
+        for (n, &value) in values.iter().enumerate() {
+            let (sine, cosine) = (TAU * (n * k) as f64 / len as f64).sin_cos();
+            (re, im) = (re + cosine * f64::from(value), im - sine * f64::from(value));
+        }
+        Complex32::new(re as f32, im as f32)
     }
 
-    fn agrees<S: Simd>(simd: S) {
-        let (real, signal, start) = (
-            Real::new(32),
-            crate::parity::signal().repeat(2),
-            2 * STEP - 10,
-        );
-        let (mut contexts, mut data, mut rows) = (Contexts::new(), curve(64), curve(33));
-        contexts.fill(&signal, 3);
-        let windowed = |step: usize, len| -> Vec<f32> {
-            let samples = signal[step * STEP + start..].iter();
-            samples
-                .zip(hann(len).iter())
-                .map(|(sample, weight)| sample * weight)
-                .collect()
-        };
-        real.of_contexts::<S, false>(simd, (&contexts, 0), (&hann(64), start), &mut data);
-        real.for_each_doubled(simd, &data, |k, bin| {
-            let actual = Complex32::new(bin.re.as_slice()[2], bin.im.as_slice()[2]);
-            assert!(
-                (actual - 2.0 * plain(&windowed(2, 64), k)).norm() < 1e-6,
-                "bin {k}"
-            );
-        });
-        real.of_contexts::<S, true>(simd, (&contexts, 0), (&hann(32), start), &mut data);
-        real.for_each_doubled(simd, &data, |k, bin| {
-            set_row(simd, &mut rows, k, bin.power() * 0.25)
-        });
-        let powers: Vec<f32> = (0..=32)
-            .map(|k| row(simd, &rows, k).as_slice()[1])
+    fn agrees<S: Simd>(simd: S, len: usize) {
+        let (lanes, mut data) = (S::f32s::LEN, curve(2 * len));
+        let rows: Vec<f32> = (0..(len + 2) * lanes)
+            .map(|n| (0.7 * (n * n) as f64).sin() as f32 / len as f32)
             .collect();
-        let even: Vec<f32> = (0..64).map(|n: usize| powers[n.min(64 - n)]).collect();
-        real.cosine(simd, &mut rows, &mut data);
-        let within = 1e-5 * powers.iter().sum::<f32>();
-        for (k, power) in powers.iter().enumerate() {
-            assert!(
-                (power - plain(&windowed(1, 32), k).norm_sqr()).abs() < within,
-                "power {k}"
+        let values: Vec<f32> = rows[2..].iter().step_by(lanes).copied().collect();
+        for count in [len, len / 2] {
+            let mut bins = vec![Complex32::ONE; len / 2 + 1];
+            Real::new(len).run(
+                simd,
+                &mut rows[..count * lanes].to_vec(),
+                &mut data,
+                |k, bin| {
+                    bins[k] = Complex32::new(bin.re.as_slice()[2], bin.im.as_slice()[2]);
+                },
             );
-            assert!(
-                (row(simd, &rows, k).as_slice()[1] - plain(&even, k)).norm() < within,
-                "cosine {k}"
-            );
+            for (k, bin) in bins.into_iter().enumerate() {
+                let error = (bin - plain(&values[..count], k, len)).norm();
+                assert!(error < 1e-7, "bin {k} of {count} in {len}");
+            }
+        }
+        let even: Vec<f32> = (0..2 * len)
+            .map(|n| values[n.min(2 * len - n)].abs())
+            .collect();
+        let mut curve = rows.clone();
+        Cosine::new(len).run(simd, &mut curve, &mut data, |value| value.abs());
+        for k in 0..=len {
+            let error = (row(simd, &curve, k).as_slice()[2] - plain(&even, k, 2 * len)).norm();
+            assert!(error < 2e-6, "cosine {k} of {len}");
         }
     }
 
     #[test]
     fn the_transforms_equal_the_definition() {
         for level in levels() {
-            dispatch!(level, simd => agrees(simd));
+            for len in [16, 64, 1024] {
+                dispatch!(level, simd => agrees(simd, len));
+            }
         }
     }
 }

@@ -29,7 +29,7 @@ pub(super) const BASS: [usize; 3] = [256, 128, 128];
 
 /// The points whose means outline the spectrum, which shows a telephone's band: up to 100, 280, 560,
 /// 1,570 and 3,400 Hz, and from 4,100 Hz. All are multiples of four.
-const BANDS: [(usize, usize); 6] = [
+const BANDS: [(usize, usize); OUTLINE] = [
     (148, 292),
     (292, 400),
     (400, 472),
@@ -37,8 +37,10 @@ const BANDS: [(usize, usize); 6] = [
     (580, 660),
     (680, 744),
 ];
+pub(super) const OUTLINE: usize = 6;
 
-/// The highest value of an input. The lowest is that of silence.
+/// The lowest value of an input, which is [`compress`] of 0, and the highest.
+pub(super) const SILENT: f32 = 2.0 - 1.5 * std::f32::consts::LN_10;
 pub(super) const LOUDEST: f32 = 4.0;
 /// The levels that are remembered, which is more than any tap looks back.
 const LEVELS: usize = 64;

@@ -8,7 +8,7 @@ use polypitch_simd::Aligned;
 
 use super::scout::ScoutModel;
 use super::taps::Taps;
-use super::tracer::STRIDE;
+use super::tracer::UNTAPPED;
 use crate::layout::STEPS_AHEAD;
 
 /// The values in a message from one candidate to another.
@@ -159,7 +159,7 @@ impl CloseModel {
 
     fn read([closeness, tracer]: [&'static [u8]; 2]) -> Result<Self, Error> {
         Ok(Self {
-            closeness: Weights::parse(closeness)?.paired("closeness", |plane| plane * STRIDE)?,
+            closeness: Weights::parse(closeness)?.paired("closeness", UNTAPPED)?,
             tracer: TracerModel::read(tracer)?,
         })
     }
@@ -168,7 +168,7 @@ impl CloseModel {
 impl TracerModel {
     fn read(file: &'static [u8]) -> Result<Self, Error> {
         let weights = Weights::parse(file)?;
-        let layer = |name: &str| weights.paired(name, |plane| plane * STRIDE);
+        let layer = |name: &str| weights.paired(name, 0);
         let block = |k: usize| {
             Ok(TracerBlock {
                 shifts: wiring(&weights, &format!("shifts.{k}"))?,
@@ -179,7 +179,7 @@ impl TracerModel {
         let blocks = (0..).take_while(|k| weights.contains(&format!("shifts.{k}")));
         Ok(Self {
             taps: Taps::new(&wiring(&weights, "taps")?, STEPS_AHEAD),
-            input: layer("input")?,
+            input: weights.paired("input", UNTAPPED)?,
             blocks: blocks.map(block).collect::<Result<_, Error>>()?,
             output: layer("output")?,
         })

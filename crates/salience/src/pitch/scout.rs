@@ -1,18 +1,17 @@
 //! The first stage: a small network that scores every pitch bin, so that the large one need only
 //! look where there may be a pitch.
 
-use polypitch_network::{Error, Finish, Paired, Planar, Weights};
-use polypitch_simd::{Aligned, Simd, dispatch, level};
+use polypitch_network::{Error, Finish, Paired, Plane, Weights};
+use polypitch_simd::{Simd, dispatch, level};
 
-use super::axes::{Axes, LOUDEST};
+use super::axes::Axes;
 use super::model::{Model, wiring};
-use super::taps::Taps;
+use super::taps::{Reader, Taps};
 use super::{Candidate, MOST_CANDIDATES, PATCH, WAITING};
-use crate::features::compress;
 use crate::layout::{BINS, bin_of};
 use crate::tops::tops;
 
-/// The zeros between squeezed planes, which a shift reads past either end of the bins.
+/// The zeros on each side of a row of bins, which a shift reads past its ends.
 const MARGIN: usize = 64;
 /// The bins that are always scored: those of speech. A pitch is partly known by what lies above it, so
 /// a narrower range would change the pitches within it.
@@ -27,28 +26,22 @@ pub(super) struct ScoutModel {
     least: f32,
     input: Paired,
     squeeze: Paired,
-    /// It hears a bin's hidden planes, and the squeezed ones of some other bins.
+    /// It hears a bin's hidden planes, and the squeezed ones of the bins that lie these far above.
+    shifts: Vec<isize>,
     mix: Paired,
     output: Paired,
 }
 
 impl ScoutModel {
     pub(super) fn read(weights: &Weights) -> Result<Self, Error> {
-        let layer = |name: &str| weights.paired(name, |plane| plane * BINS);
-        let squeeze = layer("scout.squeeze")?;
-        let (width, squeezed) = (squeeze.input_planes(), squeeze.output_planes());
-        let shifts = wiring::<1>(weights, "scout.shifts")?.into_flattened();
-        let start = |plane: usize| match plane.checked_sub(width) {
-            None => plane * BINS,
-            Some(k) => (width * BINS + MARGIN + k % squeezed * (BINS + MARGIN))
-                .saturating_add_signed(shifts[k / squeezed]),
-        };
+        let layer = |name: &str| weights.paired(name, 0);
         Ok(Self {
             taps: Taps::new(&wiring(weights, "scout.taps")?, 0),
             least: weights.tensor("scout.least")?.values()[0],
             input: layer("scout.input")?,
-            squeeze,
-            mix: weights.paired("scout.mix", start)?,
+            squeeze: layer("scout.squeeze")?,
+            shifts: wiring::<1>(weights, "scout.shifts")?.into_flattened(),
+            mix: layer("scout.mix")?,
             output: layer("scout.output")?,
         })
     }
@@ -59,12 +52,13 @@ pub(super) struct Scout {
     model: &'static ScoutModel,
     /// So many bins are scored, from the lowest.
     bins: usize,
-    /// A plane of the bins' heights, and one of the level.
-    others: [[f32; BINS]; 2],
-    /// The hidden planes, and then the squeezed ones between margins.
-    hidden: Aligned<i32>,
-    /// The planes before and after those.
-    planes: Aligned<i32>,
+    reader: Reader,
+    /// The hidden planes of each column of bins, and room for what the last one hears.
+    hidden: Vec<Plane>,
+    /// A row for each squeezed plane.
+    squeezed: Vec<[i32; BINS + 2 * MARGIN]>,
+    /// The other planes of one column.
+    planes: Vec<Plane>,
     /// A ring of the last steps' logits, and the place of the newest.
     logits: Vec<[f32; BINS]>,
     newest: usize,
@@ -74,17 +68,15 @@ pub(super) struct Scout {
 impl Scout {
     pub(super) fn new(model: &'static Model, highest: f32) -> Self {
         let model = &model.scout;
-        let (width, squeezed) = (model.input.output_planes(), model.squeeze.output_planes());
-        let heights = std::array::from_fn(|bin| 4.0 * bin as f32 / BINS as f32 - 2.0);
+        let width = model.input.output_planes();
         let bins = bin_of(highest.into()) as usize + PATCH / 2;
         Self {
             model,
-            bins: bins.clamp(LEAST_BINS, BINS).next_multiple_of(Planar::GROUP),
-            others: [heights, [0.0; BINS]],
-            hidden: Aligned::zeros(width * BINS + MARGIN + squeezed * (BINS + MARGIN)),
-            planes: Aligned::zeros(
-                model.input.input_planes().max(model.mix.output_planes()) * BINS,
-            ),
+            bins: bins.clamp(LEAST_BINS, BINS).next_multiple_of(Plane::LEN),
+            reader: Reader::new(&model.taps),
+            hidden: vec![Plane::default(); BINS / Plane::LEN * width + model.mix.input_planes()],
+            squeezed: vec![[0; _]; model.squeeze.output_planes()],
+            planes: vec![Plane::default(); model.input.input_planes().max(width + 1)],
             logits: vec![[LEAST_LOGIT; BINS]; WAITING],
             newest: 0,
             found: [Candidate::default(); BINS / 2],
@@ -93,25 +85,8 @@ impl Scout {
 
     /// The logit of each bin in the newest step, and the candidates, from low to high.
     pub(super) fn advance(&mut self, axes: &Axes) -> (&[f32; BINS], &[Candidate]) {
-        dispatch!(level(), simd => self.read(simd, axes));
-        let (model, bins) = (self.model, self.bins);
-        let (hidden, squeezed) = self.hidden.split_at_mut(model.input.output_planes() * BINS);
-        (model.input).apply(bins, &self.planes, (hidden, BINS), Finish::Relu);
-        (model.squeeze).apply(
-            bins,
-            hidden,
-            (&mut squeezed[MARGIN..], BINS + MARGIN),
-            Finish::Linear,
-        );
-        (model.mix).apply(bins, &self.hidden, (&mut self.planes, BINS), Finish::Relu);
-        (model.output).apply(bins, &self.planes, (&mut self.hidden, BINS), Finish::Linear);
         self.newest = (self.newest + 1) % self.logits.len();
-        for (logit, &pair) in self.logits[self.newest]
-            .iter_mut()
-            .zip(&self.hidden[..bins])
-        {
-            *logit = Paired::unpack(pair)[0];
-        }
+        dispatch!(level(), simd => (self.open(simd, axes), self.score(simd)));
         let count = self.find_peaks(axes);
         (self.logits(0), &self.found[..count])
     }
@@ -121,31 +96,41 @@ impl Scout {
         &self.logits[(self.newest + self.logits.len() - back) % self.logits.len()]
     }
 
+    /// Makes the hidden planes and the squeezed rows.
     #[inline(always)]
-    fn read<S: Simd>(&mut self, simd: S, axes: &Axes) {
-        let bounds = [compress(0.0), LOUDEST];
-        let mut planes = self
-            .planes
-            .chunks_exact_mut(BINS)
-            .map(|plane| &mut plane[..self.bins]);
-        let mut waiting = None;
-        for group in &self.model.taps.groups {
-            let (axis, gain) = (axes.axis(group.view, group.back), axes.gain(group.back, 0));
-            for &offset in &group.offsets[0] {
-                let own = &axis[offset.into()..];
-                if let Some((first, first_gain)) = waiting.take()
-                    && let Some(plane) = planes.next()
-                {
-                    Paired::pack_raised(simd, [first, own], [first_gain, gain], bounds, plane);
-                } else {
-                    waiting = Some((own, gain));
-                }
+    fn open<S: Simd>(&mut self, simd: S, axes: &Axes) {
+        let (model, levels) = (self.model, [axes.relative_levels(0)[0]; Plane::LEN]);
+        (self.reader).aim(&model.taps, axes, 0, |_, from| axes.gain(from, 0));
+        let columns = self.hidden.chunks_exact_mut(model.input.output_planes());
+        for (first, hidden) in (0..self.bins).step_by(Plane::LEN).zip(columns) {
+            self.reader.read(simd, axes, first, &mut self.planes);
+            self.planes[self.reader.planes()].pack(simd, [&heights(first, 4.0, -2.0), &levels]);
+            (model.input).apply(&self.planes, hidden, Finish::Relu);
+            (model.squeeze).apply(hidden, &mut self.planes, Finish::Linear);
+            for (row, plane) in self.squeezed.iter_mut().zip(&self.planes) {
+                row[MARGIN + first..][..Plane::LEN].copy_from_slice(&plane.0);
             }
         }
-        let [heights, levels] = &mut self.others;
-        levels.fill(axes.relative_levels(0)[0]);
-        if let Some(plane) = planes.next() {
-            Paired::pack(simd, [heights, levels], plane);
+    }
+
+    /// Goes from high to low, so that what a column hears can take the place of the hidden planes above it.
+    #[inline(always)]
+    fn score<S: Simd>(&mut self, simd: S) {
+        let (model, width) = (self.model, self.model.input.output_planes());
+        let columns = self.logits[self.newest][..self.bins].as_chunks_mut().0;
+        for (column, logits) in columns.iter_mut().enumerate().rev() {
+            let hidden = &mut self.hidden[column * width..];
+            for (plane, row) in self.squeezed.iter().enumerate() {
+                for (k, &shift) in model.shifts.iter().enumerate() {
+                    let first = (MARGIN + column * Plane::LEN).wrapping_add_signed(shift);
+                    let heard = &mut hidden[width + k * self.squeezed.len() + plane];
+                    heard.0.copy_from_slice(&row[first..][..Plane::LEN]);
+                }
+            }
+            let (mixed, output) = self.planes.split_at_mut(width);
+            (model.mix).apply(hidden, mixed, Finish::Relu);
+            (model.output).apply(mixed, output, Finish::Linear);
+            *logits = output[0].unpack(simd)[0];
         }
     }
 
@@ -167,6 +152,12 @@ impl Scout {
         }
         count
     }
+}
+
+/// The place of each bin from `first` on, on a scale that starts at `lowest` and rises by `span` over all the bins.
+#[inline(always)]
+pub(super) fn heights(first: usize, span: f32, lowest: f32) -> [f32; Plane::LEN] {
+    std::array::from_fn(|k| (first as f32 + k as f32) * (span / BINS as f32) + lowest)
 }
 
 /// A logit on the scale at which the later stages hear it.

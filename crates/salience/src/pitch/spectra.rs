@@ -9,7 +9,7 @@ use super::Loudness;
 use super::axes::{Axes, BASS, BELOW, CEPSTRUM, LONG, MEDIUM, POINTS};
 use super::pooling::{GROUP, Pooling};
 use crate::features::{compressed, hann};
-use crate::lanes::{self, Contexts, MOST_LANES, Real, row, set_row};
+use crate::lanes::{self, Contexts, Cosine, MOST_LANES, Real, row, set_row};
 use crate::layout::{BEFORE, BINS_PER_OCTAVE, HOP, RATE, STEP, hz};
 
 /// Of the even and of the odd points, no more lie below half the sample rate.
@@ -41,6 +41,7 @@ pub(super) struct Spectrum {
 #[derive(Debug)]
 pub(super) struct Plan {
     pub(super) spectra: [Spectrum; CEPSTRUM],
+    cosine: Cosine,
     lags: Groups,
 }
 
@@ -62,11 +63,12 @@ impl Plan {
             let spectrum = |(len, centre): (usize, usize)| Spectrum {
                 window: hann(len),
                 start: centre - len / 2,
-                real: Real::new(len),
+                real: Real::new(2 * len),
                 groups: groups(len, HEARD, &|cycles| cycles * 2.0 * len as f64),
             };
             Self {
                 spectra: WINDOWS.map(spectrum),
+                cosine: Cosine::new(WINDOWS[MEDIUM].0),
                 lags: groups(WINDOWS[MEDIUM].0, POINTS, &f64::recip),
             }
         })
@@ -106,27 +108,28 @@ impl Spectra {
             let mut scale = zero;
             for (scale, level) in scale.as_mut_slice().iter_mut().zip(levels) {
                 *scale = if level.usable {
-                    level.energy.recip()
+                    level.energy.sqrt().recip()
                 } else {
                     0.0
                 };
             }
             let usable = scale.simd_gt(0.0);
             for (view, spectrum) in plan.spectra.iter().enumerate() {
-                let (real, window) = (&spectrum.real, (&spectrum.window[..], spectrum.start));
-                real.of_contexts::<S, true>(simd, (&self.contexts, first), window, data);
-                real.for_each_doubled(
+                let (rows, room) = data.split_at_mut(spectrum.window.len() * lanes);
+                let rows = self.contexts.window(
                     simd,
-                    data,
+                    first,
+                    (&spectrum.window, spectrum.start),
                     #[inline(always)]
-                    |bin, value| {
-                        set_row(
-                            simd,
-                            curve,
-                            bin,
-                            usable.select(value.power() * 0.25 * scale, zero),
-                        );
-                    },
+                    |samples| usable.select(samples * scale, zero),
+                    rows,
+                );
+                spectrum.real.run(
+                    simd,
+                    rows,
+                    room,
+                    #[inline(always)]
+                    |bin, value| set_row(simd, curve, bin, value.power()),
                 );
                 let (ring, starts) = axes.coming(view, first);
                 pool(
@@ -149,10 +152,13 @@ impl Spectra {
                 }
                 if view == MEDIUM {
                     let len = spectrum.window.len();
-                    for bin in 0..=len {
-                        set_row(simd, curve, bin, row(simd, curve, bin).sqrt().sqrt());
-                    }
-                    real.cosine(simd, curve, data);
+                    plan.cosine.run(
+                        simd,
+                        curve,
+                        data,
+                        #[inline(always)]
+                        |share| share.sqrt().sqrt(),
+                    );
                     let scale =
                         S::f32s::splat(simd, 6.0) / (row(simd, curve, 0) + 2e-4 * len as f32);
                     let (ring, starts) = axes.coming(CEPSTRUM, first);

@@ -203,6 +203,10 @@ fn the_weights_are_wired_as_the_code_assumes() {
             assert_eq!(wiring(&close.tracer), wiring(&model.tracer));
         }
         assert_eq!(model.scout.taps.len % 2, 0);
+        assert_eq!(
+            model.tracer.taps.len + tracer::MADE,
+            2 * model.tracer.input.input_planes()
+        );
         assert!(model.taps.len <= describe::MOST_TAPS);
         assert_eq!(model.output.outputs(), Outputs::WIDTH);
         assert!((model.blocks.iter()).all(|block| block.message.outputs() == model::CHANNELS));

@@ -2,8 +2,6 @@
 //!
 //! One linear layer weighs each cell's inputs, and the cell counts by its salience. The trainer's `train_closeness.py` fits it.
 
-use polypitch_network::Paired;
-
 use super::windows::WINDOW;
 use crate::pitch::Maps;
 
@@ -35,18 +33,18 @@ impl Closeness {
         self.total -= std::mem::take(&mut self.steps[self.newest]);
     }
 
-    /// Takes the layer's plane for the step's windows, and says whether the last steps are close speech.
+    /// Takes the layer's verdicts on the window from bin `first`.
     #[inline(always)]
-    pub(super) fn weigh(&mut self, plane: &[i32], firsts: &[usize], maps: &Maps) -> bool {
-        let mut sums = [0.0; WINDOW];
-        for (window, &first) in plane.as_chunks::<WINDOW>().0.iter().zip(firsts) {
-            let [early, late] = [0, 1].map(|half| &maps.salience(half)[first..][..WINDOW]);
-            for k in 0..WINDOW {
-                sums[k] += (early[k] + late[k]) * Paired::unpack(window[k])[0];
-            }
-        }
-        self.steps[self.newest] = (sums.iter().sum::<f32>() * UNIT) as i64;
-        self.total += self.steps[self.newest];
+    pub(super) fn weigh(&mut self, verdicts: &[f32; WINDOW], first: usize, maps: &Maps) {
+        let [early, late] = [0, 1].map(|half| &maps.salience(half)[first..][..WINDOW]);
+        let cells = (0..WINDOW).map(|k| (early[k] + late[k]) * verdicts[k]);
+        let evidence = (cells.sum::<f32>() * UNIT) as i64;
+        self.steps[self.newest] += evidence;
+        self.total += evidence;
+    }
+
+    /// Whether the last steps are close speech.
+    pub(super) fn is_close(&self) -> bool {
         self.total > 0
     }
 
@@ -65,14 +63,15 @@ mod tests {
     fn evidence_counts_by_salience_and_lasts_for_the_span() {
         let (mut closeness, mut maps) = (Closeness::new(), Maps::new());
         maps.salience_mut(1)[103] = 0.5;
-        let mut step = |at_the_pitch: i32| {
-            let mut plane = [-9_000; WINDOW];
-            plane[3] = at_the_pitch;
+        let mut step = |at_the_pitch: f32| {
+            let mut verdicts = [-9.0; WINDOW];
+            verdicts[3] = at_the_pitch;
             closeness.advance();
-            closeness.weigh(&plane, &[100], &maps)
+            closeness.weigh(&verdicts, 100, &maps);
+            closeness.is_close()
         };
-        assert!(step(1_000));
-        assert!((1..SPAN).all(|_| step(-1)));
-        assert!(!step(-1));
+        assert!(step(1.0));
+        assert!((1..SPAN).all(|_| step(-0.001)));
+        assert!(!step(-0.001));
     }
 }

@@ -80,10 +80,10 @@ impl Plan {
                     .map(|place| (place as u8, place - f32::from(place as u8)))
             };
             Self {
-                signal: (Real::new(LENGTH / 2), hann(LENGTH)),
-                band: Fft::new(SAMPLES),
+                signal: (Real::new(LENGTH), hann(LENGTH)),
+                band: Fft::new(SAMPLES, |at| at),
                 fades: std::array::from_fn(fade),
-                spans: SPANS.map(|(_, length)| (Real::new(length), hann(length))),
+                spans: SPANS.map(|(_, length)| (Real::new(2 * length), hann(length))),
                 places: std::array::from_fn(places),
             }
         })
@@ -93,10 +93,11 @@ impl Plan {
 impl Plan {
     /// Writes the spectrum, with a highest bin of 1 and half its range in decibels. A lane is 0 if no float holds its power.
     #[inline(always)]
-    fn flatten<S: Simd>(&self, simd: S, data: &[f32], spectrum: &mut [f32]) {
+    fn flatten<S: Simd>(&self, simd: S, [rows, data]: [&mut [f32]; 2], spectrum: &mut [f32]) {
         let (zero, mut highest) = (S::f32s::splat(simd, 0.0), S::u32s::splat(simd, 0));
-        self.signal.0.for_each_doubled(
+        self.signal.0.run(
             simd,
+            rows,
             data,
             #[inline(always)]
             |bin, value| {
@@ -131,29 +132,20 @@ impl Plan {
         levels: &mut [f32],
     ) {
         let (fade, first) = (&self.fades[band][..], EDGES[band] - RAMP / 2);
-        self.band.run::<S, false>(
+        let number = 2 * S::f32s::LEN;
+        let (heard, rest) = data[..SAMPLES * number].split_at_mut(fade.len() * number);
+        let bins = spectrum[first * number..].chunks_exact(number).zip(fade);
+        for (own, (bin, &weight)) in heard.chunks_exact_mut(number).zip(bins) {
+            set_row(simd, own, 0, row(simd, bin, 0) * weight);
+            set_row(simd, own, 1, row(simd, bin, 1) * weight);
+        }
+        rest.fill(0.0);
+        self.band.run(
             simd,
             data,
             #[inline(always)]
-            |k| match fade.get(k) {
-                Some(&weight) => {
-                    let value = Complex::load(simd, spectrum, first + k);
-                    Complex {
-                        re: value.re * weight,
-                        im: value.im * weight,
-                    }
-                }
-                None => Complex::zero(simd),
-            },
+            |at, _, value| set_row(simd, levels, at, value.power().sqrt()),
         );
-        for at in 0..SAMPLES {
-            set_row(
-                simd,
-                levels,
-                at,
-                self.band.bin(simd, data, at).power().sqrt(),
-            );
-        }
     }
 }
 
@@ -219,13 +211,17 @@ impl Envelope {
         self.known = first..first + lanes;
         let (beats, rest) = batch.curve.split_at_mut(SAMPLES * lanes);
         let (levels, spectrum) = rest.split_at_mut(ROOM * lanes);
-        (plan.signal.0).of_contexts::<S, false>(
+        let (rows, room) = data.split_at_mut(LENGTH * lanes);
+        let window = (&plan.signal.1[..], START);
+        let rows = batch.contexts.window(
             simd,
-            (&batch.contexts, first),
-            (&plan.signal.1, START),
-            data,
+            first,
+            window,
+            #[inline(always)]
+            |samples| samples,
+            rows,
         );
-        plan.flatten(simd, data, spectrum);
+        plan.flatten(simd, [rows, room], spectrum);
         beats.fill(0.0);
         for band in 0..BANDS {
             plan.levels(simd, band, spectrum, data, levels);
@@ -234,30 +230,24 @@ impl Envelope {
         for (span, ((start, length), (real, window))) in
             SPANS.into_iter().zip(&plan.spans).enumerate()
         {
-            real.of_pairs::<S, true>(
+            let (rows, room) = data.split_at_mut(length * lanes);
+            let own = beats[start * lanes..]
+                .chunks_exact(lanes)
+                .zip(window.iter());
+            for (place, (beat, &weight)) in rows.chunks_exact_mut(lanes).zip(own) {
+                set_row(
+                    simd,
+                    place,
+                    0,
+                    row(simd, beat, 0) * (weight * GAIN / BANDS as f32),
+                );
+            }
+            real.run(
                 simd,
-                window,
-                data,
+                rows,
+                room,
                 #[inline(always)]
-                |at| {
-                    [
-                        row(simd, beats, start + at),
-                        row(simd, beats, start + at + 1),
-                    ]
-                },
-            );
-            real.for_each_doubled(
-                simd,
-                data,
-                #[inline(always)]
-                |bin, value| {
-                    set_row(
-                        simd,
-                        levels,
-                        bin,
-                        value.power().sqrt() * (0.5 * GAIN / BANDS as f32),
-                    );
-                },
+                |bin, value| set_row(simd, levels, bin, value.power().sqrt()),
             );
             set_row(simd, levels, length - 1, S::f32s::splat(simd, 0.0));
             let starts: [_; MOST_LANES] =

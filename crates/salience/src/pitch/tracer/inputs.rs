@@ -5,12 +5,10 @@ use polypitch_simd::vector;
 
 use super::COUNTED;
 use super::windows::WINDOW;
-use crate::features::compress;
 use crate::layout::{BINS, BINS_PER_OCTAVE, STEPS_AHEAD, hz};
 use crate::pitch::Maps;
-use crate::pitch::axes::{Axes, CEPSTRUM, limited};
+use crate::pitch::axes::{Axes, OUTLINE};
 use crate::pitch::scout::{self, Scout};
-use crate::pitch::taps::Taps;
 use crate::tops::tops;
 
 /// Keeps the logit of a salience finite.
@@ -28,6 +26,10 @@ const LEVELS_BACK: [isize; 3] = [-2, -1, 2];
 /// The tracer is told the mean number of pitches over each of so many steps, up to its own.
 const CROWDS: [usize; 3] = [1, 4, COUNTED];
 
+/// The inputs that are made here, which in the weight files come before the taps.
+pub(in crate::pitch) const UNTAPPED: usize =
+    5 + STEPS_AHEAD + 2 * SHARED + 2 + LEVELS_BACK.len() + OUTLINE + CROWDS.len();
+
 /// All that is known of the step that lies `back` before the newest.
 pub(super) struct Step<'a> {
     pub(super) axes: &'a Axes,
@@ -43,13 +45,7 @@ pub(super) struct Step<'a> {
 impl Step<'_> {
     /// Writes a plane of all the windows for each input. The first two are the logits of the salience.
     #[inline(always)]
-    pub(super) fn describe<S: Simd>(
-        &self,
-        simd: S,
-        taps: &Taps,
-        firsts: &[usize],
-        inputs: &mut [f32],
-    ) {
+    pub(super) fn describe<S: Simd>(&self, simd: S, firsts: &[usize], inputs: &mut [f32]) {
         let (axes, back, positions) = (self.axes, self.back, firsts.len() * WINDOW);
         let (second_stage, rest) = inputs.split_at_mut(4 * positions);
         let rows = [
@@ -82,7 +78,7 @@ impl Step<'_> {
         }
         let (heights, rest) = rest.split_at_mut(positions);
         for (window, first) in heights.as_chunks_mut::<WINDOW>().0.iter_mut().zip(firsts) {
-            *window = std::array::from_fn(|k| 8.0 * (first + k) as f32 / BINS as f32 - 3.0);
+            *window = scout::heights(*first, 8.0, -3.0);
         }
         let (rivalry, rest) = rest.split_at_mut(2 * SHARED * positions);
         self.rivalry(firsts, rivalry);
@@ -98,21 +94,6 @@ impl Step<'_> {
         ] {
             for (&value, plane) in of_step.iter().zip(&mut planes) {
                 plane.as_chunks_mut().0.fill([value; WINDOW]);
-            }
-        }
-        let silent = compress(0.0);
-        for group in &taps.groups {
-            let from = back - STEPS_AHEAD + group.back;
-            let axis = axes.axis(group.view, from);
-            let gain = if group.view == CEPSTRUM {
-                0.0
-            } else {
-                axes.gain(from, back)
-            };
-            for (&offset, plane) in group.offsets[0].iter().zip(&mut planes) {
-                read(plane, firsts, &axis[usize::from(offset)..], |value| {
-                    limited(value + gain, silent)
-                });
             }
         }
     }

@@ -12,20 +12,22 @@ mod inputs;
 mod partials;
 mod windows;
 
-use polypitch_network::{Finish, Paired};
+use polypitch_network::{Finish, Plane};
 use polypitch_simd::{Aligned, Simd, dispatch, level, slice};
 
-use super::axes::Axes;
+use super::axes::{Axes, CEPSTRUM};
 use super::maps::{Maps, sigmoid};
 use super::model::{CloseModel, TracerBlock, TracerModel};
 use super::scout::Scout;
 use super::spectra::Spectra;
-use crate::layout::BINS;
+use super::taps::Reader;
+use crate::layout::{BINS, STEPS_AHEAD};
 use crate::peaks::WHOLE_BUMP;
 use closeness::Closeness;
 #[cfg(test)]
 pub(super) use closeness::SPAN;
 use envelope::Envelope;
+pub(super) use inputs::UNTAPPED;
 use inputs::{LOGIT_SCALE, Step};
 use windows::{MOST_WINDOWS, WINDOW, Windows};
 
@@ -36,8 +38,8 @@ pub(super) const COUNTED: usize = 16;
 /// The zeros on each side of a row of bins, which a shift reads past its ends.
 pub(super) const MARGIN: usize = 8;
 const ROW: usize = BINS + 2 * MARGIN;
-/// From one plane in fixed point to the next. It is an odd number of cache lines, so that few windows use all of the cache.
-pub(super) const STRIDE: usize = (MOST_WINDOWS + 1) * WINDOW;
+/// The inputs that are made as floats. The first layer takes them after the taps, in the order of this sum.
+pub(super) const MADE: usize = envelope::INPUTS + partials::INPUTS + UNTAPPED;
 
 #[derive(Clone, Debug)]
 pub(super) struct Tracer {
@@ -55,16 +57,18 @@ pub(super) struct Tracer {
     /// By block, place in the ring and plane: rows of squeezed values, which are 0 outside the windows.
     memory: Vec<[i32; ROW]>,
     envelope: Envelope,
-    /// Planes that are as long as the step's windows together, end to end.
+    reader: Reader,
+    /// For each of [`MADE`], the step's windows end to end.
     inputs: Aligned<f32>,
-    /// The input of the next layer, and room for its output.
-    planes: [Aligned<i32>; 2],
+    /// The input of the next layer, and room for its output. Each has `room` planes for each window.
+    planes: [Vec<Plane>; 2],
+    room: usize,
 }
 
 impl Tracer {
     pub(super) fn new(model: &'static TracerModel, close: Option<&'static CloseModel>) -> Self {
         let mixes = model.blocks.iter().map(|block| block.mix.input_planes());
-        let widest = mixes.fold(model.input.input_planes(), usize::max);
+        let room = mixes.fold(model.input.input_planes(), usize::max);
         let squeezed: usize = model
             .blocks
             .iter()
@@ -81,8 +85,10 @@ impl Tracer {
             newest: 0,
             memory: vec![[0; ROW]; MEMORY * squeezed],
             envelope: Envelope::new(),
-            inputs: Aligned::zeros(2 * model.input.input_planes() * MOST_WINDOWS * WINDOW),
-            planes: [(); 2].map(|()| Aligned::zeros(widest * STRIDE)),
+            reader: Reader::new(&model.taps),
+            inputs: Aligned::zeros(MADE * MOST_WINDOWS * WINDOW),
+            planes: [(); 2].map(|()| vec![Plane::default(); room * MOST_WINDOWS]),
+            room,
         }
     }
 
@@ -122,12 +128,12 @@ impl Tracer {
             if !windows.firsts().is_empty() {
                 let step = Step { axes, scout, back, maps, before: &self.before, counts: &self.counts };
                 let (firsts, positions) = (windows.firsts(), windows.firsts().len() * WINDOW);
-                let own = 2 * self.model.input.input_planes() - envelope::INPUTS - partials::INPUTS;
-                let (inputs, rest) = self.inputs.split_at_mut(own * positions);
-                let (beats, peaks) = rest.split_at_mut(envelope::INPUTS * positions);
-                step.describe(simd, &self.model.taps, firsts, inputs);
+                let (beats, rest) = self.inputs.split_at_mut(envelope::INPUTS * positions);
+                let (peaks, rest) = rest.split_at_mut(partials::INPUTS * positions);
+                step.describe(simd, firsts, rest);
                 self.envelope.describe(spectra, lane, firsts, beats);
                 partials::describe(simd, axes.basses(back), firsts, peaks);
+                self.pack(simd, axes, back, firsts);
             }
             self.vocal = vocal;
             self.before.copy_from_slice(maps.salience(1));
@@ -159,82 +165,90 @@ impl Tracer {
         }
     }
 
+    /// Writes the first layer's planes.
+    #[inline(always)]
+    fn pack<S: Simd>(&mut self, simd: S, axes: &Axes, back: usize, firsts: &[usize]) {
+        let gain = |view, from| match view {
+            CEPSTRUM => 0.0,
+            _ => axes.gain(from, back),
+        };
+        (self.reader).aim(&self.model.taps, axes, back - STEPS_AHEAD, gain);
+        let (made, columns) = (
+            self.inputs.as_chunks().0,
+            self.planes[0].chunks_mut(self.room),
+        );
+        for (window, (&first, planes)) in firsts.iter().zip(columns).enumerate() {
+            let (taps, rest) = planes.split_at_mut(self.reader.planes());
+            self.reader.read(simd, axes, first, taps);
+            for (k, plane) in rest[..MADE / 2].iter_mut().enumerate() {
+                let at = 2 * k * firsts.len() + window;
+                plane.pack(simd, [&made[at], &made[at + firsts.len()]]);
+            }
+        }
+    }
+
     #[inline(always)]
     fn run<S: Simd>(&mut self, simd: S, firsts: &[usize], maps: &mut Maps) {
-        let (mut model, positions) = (self.model, firsts.len() * WINDOW);
-        let planes = self.planes[0].as_chunks_mut::<STRIDE>().0;
-        for (plane, two) in (planes[..model.input.input_planes()].iter_mut())
-            .zip(self.inputs.chunks_exact(2 * positions))
-        {
-            Paired::pack(simd, [two, &two[positions..]], &mut plane[..positions]);
-        }
+        let (mut model, room, mut verdict) = (self.model, self.room, [Plane::default()]);
         if let Some(close) = self.close {
-            let [inputs, verdicts] = &mut self.planes;
-            (close.closeness).apply(positions, inputs, (verdicts, STRIDE), Finish::Linear);
-            if self.closeness.weigh(verdicts, firsts, maps) {
+            for (&first, inputs) in firsts.iter().zip(self.planes[0].chunks(room)) {
+                (close.closeness).apply(inputs, &mut verdict, Finish::Linear);
+                (self.closeness).weigh(&verdict[0].unpack(simd)[0], first, maps);
+            }
+            if self.closeness.is_close() {
                 model = &close.tracer;
             }
         }
-        self.layer(&model.input, positions, Finish::Relu);
-        for (index, block) in model.blocks.iter().enumerate() {
-            self.hear(index, block, firsts);
-            self.layer(&block.mix, positions, Finish::AddRelu);
+        let [inputs, hidden] = &mut self.planes;
+        for window in 0..firsts.len() {
+            let at = window * room;
+            (model.input).apply(&inputs[at..], &mut hidden[at..], Finish::Relu);
         }
-        self.layer(&model.output, positions, Finish::Linear);
-        let logits = &mut self.inputs[..2 * positions];
-        for (half, logits) in logits.chunks_exact_mut(positions).enumerate() {
-            for (logit, &pair) in logits.iter_mut().zip(&*self.planes[0]) {
-                *logit = *logit * LOGIT_SCALE + Paired::unpack(pair)[half];
+        for (index, block) in model.blocks.iter().enumerate() {
+            self.planes.swap(0, 1);
+            self.mix(index, block, firsts);
+        }
+        let made = self.inputs.as_chunks::<WINDOW>().0;
+        let second_stage = &made[(MADE - UNTAPPED) * firsts.len()..];
+        for (window, &first) in firsts.iter().enumerate() {
+            (model.output).apply(
+                &self.planes[1][window * room..],
+                &mut verdict,
+                Finish::Linear,
+            );
+            for (half, mut logits) in verdict[0].unpack(simd).into_iter().enumerate() {
+                let earlier = &second_stage[half * firsts.len() + window];
+                (0..WINDOW).for_each(|k| logits[k] += earlier[k] * LOGIT_SCALE);
+                sigmoid(simd, &mut logits);
+                maps.salience_mut(half)[first..][..WINDOW].copy_from_slice(&logits);
             }
         }
-        sigmoid(simd, logits);
-        for (half, plane) in logits.chunks_exact(positions).enumerate() {
-            write(maps.salience_mut(half), firsts, plane);
-        }
     }
 
-    fn layer(&mut self, layer: &Paired, positions: usize, finish: Finish) {
-        let [input, output] = &mut self.planes;
-        layer.apply(positions, input, (output, STRIDE), finish);
-        self.planes.swap(0, 1);
-    }
-
-    /// Puts the squeezed planes that a block reads after the hidden ones.
+    /// Runs a block. The squeezed planes that it hears go after the hidden ones.
     #[inline(always)]
-    fn hear(&mut self, index: usize, block: &TracerBlock, firsts: &[usize]) {
+    fn mix(&mut self, index: usize, block: &TracerBlock, firsts: &[usize]) {
         let (width, planes) = (block.squeeze.input_planes(), block.squeeze.output_planes());
         let memory = &mut self.memory[index * MEMORY * planes..][..MEMORY * planes];
-        let (hidden, heard) = self.planes[0].split_at_mut(width * STRIDE);
-        (block.squeeze).apply(
-            firsts.len() * WINDOW,
-            hidden,
-            (heard, STRIDE),
-            Finish::Linear,
-        );
-        let heard = heard.as_chunks_mut::<STRIDE>().0;
-        for (row, plane) in memory[self.newest * planes..][..planes]
-            .iter_mut()
-            .zip(&*heard)
-        {
-            write(&mut row[MARGIN..], firsts, plane);
-        }
+        let [inputs, outputs] = &mut self.planes;
         for (window, &first) in firsts.iter().enumerate() {
-            for (&[back, higher], heard) in block.shifts.iter().zip(heard.chunks_exact_mut(planes))
-            {
-                let rows = &memory[(self.newest + MEMORY - back as usize) % MEMORY * planes..];
-                let first = (MARGIN + first).saturating_add_signed(higher);
-                for (plane, row) in heard.iter_mut().zip(rows) {
-                    plane[window * WINDOW..][..WINDOW].copy_from_slice(&row[first..][..WINDOW]);
-                }
+            let (hidden, squeezed) = inputs[window * self.room..].split_at_mut(width);
+            (block.squeeze).apply(hidden, squeezed, Finish::Linear);
+            let rows = &mut memory[self.newest * planes..][..planes];
+            for (row, plane) in rows.iter_mut().zip(&*squeezed) {
+                row[MARGIN + first..][..WINDOW].copy_from_slice(&plane.0);
             }
         }
-    }
-}
-
-/// Puts the windows of a plane at their bins in a row.
-#[inline(always)]
-fn write<T: Copy>(row: &mut [T], firsts: &[usize], plane: &[T]) {
-    for (window, &first) in plane.as_chunks::<WINDOW>().0.iter().zip(firsts) {
-        row[first..][..WINDOW].copy_from_slice(window);
+        for (window, &first) in firsts.iter().enumerate() {
+            let (at, inputs) = (window * self.room, &mut inputs[window * self.room..]);
+            for (k, &[back, higher]) in block.shifts.iter().enumerate() {
+                let rows = &memory[(self.newest + MEMORY - back as usize) % MEMORY * planes..];
+                let first = (MARGIN + first).wrapping_add_signed(higher);
+                for (plane, row) in inputs[width + k * planes..][..planes].iter_mut().zip(rows) {
+                    plane.0.copy_from_slice(&row[first..][..WINDOW]);
+                }
+            }
+            (block.mix).apply(inputs, &mut outputs[at..], Finish::AddRelu);
+        }
     }
 }

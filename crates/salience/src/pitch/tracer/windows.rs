@@ -4,7 +4,7 @@ use crate::layout::BINS;
 use crate::pitch::Maps;
 
 /// The bins in a window: one vector at its widest.
-pub(super) const WINDOW: usize = 16;
+pub(super) const WINDOW: usize = polypitch_network::Plane::LEN;
 pub(super) const MOST_WINDOWS: usize = 8;
 /// A bin is vocal if its salience and its probability of being spoken or sung are above these. They
 /// are low, so that the tracer may find what the second stage only suspects.

@@ -4,11 +4,12 @@
 
 use std::array::from_fn;
 
+use polypitch_network::Plane;
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
 use polypitch_simd::{Matrix, MatrixMut, dispatch, level, matmul};
 
-use super::{GROUP, squash};
+use super::{INPUT_ZOOM, squash};
 use crate::voices::contour::{Contour, Point, approach, sum_of};
 use crate::voices::conversation::pass::Syllable;
 use crate::voices::conversation::profile::TalkerPoint;
@@ -74,8 +75,10 @@ impl<T> From<[T; TRAITS]> for Traits<T> {
 pub(in crate::voices::conversation) struct Inputs {
     len: usize,
     stride: usize,
-    /// A row for each of the [`Traits`], then for each value that is passed on as it is.
-    contours: Vec<f32>,
+    /// The [`Traits`] of each contour, and then the values that are passed on as they are.
+    contours: Vec<[f32; TRAITS + OF_CONTOUR]>,
+    /// The same, with a row for each value.
+    rows: Vec<f32>,
     /// A row for each contour: the products of centred embeddings, and the cosines of the talker network.
     timbres: Vec<f32>,
     talkers: Vec<f32>,
@@ -90,7 +93,7 @@ impl Inputs {
         contours: &[Contour],
         syllables: &[Syllable],
     ) -> Self {
-        let (len, stride) = (contours.len(), contours.len() + GROUP);
+        let (len, stride) = (contours.len(), contours.len() + Plane::LEN);
         let profiles = || syllables.iter().map(|syllable| &syllable.profile);
         let (mut total, mut pitch, mut centre) = (0.0, 0.0, Point::default());
         for profile in profiles() {
@@ -147,7 +150,10 @@ impl Inputs {
         Self {
             len,
             stride,
-            contours: rows,
+            contours: (0..len)
+                .map(|at| from_fn(|row| rows[row * stride + at]))
+                .collect(),
+            rows,
             timbres: products(&timbres, stride),
             talkers: products(&talkers, stride),
             spread,
@@ -165,68 +171,84 @@ impl Inputs {
         self.len
     }
 
-    /// Describes contour `first` with itself and with each later one. Input `i` of these pairs starts at
-    /// `planes[i × stride]`, and up to [`GROUP`] values after them are overwritten.
-    pub(in crate::voices::conversation) fn describe(
-        &self,
-        first: usize,
-        planes: &mut [f32],
-        stride: usize,
-    ) {
-        dispatch!(level(), simd => self.describe_with(simd, first, planes, stride));
+    /// Describes contour `row` with each of [`Plane::LEN`] from `first` on, which is no earlier.
+    pub(super) fn describe(&self, row: usize, first: usize, planes: &mut [Plane; INPUTS / 2]) {
+        #[inline(always)]
+        fn run<S: Simd>(
+            simd: S,
+            own: &Inputs,
+            row: usize,
+            first: usize,
+            planes: &mut [Plane; INPUTS / 2],
+        ) {
+            for at in (0..Plane::LEN).step_by(S::f32s::LEN) {
+                let values = own.values(simd, row, first + at);
+                for (plane, &[low, high]) in planes.iter_mut().zip(values.as_chunks().0) {
+                    plane.set::<S>(at, [low * INPUT_ZOOM, high * INPUT_ZOOM]);
+                }
+            }
+        }
+        dispatch!(level(), simd => run(simd, self, row, first, planes));
     }
 
-    /// For each input, its value for every pair.
+    /// For each input, its value for every pair of the upper triangle.
     #[cfg(any(test, feature = "fitting"))]
     pub(in crate::voices::conversation) fn all(&self) -> Vec<f32> {
-        let pairs = super::pairs(self.len);
-        let mut planes = vec![0.0; INPUTS * (pairs + GROUP)];
-        for (row, start) in super::rows(self.len) {
-            self.describe(row, &mut planes[start..], pairs + GROUP);
+        #[inline(always)]
+        fn run<S: Simd>(simd: S, own: &Inputs) -> Vec<f32> {
+            let mut planes = vec![Vec::new(); INPUTS];
+            for row in 0..own.len {
+                for first in (row..own.len).step_by(S::f32s::LEN) {
+                    for (plane, values) in planes.iter_mut().zip(own.values(simd, row, first)) {
+                        let most = Plane::LIMIT / INPUT_ZOOM;
+                        let values = values.max(-most).min(most);
+                        plane.extend(values.as_slice().iter().take(own.len - first));
+                    }
+                }
+            }
+            planes.concat()
         }
-        let planes = planes.chunks(pairs + GROUP);
-        planes.flat_map(|plane| &plane[..pairs]).copied().collect()
+        dispatch!(level(), simd => run(simd, self))
     }
 
+    /// Of contour `row` with a vector of them from `first` on.
     #[inline(always)]
-    fn describe_with<S: Simd>(&self, simd: S, first: usize, planes: &mut [f32], stride: usize) {
+    fn values<S: Simd>(&self, simd: S, row: usize, first: usize) -> [S::f32s; INPUTS] {
         let zero = S::f32s::splat(simd, 0.0);
         let (mut earlier, mut later) = ([zero; TRAITS], [zero; TRAITS]);
-        for (value, row) in earlier.iter_mut().zip(self.contours.chunks(self.stride)) {
-            *value = S::f32s::splat(simd, row[first]);
+        let (own, others) = (&self.contours[row], &self.rows[first..]);
+        for k in 0..TRAITS {
+            earlier[k] = S::f32s::splat(simd, own[k]);
+            later[k] = load(simd, &others[k * self.stride..]);
         }
-        let passed_on = self.contours[TRAITS * self.stride..].chunks(self.stride);
-        for second in (first..self.len).step_by(S::f32s::LEN) {
-            for (value, row) in later.iter_mut().zip(self.contours.chunks(self.stride)) {
-                *value = load(simd, &row[second..]);
-            }
-            let at = first * self.stride + second;
-            let likeness = [
-                load(simd, &self.timbres[at..]),
-                load(simd, &self.talkers[at..]),
-            ];
-            let mut values = [zero; INPUTS];
-            let (of_pair, rest) = values.split_at_mut(OF_PAIR);
-            let (of_contours, of_window) = rest.split_at_mut(2 * OF_CONTOUR);
-            of_pair.copy_from_slice(&pair(
-                simd,
-                earlier.into(),
-                later.into(),
-                likeness,
-                self.spread,
-            ));
-            for (both, row) in of_contours.chunks_mut(2).zip(passed_on.clone()) {
-                (both[0], both[1]) = (S::f32s::splat(simd, row[first]), load(simd, &row[second..]));
-            }
-            for (value, &own) in of_window.iter_mut().zip(&self.window) {
-                *value = S::f32s::splat(simd, own);
-            }
-            for (input, value) in values.iter().enumerate() {
-                value.store_slice(&mut planes[input * stride + second - first..][..S::f32s::LEN]);
-            }
-        }
+        let at = row * self.stride + first;
+        let likeness = [
+            load(simd, &self.timbres[at..]),
+            load(simd, &self.talkers[at..]),
+        ];
+        let mut values = [zero; INPUTS];
+        let (of_pair, rest) = values.split_at_mut(OF_PAIR);
+        let (of_contours, of_window) = rest.split_at_mut(2 * OF_CONTOUR);
+        of_pair.copy_from_slice(&pair(
+            simd,
+            earlier.into(),
+            later.into(),
+            likeness,
+            self.spread,
+        ));
         // The last value of a pair says that its two contours are one.
-        planes[(OF_PAIR - 1) * stride] = 2.0;
+        let later = S::f32s::from_fn(simd, |k| k as f32) + (first - row) as f32;
+        of_pair[OF_PAIR - 1] = (later * -2.0 + 2.0).max(zero);
+        for (k, both) in (TRAITS..).zip(of_contours.as_chunks_mut().0) {
+            *both = [
+                S::f32s::splat(simd, own[k]),
+                load(simd, &others[k * self.stride..]),
+            ];
+        }
+        for (value, &own) in of_window.iter_mut().zip(&self.window) {
+            *value = S::f32s::splat(simd, own);
+        }
+        values
     }
 }
 

@@ -5,7 +5,8 @@
 //! third contour `k`, by the sum over `k` of products of the states of `(i, k)` and `(k, j)`. So two contours
 //! that are both like a third, or that both overlap it, learn that they belong together.
 //!
-//! A pair and its mirror image share one state. The pairs are stored as the upper triangle, row after row.
+//! A pair and its mirror image share one state. The pairs are stored as the upper triangle, row after row. A row
+//! starts on the diagonal, and fills whole *columns* of [`Plane::LEN`] pairs.
 
 mod inputs;
 #[cfg(test)]
@@ -13,20 +14,23 @@ mod tests;
 
 use std::sync::LazyLock;
 
-use polypitch_network::{Error, Finish, Planar, Weights};
+use polypitch_network::{Error, Finish, Paired, Plane, Symmetric, Tensor, Weights};
 use polypitch_simd::prelude::*;
-use polypitch_simd::{Aligned, Matrix, MatrixMut, dispatch, level, matmul, slice, vector};
+use polypitch_simd::vector::{load, sigmoid};
+use polypitch_simd::{dispatch, level};
 
 use inputs::INPUTS;
 pub(super) use inputs::Inputs;
 
 const WEIGHTS: &[u8] = include_bytes!("../../../../weights/affinity.bin");
-const GROUP: usize = Planar::GROUP;
-/// The pairs that are described before the first layers run, so that their inputs stay in the cache.
-const BATCH: usize = 96;
-/// The rows of a product that are made at once. What lies left of the first one's diagonal is not needed.
-/// They fill whole vectors, and whole tiles of a product.
-const BAND: usize = 48;
+/// The planes of a pair's state, of what it sends, and of the first layer's outputs.
+const STATE: usize = 8;
+const SENT: usize = 2;
+const HIDDEN: usize = 24;
+/// The planes hold each input, and each later value, times these, which lessens the rounding. States stay within about
+/// half of the room that this leaves, and only a contour of over two seconds has inputs that are held at its edge.
+const INPUT_ZOOM: f32 = 4.0;
+const ZOOM: f32 = 2.0;
 
 static NETWORK: LazyLock<Network> = LazyLock::new(|| {
     let network = Weights::parse(WEIGHTS).and_then(|weights| Network::new(&weights));
@@ -44,20 +48,15 @@ pub(super) struct Affinities {
 
 impl Affinities {
     pub(super) fn new(inputs: &Inputs) -> Self {
-        NETWORK.affinities(inputs.len(), |first, planes, stride| {
-            inputs.describe(first, planes, stride)
+        NETWORK.affinities(inputs.len(), &|row, first, planes| {
+            inputs.describe(row, first, planes)
         })
     }
 }
 
-/// The pairs of `len` contours, each contour with itself included.
-fn pairs(len: usize) -> usize {
-    len * (len + 1) / 2
-}
-
-/// For each contour: its number, and where its row of the triangle starts.
-fn rows(len: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..len).map(move |row| (row, pairs(len) - pairs(len - row)))
+/// The first pair of each column in a row, which is that contour with this later one.
+fn columns(row: usize, len: usize) -> impl ExactSizeIterator<Item = usize> {
+    (row..len).step_by(Plane::LEN)
 }
 
 /// `x / √(1 + x²)`.
@@ -66,194 +65,193 @@ fn squash<S: Simd>(x: S::f32s) -> S::f32s {
     x / (x * x + 1.0).sqrt()
 }
 
-/// Replaces each `x` by `most × squash(gain × x)`.
-fn squash_all(values: &mut [f32], gain: f32, most: f32) {
-    #[inline(always)]
-    fn run<S: Simd>(simd: S, values: &mut [f32], gain: f32, most: f32) {
-        vector::map(
-            simd,
-            values,
-            #[inline(always)]
-            |x| squash::<S>(x * gain) * most,
-        );
-    }
-    dispatch!(level(), simd => run(simd, values, gain, most));
-}
-
-/// Writes a triangle to both halves of a square whose rows are `stride` apart.
-fn unfold(triangle: &[f32], square: &mut [f32], len: usize, stride: usize) {
-    for (row, start) in rows(len) {
-        let values = &triangle[start..][..len - row];
-        square[row * stride + row..][..values.len()].copy_from_slice(values);
-        for (below, &value) in square[row * stride..].chunks_exact_mut(stride).zip(values) {
-            below[row] = value;
-        }
-    }
-}
+/// As [`Inputs::describe`].
+type Describe<'a> = &'a dyn Fn(usize, usize, &mut [Plane; INPUTS / 2]);
 
 struct Block {
     /// From the state to the channels whose matrices are squared.
-    send: Planar,
+    send: Paired,
     /// From the state and those squares to a change of the state.
-    mix: Planar,
+    mix: Paired,
 }
 
 struct Network {
-    first: Planar,
-    second: Planar,
+    first: Paired,
+    second: Paired,
     blocks: Vec<Block>,
     /// The logit of `same`, and on the diagonal that of `real`.
-    output: Planar,
+    output: Paired,
+}
+
+/// The matrices of what the pairs send, and some rows of their squares.
+struct Messages {
+    len: usize,
+    matrices: [Symmetric; SENT],
+    bands: [Vec<f32>; SENT],
+}
+
+impl Messages {
+    fn new(len: usize) -> Self {
+        Self {
+            len,
+            matrices: [(); SENT].map(|()| Symmetric::new(len)),
+            bands: [(); SENT].map(|()| vec![0.0; 2 * Symmetric::BAND * Symmetric::width(len)]),
+        }
+    }
+
+    #[inline(always)]
+    fn send<S: Simd>(
+        &mut self,
+        simd: S,
+        layer: &Paired,
+        state: &[Plane],
+        [row, first]: [usize; 2],
+    ) {
+        let mut sent = [Plane::default(); SENT];
+        layer.apply(state, &mut sent, Finish::Linear);
+        for (plane, matrices) in sent.iter().zip(&mut self.matrices) {
+            for at in (0..Plane::LEN).step_by(S::f32s::LEN) {
+                let [low, high] = plane.get(simd, at);
+                matrices.set::<S>(
+                    row,
+                    first + at,
+                    [
+                        squash::<S>(low * ZOOM.recip()),
+                        squash::<S>(high * ZOOM.recip()),
+                    ],
+                );
+            }
+        }
+    }
+
+    /// To be called before a row is heard, in order.
+    fn open(&mut self, row: usize) {
+        for (matrices, band) in self.matrices.iter_mut().zip(&mut self.bands) {
+            if row == 0 {
+                matrices.seal();
+            }
+            if row.is_multiple_of(Symmetric::BAND) {
+                matrices.square(row, band);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn hear<S: Simd>(&self, simd: S, [row, first]: [usize; 2], planes: &mut [Plane]) {
+        // Some channels sum over the whole window, and the others over a few neighbours.
+        let gains = [16.0 / self.len as f32 / 3.0, 0.49 / 3.0];
+        let width = Symmetric::width(self.len);
+        for (plane, band) in planes.iter_mut().zip(&self.bands) {
+            let low = &band[row % Symmetric::BAND * width + first..];
+            let [low, high] = [low, &low[Symmetric::BAND * width..]].map(|row| &row[..Plane::LEN]);
+            for at in (0..Plane::LEN).step_by(S::f32s::LEN) {
+                let low = squash::<S>(load(simd, &low[at..]) * gains[0]);
+                let high = squash::<S>(load(simd, &high[at..]) * gains[1]);
+                plane.set::<S>(at, [low * (3.0 * ZOOM), high * (3.0 * ZOOM)]);
+            }
+        }
+    }
 }
 
 impl Network {
     fn new(weights: &Weights) -> Result<Self, Error> {
         let count = (0..).take_while(|k| weights.contains(&format!("send.{k}.weight")));
+        let times = |name: String, factor: f32| {
+            let own = weights.tensor(&name)?;
+            Tensor::new(
+                own.shape(),
+                own.values().iter().map(|value| value * factor).collect(),
+            )
+        };
+        let zoomed = |name: &str, input: f32| {
+            let weight = times(format!("{name}.weight"), ZOOM / input)?;
+            Paired::new(&weight, &times(format!("{name}.bias"), ZOOM)?, 0)
+        };
+        let layer = |name: &str| zoomed(name, ZOOM);
         let block = |k| {
             Ok(Block {
-                send: weights.planar(&format!("send.{k}"))?,
-                mix: weights.planar(&format!("mix.{k}"))?,
+                send: layer(&format!("send.{k}"))?,
+                mix: layer(&format!("mix.{k}"))?,
             })
         };
         Ok(Self {
-            first: weights.rounding_planar("first")?,
-            second: weights.planar("second")?,
+            first: zoomed("first", INPUT_ZOOM)?,
+            second: layer("second")?,
             blocks: count.map(block).collect::<Result<_, Error>>()?,
-            output: weights.planar("output")?,
+            output: layer("output")?,
         })
     }
 
-    /// `describe` is as [`Inputs::describe`].
-    fn affinities(&self, len: usize, describe: impl Fn(usize, &mut [f32], usize)) -> Affinities {
-        let positions = pairs(len).next_multiple_of(GROUP);
-        // An odd number of cache lines apart, the planes do not compete for places in the cache.
-        let stride = (positions + GROUP) | GROUP;
-        let width = self.second.outputs();
-        let planes = self
-            .blocks
-            .iter()
-            .map(|block| block.mix.inputs())
-            .fold(width, usize::max);
-        let starts: Vec<usize> = (0..planes).map(|plane| plane * stride).collect();
-        let mut state = Aligned::zeros(planes * stride);
-        self.open(len, describe, (&mut state, stride));
-
-        let padded = len.next_multiple_of(GROUP);
-        let (mut square, mut band) = (Aligned::zeros(len * padded), Aligned::zeros(BAND * padded));
-        for Block { send, mix } in &self.blocks {
-            let (own, sent) = state.split_at_mut(width * stride);
-            send.apply(
-                positions,
-                (own, &starts[..width]),
-                (sent, stride),
-                Finish::Linear,
-            );
-            for (channel, plane) in sent.chunks_mut(stride).enumerate() {
-                // Some channels sum over the whole window, and the others over a few neighbours.
-                let most = if channel % 2 == 0 {
-                    4.0 / (len as f32).sqrt()
-                } else {
-                    0.7
-                };
-                squash_all(&mut plane[..positions], 1.0, most);
-                unfold(plane, &mut square, len, padded);
-                squared(&square, len, &mut band, plane);
-                squash_all(&mut plane[..positions], 1.0 / 3.0, 3.0);
-            }
-            in_place(mix, positions, (&mut state, &starts));
-        }
-
-        let mut shares = vec![0.0; 2 * stride];
-        self.output.apply(
-            positions,
-            (&state, &starts[..width]),
-            (&mut shares, stride),
-            Finish::Linear,
-        );
-        dispatch!(level(), simd => vector::map(simd, &mut shares, #[inline(always)] |logit| {
-            vector::sigmoid(simd, logit)
-        }));
-        let mut same = vec![0.0; len * len];
-        unfold(&shares, &mut same, len, len);
-        Affinities {
-            real: rows(len).map(|(_, start)| shares[stride + start]).collect(),
-            same,
-        }
+    fn affinities(&self, len: usize, describe: Describe<'_>) -> Affinities {
+        dispatch!(level(), simd => self.run(simd, len, describe))
     }
 
-    /// Writes the first state of every pair.
-    fn open(
-        &self,
-        len: usize,
-        describe: impl Fn(usize, &mut [f32], usize),
-        (state, stride): (&mut [f32], usize),
-    ) {
-        let room = (BATCH + len + GROUP).next_multiple_of(GROUP) | GROUP;
-        let starts: Vec<usize> = (0..INPUTS.max(self.first.outputs()))
-            .map(|plane| plane * room)
-            .collect();
-        let (mut inputs, mut hidden) = (
-            Aligned::zeros(INPUTS * room),
-            Aligned::zeros(self.first.outputs() * room),
-        );
-        let mut done = 0;
-        for (row, start) in rows(len) {
-            describe(row, &mut inputs[start - done..], room);
-            let end = start + len - row;
-            if end >= done + BATCH || row + 1 == len {
-                let positions = (end - done).next_multiple_of(GROUP);
-                self.first.apply(
-                    positions,
-                    (&inputs, &starts[..INPUTS]),
-                    (&mut hidden, room),
-                    Finish::Relu,
-                );
-                let hidden = (&hidden[..], &starts[..self.first.outputs()]);
-                self.second.apply(
-                    positions,
-                    hidden,
-                    (&mut state[done..], stride),
-                    Finish::Linear,
-                );
-                done = end;
+    /// Each pass over the states ends one block and begins the next. Each step of it takes a whole row, so that the
+    /// columns need not wait for each other.
+    #[inline(always)]
+    fn run<S: Simd>(&self, simd: S, len: usize, describe: Describe<'_>) -> Affinities {
+        let count = (0..len).map(|row| columns(row, len).len()).sum();
+        let (mut states, mut messages) = (Vec::with_capacity(count), Messages::new(len));
+        let (mut inputs, mut hidden) = ([Plane::default(); INPUTS / 2], [Plane::default(); HIDDEN]);
+        for row in 0..len {
+            let start = states.len();
+            for first in columns(row, len) {
+                describe(row, first, &mut inputs);
+                self.first.apply(&inputs, &mut hidden, Finish::Relu);
+                let mut state = [Plane::default(); STATE];
+                self.second.apply(&hidden, &mut state, Finish::Linear);
+                states.push(state);
+            }
+            for (first, state) in columns(row, len).zip(&states[start..]) {
+                messages.send(simd, &self.blocks[0].send, state, [row, first]);
             }
         }
-    }
-}
-
-/// Writes the upper triangle of the square of a symmetric matrix, whose rows are filled up to whole vectors.
-/// `band` has room for [`BAND`] of them.
-fn squared(matrix: &[f32], len: usize, band: &mut [f32], triangle: &mut [f32]) {
-    let padded = len.next_multiple_of(GROUP);
-    for (row, start) in rows(len) {
-        let (first, within) = (row / BAND * BAND, row % BAND);
-        let (height, width) = (BAND.min(len - first), padded - first);
-        if within == 0 {
-            matmul(
-                Matrix::strided(&matrix[first * padded..], height, len, padded),
-                Matrix::strided(&matrix[first..], len, width, padded),
-                MatrixMut::new(band, height, width),
-            );
+        let mut heard = vec![[Plane::default(); STATE + SENT]; len.div_ceil(Plane::LEN)];
+        for (index, block) in self.blocks.iter().enumerate() {
+            let mut rest = &mut states[..];
+            for row in 0..len {
+                let own;
+                (own, rest) = rest.split_at_mut(columns(row, len).len());
+                messages.open(row);
+                for ((first, state), heard) in columns(row, len).zip(&*own).zip(&mut heard) {
+                    heard[..STATE].copy_from_slice(state);
+                    messages.hear(simd, [row, first], &mut heard[STATE..]);
+                }
+                for (state, heard) in own.iter_mut().zip(&heard) {
+                    block.mix.apply(heard, state, Finish::AddRelu);
+                }
+                if let Some(next) = self.blocks.get(index + 1) {
+                    for (first, state) in columns(row, len).zip(&*own) {
+                        messages.send(simd, &next.send, state, [row, first]);
+                    }
+                }
+            }
         }
-        triangle[start..][..len - row]
-            .copy_from_slice(&band[within * width + within..][..len - row]);
+        self.verdicts(simd, len, &states)
     }
-}
 
-/// Adds a layer's rectified outputs to the first planes of its inputs.
-fn in_place(layer: &Planar, positions: usize, (planes, starts): (&mut [f32], &[usize])) {
-    const PIECE: usize = 8 * GROUP;
-    let mut changes = Aligned::zeros(layer.outputs() * PIECE);
-    for at in (0..positions).step_by(PIECE) {
-        let count = PIECE.min(positions - at);
-        layer.apply(
-            count,
-            (&planes[at..], starts),
-            (&mut changes, PIECE),
-            Finish::Relu,
-        );
-        for (changes, start) in changes.chunks(PIECE).zip(starts) {
-            slice::add_scaled(&mut planes[start + at..][..count], 1.0, &changes[..count]);
+    #[inline(always)]
+    fn verdicts<S: Simd>(&self, simd: S, len: usize, states: &[[Plane; STATE]]) -> Affinities {
+        let (mut real, mut same) = (vec![0.0; len], vec![0.0; len * len + Plane::LEN]);
+        let (mut states, mut logits) = (states.iter(), [Plane::default()]);
+        for row in 0..len {
+            for (first, state) in columns(row, len).zip(&mut states) {
+                self.output.apply(state, &mut logits, Finish::Linear);
+                // What is written past the row's end lies left of the diagonal, or is written again.
+                for at in (0..Plane::LEN).step_by(S::f32s::LEN) {
+                    let shares = sigmoid(simd, logits[0].get(simd, at)[0] * ZOOM.recip());
+                    shares.store_slice(&mut same[row * len + first + at..][..S::f32s::LEN]);
+                }
+                if first == row {
+                    real[row] =
+                        sigmoid(simd, logits[0].get(simd, 0)[1] * ZOOM.recip()).as_slice()[0];
+                }
+            }
+            for earlier in 0..row {
+                same[row * len + earlier] = same[earlier * len + row];
+            }
         }
+        same.truncate(len * len);
+        Affinities { real, same }
     }
 }

@@ -11,6 +11,11 @@ use crate::voices::conversation::pass::{Rules, Syllable};
 use crate::voices::survey::Survey;
 use crate::voices::tuning::Tuning;
 
+/// The pairs of `len` contours, each contour with itself included.
+fn pairs(len: usize) -> usize {
+    len * (len + 1) / 2
+}
+
 /// Inputs by pairs, as `export` in training/trainer/train_affinity.py makes them.
 fn made_up(len: usize) -> Vec<f32> {
     let count = 0..INPUTS * pairs(len);
@@ -20,10 +25,14 @@ fn made_up(len: usize) -> Vec<f32> {
 }
 
 fn fast(len: usize, inputs: &[f32]) -> Affinities {
-    NETWORK.affinities(len, |row, planes, stride| {
-        let own = pairs(len) - pairs(len - row)..pairs(len) - pairs(len - row - 1);
-        for (input, plane) in inputs.chunks(pairs(len)).enumerate() {
-            planes[input * stride..][..len - row].copy_from_slice(&plane[own.clone()]);
+    NETWORK.affinities(len, &|row, first, planes| {
+        let channel = |input: usize| {
+            from_fn(|k| {
+                INPUT_ZOOM * inputs[input * pairs(len) + place(len, row, (first + k).min(len - 1))]
+            })
+        };
+        for (k, plane) in planes.iter_mut().enumerate() {
+            dispatch!(level(), simd => plane.pack(simd, [&channel(2 * k), &channel(2 * k + 1)]));
         }
     })
 }

@@ -1,0 +1,147 @@
+//! Two channels at sixteen positions, in fixed point.
+
+use polypitch_simd::prelude::*;
+use polypitch_simd::vector::load;
+
+/// What a value of 1 becomes. It leaves a quarter of the 16 bits' range for a weight to be [added](crate::products).
+pub(super) const ONE: f32 = 768.0;
+/// What [`Plane::LIMIT`] becomes.
+pub(super) const MOST: i16 = (Plane::LIMIT * ONE) as i16;
+/// Adding 1.5 × 2²³ rounds a float to a whole number, which its lowest bits then hold.
+pub(super) const ROUND: f32 = 12_582_912.0;
+
+/// Two channels at [`LEN`](Self::LEN) positions, as the halves of a number at each. So one instruction multiplies both.
+///
+/// The values are in steps of 1 / 768. Only [`Paired`](crate::Paired) and the functions here make them, but they may
+/// be moved about freely, and 0 is 0 in both channels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(C, align(64))]
+pub struct Plane(pub [i32; Self::LEN]);
+
+impl Plane {
+    /// The positions, which fill the widest vector.
+    pub const LEN: usize = 16;
+    /// The largest magnitude of a value.
+    pub const LIMIT: f32 = 32.0;
+
+    /// Takes two channels of floats, and holds them within the [`LIMIT`](Self::LIMIT).
+    #[inline(always)]
+    pub fn pack<S: Simd>(&mut self, simd: S, [low, high]: [&[f32; Self::LEN]; 2]) {
+        for at in (0..Self::LEN).step_by(S::f32s::LEN) {
+            self.set::<S>(at, [load(simd, &low[at..]), load(simd, &high[at..])]);
+        }
+    }
+
+    /// The same for one vector of positions, from `at` on.
+    ///
+    /// # Panics
+    ///
+    /// If the vector reaches past the last position.
+    #[inline(always)]
+    pub fn set<S: Simd>(&mut self, at: usize, [low, high]: [S::f32s; 2]) {
+        let low = low.max(-Self::LIMIT).min(Self::LIMIT).mul_add(ONE, ROUND);
+        let high = high.max(-Self::LIMIT).min(Self::LIMIT).mul_add(ONE, ROUND);
+        joined::<S>(low, high).store_slice(&mut self.0[at..][..S::f32s::LEN]);
+    }
+
+    /// Takes two channels as each [`Gain`] raises it, and holds them within `bounds`.
+    #[inline(always)]
+    pub fn pack_raised<S: Simd>(
+        &mut self,
+        simd: S,
+        [low, high]: [&[f32; Self::LEN]; 2],
+        gains: &[Gain; 2],
+        bounds: [f32; 2],
+    ) {
+        let [least, most] = bounds.map(|bound| ((bound * ONE).round() as i16).clamp(-MOST, MOST));
+        for at in (0..Self::LEN).step_by(S::f32s::LEN) {
+            let low = load(simd, &low[at..]).mul_add(ONE, gains[0].0);
+            let high = load(simd, &high[at..]).mul_add(ONE, gains[1].0);
+            let halves: S::i16s = joined::<S>(low, high).bitcast();
+            let pairs: S::i32s = halves.max(least).min(most).bitcast();
+            pairs.store_slice(&mut self.0[at..][..S::f32s::LEN]);
+        }
+    }
+
+    /// The two channels at one vector of positions, from `at` on.
+    ///
+    /// # Panics
+    ///
+    /// If the vector reaches past the last position.
+    #[inline(always)]
+    pub fn get<S: Simd>(&self, simd: S, at: usize) -> [S::f32s; 2] {
+        let pairs = S::i32s::from_slice(simd, &self.0[at..][..S::f32s::LEN]);
+        [
+            ((pairs << 16) >> 16).to_float::<S::f32s>() * ONE.recip(),
+            (pairs >> 16).to_float::<S::f32s>() * ONE.recip(),
+        ]
+    }
+
+    /// The two channels at every position.
+    #[inline(always)]
+    pub fn unpack<S: Simd>(&self, simd: S) -> [[f32; Self::LEN]; 2] {
+        let mut channels = [[0.0; Self::LEN]; 2];
+        for at in (0..Self::LEN).step_by(S::f32s::LEN) {
+            for (channel, values) in channels.iter_mut().zip(self.get(simd, at)) {
+                values.store_slice(&mut channel[at..][..S::f32s::LEN]);
+            }
+        }
+        channels
+    }
+}
+
+/// What [`Plane::pack_raised`] adds to a channel, whose own values must lie within ±20. The default adds nothing.
+#[derive(Clone, Copy, Debug)]
+pub struct Gain(f32);
+
+impl Gain {
+    /// It is held within ±20, and rounded to a step.
+    #[inline(always)]
+    pub fn new(gain: f32) -> Self {
+        Self(gain.clamp(-20.0, 20.0) * ONE + ROUND)
+    }
+}
+
+impl Default for Gain {
+    fn default() -> Self {
+        Self(ROUND)
+    }
+}
+
+/// The lowest 16 bits of each, as the halves of one number.
+#[inline(always)]
+pub(super) fn joined<S: Simd>(low: S::f32s, high: S::f32s) -> S::i32s {
+    (low.bitcast::<S::i32s>() & 0xffff) | (high.bitcast::<S::i32s>() << 16)
+}
+
+#[cfg(test)]
+mod tests {
+    use polypitch_simd::{dispatch, levels};
+
+    use super::*;
+
+    #[test]
+    fn values_come_back_raised_held_and_within_a_step() {
+        let values: [f32; Plane::LEN] = std::array::from_fn(|k| 2.47 * k as f32 - 19.0);
+        let (large, gains) = (values.map(|value| 3.0 * value), [1.7, -1e3].map(Gain::new));
+        for level in levels() {
+            let [mut plain, mut raised] = [Plane::default(); 2];
+            let found = dispatch!(level, simd => {
+                plain.pack(simd, [&values, &large]);
+                raised.pack_raised(simd, [&values; 2], &gains, [-1.5, 4.0]);
+                [plain.unpack(simd), raised.unpack(simd)]
+            });
+            for (k, value) in values.into_iter().enumerate() {
+                let expected = [
+                    value,
+                    large[k].clamp(-32.0, 32.0),
+                    (value + 1.7).clamp(-1.5, 4.0),
+                    -1.5,
+                ];
+                for (found, expected) in found.as_flattened().iter().zip(expected) {
+                    assert!((found[k] - expected).abs() <= 1.0 / ONE, "{level:?} at {k}");
+                }
+            }
+        }
+    }
+}
