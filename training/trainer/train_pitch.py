@@ -184,7 +184,8 @@ def load(path: Path) -> PitchNetwork:
 
 def export(net: PitchNetwork, folder: Path) -> None:
     """Writes the weights, and what they give for the test signal: each candidate's step and bin, then its logits."""
-    weights.write(net.tensors(), folder / "pitch.bin")
+    second_stage = [name for name in weights.matrices(net.state_dict()) if not name.startswith("scout.")]
+    weights.write(net.tensors(), folder / "pitch.bin", second_stage)
     stored = load(folder / "pitch.bin").requires_grad_(False)
     axes, levels = features.analyse(features.spectra(test_signal(), 24), (0, 0))
     logits = stored.scouted(axes, levels)

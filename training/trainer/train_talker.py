@@ -230,7 +230,7 @@ def load(path: Path) -> TalkerNetwork:
 
 def export(net: TalkerNetwork, folder: Path) -> None:
     """Writes the weights, and the weight and point that they give in each step of the test signal."""
-    weights.write(net.state_dict(), folder / "talker.bin")
+    weights.write(net.state_dict(), folder / "talker.bin", weights.matrices(net.state_dict()))
     points, weight = load(folder / "talker.bin")(inputs(mel_power(test_signal())))
     weights.write({"steps": torch.cat([weight[:, None], points], 1)}, folder / "expected/talker.bin")
 

@@ -123,7 +123,7 @@ def load(kind: str, folder: Path) -> Embedding:
 
 def export(kind: str, net: Embedding, folder: Path) -> None:
     """Writes the weights, and what they give for both pitches at sample 2,000 of the test signal."""
-    weights.write(net.state_dict(), folder / f"{kind}-voice.bin")
+    weights.write(net.state_dict(), folder / f"{kind}-voice.bin", weights.matrices(net.state_dict()))
     spectrum = spectra(test_signal(), SHAPES[kind].window, 2_000, 2)[1:]
     points, weight = load(kind, folder)(inputs(spectrum, np.array([TEST_PITCHES]), np.ones((1, 2), bool)))
     weights.write({"pitches": torch.cat([weight[:, None], points], 1)}, folder / f"expected/{kind}-voice.bin")

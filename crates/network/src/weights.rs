@@ -3,16 +3,34 @@
 use std::borrow::Cow;
 
 use crate::half::{is_finite, narrow, widen};
+use crate::linear::Rounded;
 use crate::{Error, Linear, Paired, Planar};
 
 const MAGIC: &[u8; 4] = b"PPW1";
+/// Stands for the number of axes in a matrix that is [`Rounded`].
+const ROUNDED: u8 = 255;
+/// Its whole numbers start at a multiple of so many bytes.
+const ALIGNMENT: usize = 64;
 
-/// An array of half floats with any number of axes, of which the last varies fastest.
+/// [`include_bytes!`] at the alignment that lets [`Weights::parse`]'s layers use the file where it lies.
+#[macro_export]
+macro_rules! include_weights {
+    ($path:literal) => {{
+        #[repr(C, align(64))]
+        struct Aligned<T: ?Sized>(T);
+        static FILE: &Aligned<[u8]> = &Aligned(*include_bytes!($path));
+        &FILE.0
+    }};
+}
+
+/// An array of half floats, or a matrix in fixed point, with any number of axes, of which the last varies fastest.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tensor {
     shape: Vec<usize>,
     /// Those of a file stay where they are: copying them would slow the start.
     halves: Cow<'static, [[u8; 2]]>,
+    /// If there is one, there are no halves.
+    pub(crate) rounded: Option<Rounded>,
 }
 
 impl Tensor {
@@ -23,13 +41,14 @@ impl Tensor {
     /// If their number is not the product of `shape`, or the file format cannot hold the shape.
     pub fn new(shape: &[usize], values: Vec<f32>) -> Result<Self, Error> {
         let (shape, len) = (shape.to_vec(), values.len());
-        let storable = u8::try_from(shape.len()).is_ok()
-            && shape.iter().all(|&axis| u32::try_from(axis).is_ok());
+        let storable =
+            shape.len() < ROUNDED.into() && shape.iter().all(|&axis| u32::try_from(axis).is_ok());
         if storable && product(&shape) == Some(len) {
             let halves = values.iter().map(|&value| narrow(value).to_le_bytes());
             Ok(Self {
                 shape,
                 halves: halves.collect(),
+                rounded: None,
             })
         } else {
             Err(Error::Shape { shape, len })
@@ -43,7 +62,7 @@ impl Tensor {
 
     /// The values, in row-major order.
     pub fn values(&self) -> Vec<f32> {
-        let mut values = vec![0.0; self.halves.len()];
+        let mut values = vec![0.0; self.shape.iter().product()];
         self.read(0, &mut values);
         values
     }
@@ -51,6 +70,11 @@ impl Tensor {
     /// Fills `values` with those from the one at `first` on.
     #[inline(always)]
     pub(crate) fn read(&self, first: usize, values: &mut [f32]) {
+        if let Some(rounded) = &self.rounded {
+            return (first..)
+                .zip(values)
+                .for_each(|(at, value)| *value = rounded.value(at));
+        }
         for (value, &half) in values.iter_mut().zip(&self.halves[first..]) {
             *value = widen(u16::from_le_bytes(half));
         }
@@ -73,6 +97,18 @@ fn product(shape: &[usize]) -> Option<usize> {
 /// | The name's length, and the name | `u8`, UTF-8 |
 /// | The number of axes, and their lengths | `u8`, a `u32` each |
 /// | The values, in row-major order | a half float each |
+///
+/// A matrix `[outputs, inputs]` may instead be stored as a [`Linear`] layer uses it, which spares each start of a program
+/// the conversion and the memory. It has 255 for its number of axes. After their lengths come:
+///
+/// | Field | Type |
+/// |---|---|
+/// | What a weight of 1 stands for in each output | `f32` |
+/// | Zeros, up to a multiple of 64 bytes in the file | |
+/// | For each 16 outputs, each 2 inputs and each of those outputs: the two weights | `i16` |
+///
+/// Zeros fill the outputs up to a multiple of 16, and the inputs to one of 4. No weight's magnitude may pass 28,671, nor the
+/// sum of an output's 520,000.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Weights {
     tensors: Vec<(String, Tensor)>,
@@ -97,12 +133,7 @@ impl Weights {
             let name = str::from_utf8(name).map_err(|_| Error::Name {
                 name: String::from_utf8_lossy(name).into(),
             })?;
-            let shape = (0..file.number(1)?).map(|_| file.number(4));
-            let shape = shape.collect::<Result<Vec<_>, _>>()?;
-            let halves =
-                file.take(product(&shape).map_or(usize::MAX, |len| len.saturating_mul(2)))?;
-            let halves = halves.as_chunks().0.into();
-            weights.insert(name, Tensor { shape, halves })?;
+            weights.insert(name, file.tensor()?)?;
         }
         match file.rest.len() {
             0 => Ok(weights),
@@ -114,12 +145,25 @@ impl Weights {
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = MAGIC.to_vec();
         bytes.extend((self.tensors.len() as u32).to_le_bytes());
-        for (name, Tensor { shape, halves }) in &self.tensors {
+        for (
+            name,
+            Tensor {
+                shape,
+                halves,
+                rounded,
+            },
+        ) in &self.tensors
+        {
             bytes.push(name.len() as u8);
             bytes.extend(name.bytes());
-            bytes.push(shape.len() as u8);
+            bytes.push(rounded.map_or(shape.len() as u8, |_| ROUNDED));
             bytes.extend(shape.iter().flat_map(|&axis| (axis as u32).to_le_bytes()));
             bytes.extend(halves.as_flattened());
+            if let Some(rounded) = rounded {
+                bytes.extend(rounded.scales.as_flattened());
+                bytes.resize(bytes.len().next_multiple_of(ALIGNMENT), 0);
+                bytes.extend(rounded.pairs);
+            }
         }
         bytes
     }
@@ -141,6 +185,11 @@ impl Weights {
         {
             return Err(Error::Value { name, value });
         }
+        let mut scales = tensor.rounded.iter().flat_map(Rounded::scales);
+        if let Some(value) = scales.find(|scale| !scale.is_finite()) {
+            return Err(Error::Value { name, value });
+        }
+        drop(scales);
         self.tensors.push((name, tensor));
         Ok(())
     }
@@ -211,13 +260,40 @@ impl Weights {
 }
 
 /// The unread part of a file of `len` bytes.
-struct Cursor<'a> {
-    rest: &'a [u8],
+struct Cursor {
+    rest: &'static [u8],
     len: usize,
 }
 
-impl<'a> Cursor<'a> {
-    fn take(&mut self, count: usize) -> Result<&'a [u8], Error> {
+impl Cursor {
+    fn tensor(&mut self) -> Result<Tensor, Error> {
+        let axes = self.number(1)?;
+        let is_rounded = axes == ROUNDED.into();
+        let shape = (0..if is_rounded { 2 } else { axes }).map(|_| self.number(4));
+        let shape = shape.collect::<Result<Vec<_>, _>>()?;
+        let bytes =
+            |shape: &[usize]| product(shape).map_or(usize::MAX, |len| len.saturating_mul(2));
+        let (mut halves, mut rounded) = (&[][..], None);
+        if is_rounded {
+            let scales = self.take(shape[0].saturating_mul(4))?.as_chunks().0;
+            self.take((self.len - self.rest.len()).wrapping_neg() % ALIGNMENT)?;
+            let pairs = self.take(bytes(&Rounded::padded(shape[0], shape[1])))?;
+            rounded = Some(Rounded {
+                inputs: shape[1],
+                scales,
+                pairs,
+            });
+        } else {
+            halves = self.take(bytes(&shape))?.as_chunks().0;
+        }
+        Ok(Tensor {
+            shape,
+            halves: halves.into(),
+            rounded,
+        })
+    }
+
+    fn take(&mut self, count: usize) -> Result<&'static [u8], Error> {
         self.rest
             .split_off(..count)
             .ok_or(Error::Truncated { len: self.len })
@@ -250,6 +326,43 @@ mod tests {
         let layer = weights.linear("a").unwrap();
         assert_eq!((layer.inputs(), layer.outputs()), (2, 1));
         assert_eq!(weights.to_bytes(), FILE);
+    }
+
+    /// The same weights as whole numbers, each of which stands for a half.
+    fn rounded_file() -> Vec<u8> {
+        let mut file = b"PPW1\x02\0\0\0\x08a.weight\xff\x01\0\0\0\x02\0\0\0\0\0\0\x3f".to_vec();
+        file.resize(64, 0);
+        file.extend(b"\x02\0\xfb\xff");
+        file.resize(192, 0);
+        [&file, &FILE[FILE.len() - 14..]].concat()
+    }
+
+    #[test]
+    fn a_rounded_matrix_serves_at_any_alignment_and_is_written_back() {
+        let file = rounded_file();
+        for shift in 0..4 {
+            let bytes = &[&vec![0; shift][..], &file].concat().leak()[shift..];
+            let (weights, mut output) = (Weights::parse(bytes).unwrap(), [0.0]);
+            assert_eq!(weights.tensor("a.weight").unwrap().values(), [1.0, -2.5]);
+            (weights.linear("a").unwrap()).apply(
+                1,
+                &[4.0, 2.0],
+                &mut output,
+                crate::Finish::Linear,
+            );
+            assert_eq!((output, weights.to_bytes()), ([-0.5], file.clone()));
+        }
+        for len in MAGIC.len()..file.len() {
+            assert_eq!(
+                Weights::parse(file[..len].to_vec().leak()),
+                Err(Error::Truncated { len })
+            );
+        }
+        let endless = [&file[..28], b"\x80\x7f", &file[30..]].concat();
+        assert!(matches!(
+            Weights::parse(endless.leak()),
+            Err(Error::Value { .. })
+        ));
     }
 
     #[test]

@@ -84,7 +84,7 @@ impl Analyser {
 
     fn record(&mut self, samples: &[f32], levels: &[Loudness]) {
         self.network
-            .advance(samples, levels, &mut |context, _, maps| {
+            .advance(samples, levels, &mut |context, _, maps, talker| {
                 for half in 0..2 {
                     self.selection.pick(maps.salience(half), &mut self.pitches);
                     let frame = Frame {
@@ -99,7 +99,7 @@ impl Analyser {
                     self.piece.record(frame, |packed| {
                         if let Some(voices) = &mut self.voices {
                             let samples = self.layout.voice_samples(context, half);
-                            voices.pack(frame, samples, packed);
+                            voices.pack(frame, samples, (half == 0).then_some(talker), packed);
                         }
                     });
                     self.next_frame += 1;

@@ -4,10 +4,12 @@
 use std::fmt;
 use std::sync::LazyLock;
 
-use polypitch_network::{Finish, Linear, Weights};
-use polypitch_simd::slice;
+use polypitch_network::{Finish, Linear, Weights, include_weights};
+use polypitch_simd::prelude::*;
+use polypitch_simd::{slice, vector};
 
-use crate::features::compress_all;
+use crate::features::{compress_all, compressed};
+use crate::lanes::{row, set_row};
 use crate::layout::{RATE, middle};
 use crate::real_fft::{RealFft, Scratch};
 
@@ -19,6 +21,9 @@ const CORNERS: [f64; 2] = [50.0, 7_600.0];
 pub(crate) const SPECTRUM: usize = BANDS + 1;
 /// Keeps the logarithm of silence finite.
 const LEAST_POWER: f32 = 1e-30;
+/// The scale of a band is that of the pitch network times this, and all of the power gives this value.
+const STRETCH: f32 = 4.0 / 3.0;
+const TOP: f32 = 2.3;
 /// The largest change of level between two spectra that the network is told of, in nepers of power.
 const STEEPEST: f32 = 4.0;
 /// The inputs of one step: two spectra.
@@ -26,43 +31,64 @@ const ROW: usize = 2 * SPECTRUM;
 /// Each block hears its own step, and those one and two dilations earlier.
 const DILATIONS: [usize; 3] = [1, 2, 3];
 
-struct Bands {
-    fft: RealFft,
-    /// The first bin of each triangle, and its weights from there on, filled up with zeros.
-    triangles: Vec<(usize, Vec<[f32; 4]>)>,
-}
-
-static MEL: LazyLock<Bands> = LazyLock::new(|| {
+/// The first bin of each band's triangle, and its weights from there on.
+static TRIANGLES: LazyLock<[(usize, Vec<f32>); BANDS]> = LazyLock::new(|| {
     let [low, high] = CORNERS.map(|hz| hz + 700.0);
     let corner = |k: usize| {
         let hz = low * (high / low).powf(k as f64 / (BANDS + 1) as f64) - 700.0;
         hz * WINDOW as f64 / f64::from(RATE)
     };
-    let triangle = |band: usize| {
+    std::array::from_fn(|band| {
         let [left, peak, right] = [band, band + 1, band + 2].map(corner);
         let weight = |bin: f64| ((bin - left) / (peak - left)).min((right - bin) / (right - peak));
         let bins = left.ceil() as usize..=right as usize;
-        let four =
-            |first: usize| std::array::from_fn(|k| weight((first + k) as f64).max(0.0) as f32);
-        (*bins.start(), bins.step_by(4).map(four).collect())
-    };
-    Bands {
-        fft: RealFft::with_window(WINDOW / 2, WINDOW),
-        triangles: (0..BANDS).map(triangle).collect(),
-    }
+        (
+            *bins.start(),
+            bins.map(|bin| weight(bin as f64) as f32).collect(),
+        )
+    })
 });
+
+/// The same as [`TalkerSpectra::of_frame`] with a step in each [lane](crate::lanes), from a spectrum that the pitch network
+/// has taken anyway: that of the same window padded to twice its length, as shares of `energy`.
+#[inline(always)]
+pub(crate) fn spectra_in_lanes<S: Simd>(
+    simd: S,
+    shares: &[f32],
+    energy: S::f32s,
+    spectra: &mut [f32],
+) {
+    let mut total = S::f32s::splat(simd, LEAST_POWER);
+    for (band, (first, weights)) in TRIANGLES.iter().enumerate() {
+        let bins = shares[2 * first * S::f32s::LEN..].chunks_exact(2 * S::f32s::LEN);
+        let mut sum = S::f32s::splat(simd, 0.0);
+        for (bin, &weight) in bins.zip(weights) {
+            sum = row(simd, bin, 0).mul_add(weight, sum);
+        }
+        total += sum * energy;
+        set_row(simd, spectra, band, sum * energy);
+    }
+    for band in 0..BANDS {
+        let level = compressed(simd, row(simd, spectra, band) / total);
+        set_row(simd, spectra, band, (level - 2.0) * STRETCH + TOP);
+    }
+    set_row(simd, spectra, BANDS, vector::ln_positive(simd, total));
+}
 
 /// Takes the spectra that a [`TalkerNetwork`] hears. For the polypitch crates only: not part of the stable API.
 #[doc(hidden)]
 #[derive(Clone, Debug)]
 pub struct TalkerSpectra {
+    fft: RealFft,
     scratch: Scratch,
 }
 
 impl Default for TalkerSpectra {
     fn default() -> Self {
+        let fft = RealFft::with_window(WINDOW / 2, WINDOW);
         Self {
-            scratch: MEL.fft.scratch(),
+            scratch: fft.scratch(),
+            fft,
         }
     }
 }
@@ -77,14 +103,12 @@ impl TalkerSpectra {
         frame.is_multiple_of(2).then(|| {
             let (mut power, mut spectrum) = ([0.0; WINDOW / 2 + 1], [0.0; SPECTRUM]);
             let window = middle(samples, WINDOW);
-            MEL.fft.power(window, &mut self.scratch, &mut power);
+            self.fft.power(window, &mut self.scratch, &mut power);
             let bands = &mut spectrum[..BANDS];
-            for (band, (first, weights)) in bands.iter_mut().zip(&MEL.triangles) {
-                let mut sums = [0.0; 4];
-                for (bins, weights) in power[*first..].as_chunks::<4>().0.iter().zip(weights) {
-                    sums = std::array::from_fn(|k| sums[k] + bins[k] * weights[k]);
-                }
-                *band = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+            for (band, (first, weights)) in bands.iter_mut().zip(&*TRIANGLES) {
+                *band = (power[*first..].iter().zip(weights))
+                    .map(|(power, weight)| power * weight)
+                    .sum();
             }
             // A frame too loud to square is as little use as a silent one.
             if !slice::sum(bands).is_finite() {
@@ -94,7 +118,7 @@ impl TalkerSpectra {
             compress_all(bands, total.recip());
             bands
                 .iter_mut()
-                .for_each(|band| *band = (*band - 2.0) * (4.0 / 3.0) + 2.3);
+                .for_each(|band| *band = (*band - 2.0) * STRETCH + TOP);
             spectrum[BANDS] = total.ln();
             spectrum
         })
@@ -109,7 +133,7 @@ struct Layers {
 }
 
 static LAYERS: LazyLock<Layers> = LazyLock::new(|| {
-    let weights = Weights::parse(include_bytes!("../weights/talker.bin"));
+    let weights = Weights::parse(include_weights!("../weights/talker.bin"));
     let weights = weights.expect("the built-in weights are well formed");
     let layer = |name: &str| {
         weights

@@ -27,27 +27,34 @@ pub(crate) fn tops(row: &[f32], least: f32) -> impl Iterator<Item = usize> + use
 /// Bit `k` stands for bin `k + 1`.
 #[inline(always)]
 fn mark<S: Simd>(simd: S, row: &[f32], least: f32, words: &mut [u64]) {
+    #[inline(always)]
+    fn bits<S: Simd>(simd: S, [before, own, after]: [&[f32]; 3], least: f32) -> u64 {
+        let own = load(simd, own);
+        let above = own.simd_gt(load(simd, before).max(least));
+        (above & own.simd_ge(load(simd, after))).to_bitmask()
+    }
     let (lanes, inner) = (S::f32s::LEN, row.len().saturating_sub(2));
-    let mut word = 0;
-    for at in (0..inner).step_by(lanes) {
-        let bits = if lanes <= inner {
-            // The last vector overlaps the one before.
-            let start = at.min(inner - lanes);
-            let near = &row[start..][..lanes + 2];
-            let (before, own) = (load(simd, near), load(simd, &near[1..]));
-            let is_top = own.simd_gt(before) & own.simd_ge(load(simd, &near[2..]));
-            (is_top & own.simd_gt(least)).to_bitmask() >> (at - start)
-        } else {
-            let is_top =
-                |three: &[f32]| (three[1] > least) & (three[1] > three[0]) & (three[1] >= three[2]);
-            (row[at..].windows(3).rev()).fold(0, |bits, three| 2 * bits + u64::from(is_top(three)))
-        };
-        word = if at % WORD == 0 {
-            bits
-        } else {
-            word | bits << (at % WORD)
-        };
-        words[at / WORD] = word;
+    if inner < lanes {
+        let is_top = |three: &[f32]| three[1] > least.max(three[0]) && three[1] >= three[2];
+        words[0] =
+            (row.windows(3).rev()).fold(0, |bits, three| 2 * bits + u64::from(is_top(three)));
+        return;
+    }
+    for (word, first) in words
+        .iter_mut()
+        .zip((0..inner / WORD).map(|word| word * WORD))
+    {
+        let near = &row[first..first + WORD + 2];
+        for at in (0..WORD).step_by(lanes) {
+            *word |= bits(simd, [&near[at..], &near[at + 1..], &near[at + 2..]], least) << at;
+        }
+    }
+    for at in (inner / WORD * WORD..inner).step_by(lanes) {
+        // The last vector overlaps the one before.
+        let start = at.min(inner - lanes);
+        let near = &row[start..start + lanes + 2];
+        let own = bits(simd, [near, &near[1..], &near[2..]], least);
+        words[at / WORD] |= own >> (at - start) << (at % WORD);
     }
 }
 

@@ -5,7 +5,7 @@ use polypitch_core::{Kind, Pitch, limits};
 
 use crate::layout::{Layout, middle};
 use crate::talker::SPECTRUM;
-use crate::{Embedder, Embedding, Frame, TalkerSpectra};
+use crate::{Embedder, Embedding, Frame};
 
 /// The confidence from which a pitch counts as sounding when another is embedded.
 const SURE: f32 = 0.4;
@@ -26,8 +26,7 @@ pub(crate) struct Voices {
     least: f32,
     all: Queue,
     singers: Option<Queue>,
-    /// For speech.
-    spectra: Option<TalkerSpectra>,
+    is_speech: bool,
 }
 
 impl Voices {
@@ -38,7 +37,7 @@ impl Voices {
             least: wanted.least,
             all: queue(kind),
             singers: (wanted.singers && kind != Kind::Speech).then(|| queue(Kind::Speech)),
-            spectra: (kind == Kind::Speech).then(TalkerSpectra::default),
+            is_speech: kind == Kind::Speech,
         }
     }
 
@@ -50,11 +49,16 @@ impl Voices {
 
     /// Appends two lengths, and then three parts: the talker network's spectrum, room for the singers'
     /// rows, and room for each pitch's row. The first two have those lengths, which may be 0.
-    pub(crate) fn pack(&mut self, frame: Frame<'_>, samples: &[f32], packed: &mut Vec<f32>) {
+    pub(crate) fn pack(
+        &mut self,
+        frame: Frame<'_>,
+        samples: &[f32],
+        talker: Option<&[f32; SPECTRUM]>,
+        packed: &mut Vec<f32>,
+    ) {
         let lengths = packed.len();
         packed.extend([0.0; 2]);
-        let spectra = self.spectra.as_mut();
-        if let Some(spectrum) = spectra.and_then(|spectra| spectra.of_frame(frame.index, samples)) {
+        if let Some(spectrum) = talker.filter(|_| self.is_speech) {
             packed[lengths] = spectrum.len() as f32;
             packed.extend(spectrum);
         }

@@ -1,6 +1,7 @@
 use std::f64::consts::TAU;
 
 use polypitch_core::limits;
+use polypitch_simd::{dispatch, level};
 
 use crate::Error;
 
@@ -10,6 +11,10 @@ const CORNER: f64 = 10.0;
 const STATE_BIAS: f64 = 1e-200;
 /// Output below this is silence, for the same reason.
 const SILENCE: f64 = 1e-18;
+/// An output follows from the one so many before it, so that a vector of them is made at once.
+const LAG: usize = 4;
+/// The samples that are filtered together.
+const BLOCK: usize = 128;
 
 /// Removes a constant offset with a one-pole high-pass filter at 10 Hz.
 ///
@@ -25,8 +30,8 @@ const SILENCE: f64 = 1e-18;
 pub struct DcBlocker {
     pole: f64,
     last_input: Option<f32>,
-    last_change: f64,
-    last_outputs: [f64; 2],
+    last_changes: [f64; LAG],
+    last_outputs: [f64; LAG],
 }
 
 impl DcBlocker {
@@ -45,35 +50,63 @@ impl DcBlocker {
         Self {
             pole,
             last_input: None,
-            last_change: 0.0,
-            last_outputs: [0.0; 2],
+            last_changes: [0.0; LAG],
+            last_outputs: [0.0; LAG],
         }
     }
 
     /// Filters the next samples in place. There is no latency.
     pub fn process(&mut self, samples: &mut [f32]) {
-        let Some(mut last_input) = self.last_input.or(samples.first().copied()) else {
-            return;
+        let (mut changes, mut outputs) = ([0.0; LAG + BLOCK], [0.0; LAG + BLOCK]);
+        dispatch!(level(), _simd => for block in samples.chunks_mut(BLOCK) {
+            self.filter(block, &mut changes, &mut outputs);
+        });
+    }
+
+    #[inline(always)]
+    fn filter(
+        &mut self,
+        samples: &mut [f32],
+        changes: &mut [f64; LAG + BLOCK],
+        outputs: &mut [f64; LAG + BLOCK],
+    ) {
+        let (len, pole, square) = (samples.len().min(BLOCK), self.pole, self.pole * self.pole);
+        let change = |now: f32, last: f32| {
+            (1.0 + pole) / 2.0 * (f64::from(now) - f64::from(last)) + STATE_BIAS
         };
-        let (gain, pole) = ((1.0 + self.pole) / 2.0, self.pole);
-        let (mut last_change, [mut earlier, mut last]) = (self.last_change, self.last_outputs);
-        for sample in samples {
-            // An output follows from the one before the last, so that two are in the making at once.
-            let change = gain * (f64::from(*sample) - f64::from(last_input)) + STATE_BIAS;
-            (earlier, last) = (last, (change + pole * last_change) + pole * pole * earlier);
-            (last_input, last_change) = (*sample, change);
-            *sample = if last.abs() < SILENCE {
+        changes[..LAG].copy_from_slice(&self.last_changes);
+        outputs[..LAG].copy_from_slice(&self.last_outputs);
+        changes[LAG] = change(samples[0], self.last_input.unwrap_or(samples[0]));
+        for (own, (&now, &last)) in changes[LAG + 1..]
+            .iter_mut()
+            .zip(samples[1..].iter().zip(&*samples))
+        {
+            *own = change(now, last);
+        }
+        self.last_input = samples.last().copied();
+        for at in 0..len {
+            let [a, b, c, d] = [
+                changes[at + 1],
+                changes[at + 2],
+                changes[at + 3],
+                changes[at + 4],
+            ];
+            outputs[at + LAG] =
+                ((d + pole * c) + square * (b + pole * a)) + square * square * outputs[at];
+        }
+        for (sample, &output) in samples.iter_mut().zip(&outputs[LAG..]) {
+            *sample = if output.abs() < SILENCE {
                 0.0
             } else {
-                last as f32
+                output as f32
             };
         }
-        (self.last_input, self.last_change) = (Some(last_input), last_change);
-        self.last_outputs = [earlier, last];
+        self.last_changes.copy_from_slice(&changes[len..][..LAG]);
+        self.last_outputs.copy_from_slice(&outputs[len..][..LAG]);
     }
 
     /// Forgets the signal so far.
     pub fn reset(&mut self) {
-        (self.last_input, self.last_change, self.last_outputs) = (None, 0.0, [0.0; 2]);
+        (self.last_input, self.last_changes, self.last_outputs) = (None, [0.0; LAG], [0.0; LAG]);
     }
 }

@@ -9,6 +9,7 @@
 
 mod planes;
 mod rounding;
+mod stored;
 
 use std::cell::RefCell;
 
@@ -19,6 +20,8 @@ use polypitch_simd::{Aligned, dispatch, level};
 use crate::products::{crosses, halves, products, repeated};
 use crate::{Error, Finish, Tensor};
 use rounding::{largest, quantise};
+use stored::Pairs;
+pub(crate) use stored::Rounded;
 
 /// The 32-bit values in a cache line, and in the widest vector.
 const LINE: usize = 16;
@@ -41,7 +44,7 @@ pub struct Linear {
     inputs: usize,
     outputs: usize,
     /// Panels of `width` outputs. Each has, for every two inputs, the two weights of each output as the halves of a number.
-    pairs: Aligned<i32>,
+    pairs: Pairs,
     width: usize,
     /// Of each output, padded to whole panels: what a weight of 1 stands for, and the bias.
     scales: Aligned<f32>,
@@ -136,15 +139,44 @@ impl Linear {
         let mut layer = Self {
             inputs,
             outputs,
-            pairs: Aligned::zeros(2 * inputs.div_ceil(4) * padded),
+            pairs: Pairs::Filed(&[]),
             width,
             scales: Aligned::zeros(padded),
             biases: Aligned::zeros(padded),
             excesses: Aligned::zeros(padded),
         };
         bias.read(0, &mut layer.biases[..outputs]);
-        dispatch!(level(), simd => layer.pack(simd, weight, largest));
+        match weight
+            .rounded
+            .filter(|_| (width, largest) == (LINE, LARGEST_INPUT))
+        {
+            Some(rounded) => dispatch!(level(), simd => layer.adopt(simd, rounded)),
+            None => dispatch!(level(), simd => layer.pack(simd, weight, largest)),
+        }
         Ok(layer)
+    }
+
+    #[inline(always)]
+    fn adopt<S: Simd>(&mut self, simd: S, rounded: Rounded) {
+        self.pairs = rounded.pairs();
+        (self.scales.iter_mut().zip(rounded.scales())).for_each(|(own, scale)| *own = scale);
+        let panels = self
+            .pairs
+            .as_chunks::<LINE>()
+            .0
+            .as_chunks::<2>()
+            .0
+            .chunks(self.inputs.div_ceil(4));
+        for (panel, excesses) in panels.zip(self.excesses.chunks_mut(LINE)) {
+            for at in (0..LINE).step_by(S::i32s::LEN) {
+                let mut sum = S::i32s::splat(simd, 0);
+                for [first, second] in panel {
+                    sum += halves(simd, &first[at..])
+                        .pairwise_dot_product(halves(simd, &second[at..]));
+                }
+                sum.store_slice(&mut excesses[at..][..S::i32s::LEN]);
+            }
+        }
     }
 
     #[inline(always)]
@@ -152,6 +184,7 @@ impl Linear {
         let (budget, most) = (BUDGET / largest_input, f32::from(i16::MAX) - LARGEST_INPUT);
         let (mut weights, mut own) = ([0.0; Self::MOST_INPUTS], [0; Self::MOST_INPUTS / 2]);
         let weights = &mut weights[..self.inputs];
+        let mut all = Aligned::zeros(2 * self.inputs.div_ceil(4) * self.scales.len());
         for output in 0..self.outputs {
             weight.read(output * self.inputs, weights);
             // Whole numbers add up alike in any order, which keeps the scale the same on every processor.
@@ -165,11 +198,12 @@ impl Linear {
             self.scales[output] = factor.recip();
             self.excesses[output] = quantise(simd, weights, factor, &mut own);
             let (panel, pairs) = (output / self.width, 2 * self.inputs.div_ceil(4));
-            let places = &mut self.pairs[panel * pairs * self.width + output % self.width..];
+            let places = &mut all[panel * pairs * self.width + output % self.width..];
             for (pair, &own) in places.iter_mut().step_by(self.width).zip(&own[..pairs]) {
                 *pair = own;
             }
         }
+        self.pairs = Pairs::Own(all);
     }
 
     /// The values in a row of the input.

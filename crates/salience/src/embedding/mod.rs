@@ -5,7 +5,7 @@ mod phases;
 use std::sync::OnceLock;
 
 use polypitch_core::{Error, Kind, Pitch, limits};
-use polypitch_network::{Finish, Linear, Weights};
+use polypitch_network::{Finish, Linear, Weights, include_weights};
 use polypitch_simd::slice;
 use polypitch_spectral::Complex32;
 
@@ -77,8 +77,8 @@ impl Plan {
             let bins_per_hz = 2.0 * window as f32 / RATE as f32;
             let edges = on_mel_scale(BANDS + 1, 50.0, 7_800.0);
             let weights = Weights::parse(match kind {
-                Kind::Speech => include_bytes!("../../weights/speech-voice.bin"),
-                _ => include_bytes!("../../weights/music-voice.bin"),
+                Kind::Speech => include_weights!("../../weights/speech-voice.bin"),
+                _ => include_weights!("../../weights/music-voice.bin"),
             });
             let weights = weights.expect("the built-in weights are well formed");
             let hidden = (0..).map_while(|layer| weights.linear(&format!("layers.{layer}")).ok());

@@ -11,6 +11,7 @@ use polypitch_simd::Aligned;
 use super::model::Model;
 use super::{BATCH, Loudness, WAITING};
 use crate::features::compress;
+use crate::talker::SPECTRUM;
 
 /// The points of an axis, and those of them below bin 0: from a quarter of the lowest pitch to 16
 /// times the highest.
@@ -20,6 +21,7 @@ pub(super) const BELOW: usize = 148;
 /// The views: a long, a medium and two short spectra, and the cepstrum of the medium one.
 pub(super) const LONG: usize = 0;
 pub(super) const MEDIUM: usize = 1;
+pub(super) const EARLY: usize = 2;
 pub(super) const CEPSTRUM: usize = 4;
 const VIEWS: usize = CEPSTRUM + 1;
 
@@ -60,6 +62,8 @@ pub(super) struct Axes {
     rings: [Range<usize>; VIEWS],
     /// For each of [`BASS`], a ring of those bins as shares of the step's energy.
     basses: [Aligned<f32>; BASS.len()],
+    /// A ring of what the talker network hears of each step.
+    talker: Vec<[f32; SPECTRUM]>,
     /// A ring of a quarter of the logarithm of each step's energy, which is the scale of the axes.
     levels: [f32; LEVELS],
     /// The number of the newest step, counted so that every ring is full before the first.
@@ -86,6 +90,7 @@ impl Axes {
             views,
             rings,
             basses: BASS.map(|bins| Aligned::zeros(WAITING * bins)),
+            talker: vec![[0.0; SPECTRUM]; WAITING],
             levels: [NO_LEVEL; LEVELS],
             step: LEVELS,
             relative: [[0.0; 2]; LEVELS],
@@ -114,6 +119,17 @@ impl Axes {
         let next = self.step + 1 + first;
         let starts = std::array::from_fn(|k| (next + k) % WAITING * BASS[bass]);
         (&mut self.basses[bass], starts)
+    }
+
+    /// The same for the talker network's spectra.
+    pub(super) fn coming_talker(&mut self, first: usize) -> (&mut [f32], [usize; BATCH]) {
+        let starts = std::array::from_fn(|k| (self.step + 1 + first + k) % WAITING * SPECTRUM);
+        (self.talker.as_flattened_mut(), starts)
+    }
+
+    /// That of the step that lies `back` before the newest.
+    pub(super) fn talker(&self, back: usize) -> &[f32; SPECTRUM] {
+        &self.talker[(self.step - back) % WAITING]
     }
 
     /// Makes the next step the newest. Its axes must have been written.

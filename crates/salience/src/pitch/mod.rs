@@ -31,6 +31,7 @@ mod tracer;
 use polypitch_core::Kind;
 
 use crate::layout::{STEP, STEPS_AHEAD};
+use crate::talker::SPECTRUM;
 use axes::Axes;
 use blocks::Blocks;
 pub(crate) use maps::{Maps, sigmoid};
@@ -51,6 +52,7 @@ pub(crate) const MOST_CANDIDATES: usize = 16;
 /// The bins around a candidate for which it gives salience and onsets.
 const PATCH: usize = 9;
 
+type OnStep<'a> = &'a mut dyn FnMut(&[f32], Outputs<'_>, &Maps, &[f32; SPECTRUM]);
 type Models = (&'static Model, Option<&'static CloseModel>);
 
 /// A peak of the scout's scores.
@@ -104,13 +106,8 @@ impl Network {
     /// Takes a step for each of 1 to [`BATCH`] `levels`. Their contexts overlap in `samples`, [`STEP`] apart.
     ///
     /// Each step completes the one that lies [`STEPS_AHEAD`] before it.
-    /// `on_step` gets the context of the later and the outputs and the maps of the earlier.
-    pub(crate) fn advance(
-        &mut self,
-        samples: &[f32],
-        levels: &[Loudness],
-        on_step: &mut dyn FnMut(&[f32], Outputs<'_>, &Maps),
-    ) {
+    /// `on_step` gets the context of the later, and of the earlier the outputs, the maps and the talker network's spectrum.
+    pub(crate) fn advance(&mut self, samples: &[f32], levels: &[Loudness], on_step: OnStep<'_>) {
         let context = |step: usize| &samples[step * STEP..];
         self.spectra.analyse(samples, levels, &mut self.axes);
         self.tracer.open_batch();
@@ -133,7 +130,7 @@ impl Network {
                 back,
                 &mut self.maps,
             );
-            on_step(context(step), outputs, &self.maps);
+            on_step(context(step), outputs, &self.maps, self.axes.talker(back));
         }
     }
 }

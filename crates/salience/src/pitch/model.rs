@@ -3,12 +3,12 @@
 use std::sync::OnceLock;
 
 use polypitch_core::Kind;
-use polypitch_network::{Error, Linear, Paired, Weights};
+use polypitch_network::{Error, Linear, Paired, Weights, include_weights};
 use polypitch_simd::Aligned;
 
 use super::scout::ScoutModel;
 use super::taps::Taps;
-use super::tracer::UNTAPPED;
+use super::tracer::{self, MEMORY, UNTAPPED};
 use crate::layout::STEPS_AHEAD;
 
 /// The values in a message from one candidate to another.
@@ -35,11 +35,11 @@ impl Band {
     pub(super) fn files(self) -> [&'static [u8]; 2] {
         match self {
             Self::Wide => [
-                include_bytes!("../../weights/pitch.bin"),
+                include_weights!("../../weights/pitch.bin"),
                 include_bytes!("../../weights/tracer.bin"),
             ],
             Self::Narrow => [
-                include_bytes!("../../weights/narrow/pitch.bin"),
+                include_weights!("../../weights/narrow/pitch.bin"),
                 include_bytes!("../../weights/narrow/tracer.bin"),
             ],
         }
@@ -76,7 +76,10 @@ pub(super) struct TracerModel {
 #[derive(Debug)]
 pub(super) struct TracerBlock {
     /// The steps back and the bins higher at which it reads the squeezed planes.
+    #[cfg(test)]
     pub(super) shifts: Vec<[isize; 2]>,
+    /// As [`tracer::heard`] gives them.
+    pub(super) heard: [Vec<u32>; MEMORY],
     pub(super) squeeze: Paired,
     pub(super) mix: Paired,
 }
@@ -170,9 +173,13 @@ impl TracerModel {
         let weights = Weights::parse(file)?;
         let layer = |name: &str| weights.paired(name, 0);
         let block = |k: usize| {
+            let shifts = wiring(&weights, &format!("shifts.{k}"))?;
+            let squeeze = layer(&format!("squeezes.{k}"))?;
             Ok(TracerBlock {
-                shifts: wiring(&weights, &format!("shifts.{k}"))?,
-                squeeze: layer(&format!("squeezes.{k}"))?,
+                heard: tracer::heard(&shifts, squeeze.output_planes()),
+                #[cfg(test)]
+                shifts,
+                squeeze,
                 mix: layer(&format!("mixes.{k}"))?,
             })
         };

@@ -13,6 +13,7 @@ use crate::tops::tops;
 
 /// The zeros on each side of a row of bins, which a shift reads past its ends.
 const MARGIN: usize = 64;
+const ROW: usize = BINS + 2 * MARGIN;
 /// The bins that are always scored: those of speech. A pitch is partly known by what lies above it, so
 /// a narrower range would change the pitches within it.
 const LEAST_BINS: usize = 192;
@@ -26,8 +27,8 @@ pub(super) struct ScoutModel {
     least: f32,
     input: Paired,
     squeeze: Paired,
-    /// It hears a bin's hidden planes, and the squeezed ones of the bins that lie these far above.
-    shifts: Vec<isize>,
+    /// It hears a bin's hidden planes, and the squeezed ones of some other bins: so far on in their rows.
+    heard: Vec<u32>,
     mix: Paired,
     output: Paired,
 }
@@ -35,12 +36,20 @@ pub(super) struct ScoutModel {
 impl ScoutModel {
     pub(super) fn read(weights: &Weights) -> Result<Self, Error> {
         let layer = |name: &str| weights.paired(name, 0);
+        let squeeze = layer("scout.squeeze")?;
+        let planes = squeeze.output_planes();
+        let heard = |[shift]: [isize; 1]| {
+            (0..planes).map(move |plane| (plane * ROW + MARGIN).saturating_add_signed(shift) as u32)
+        };
         Ok(Self {
             taps: Taps::new(&wiring(weights, "scout.taps")?, 0),
             least: weights.tensor("scout.least")?.values()[0],
             input: layer("scout.input")?,
-            squeeze: layer("scout.squeeze")?,
-            shifts: wiring::<1>(weights, "scout.shifts")?.into_flattened(),
+            heard: wiring(weights, "scout.shifts")?
+                .into_iter()
+                .flat_map(heard)
+                .collect(),
+            squeeze,
             mix: layer("scout.mix")?,
             output: layer("scout.output")?,
         })
@@ -56,7 +65,7 @@ pub(super) struct Scout {
     /// The hidden planes of each column of bins, and room for what the last one hears.
     hidden: Vec<Plane>,
     /// A row for each squeezed plane.
-    squeezed: Vec<[i32; BINS + 2 * MARGIN]>,
+    squeezed: Vec<[i32; ROW]>,
     /// The other planes of one column.
     planes: Vec<Plane>,
     /// A ring of the last steps' logits, and the place of the newest.
@@ -120,12 +129,11 @@ impl Scout {
         let columns = self.logits[self.newest][..self.bins].as_chunks_mut().0;
         for (column, logits) in columns.iter_mut().enumerate().rev() {
             let hidden = &mut self.hidden[column * width..];
-            for (plane, row) in self.squeezed.iter().enumerate() {
-                for (k, &shift) in model.shifts.iter().enumerate() {
-                    let first = (MARGIN + column * Plane::LEN).wrapping_add_signed(shift);
-                    let heard = &mut hidden[width + k * self.squeezed.len() + plane];
-                    heard.0.copy_from_slice(&row[first..][..Plane::LEN]);
-                }
+            let rows = &self.squeezed.as_flattened()[column * Plane::LEN..];
+            for (heard, &at) in hidden[width..].iter_mut().zip(&model.heard) {
+                heard
+                    .0
+                    .copy_from_slice(&rows[at as usize..at as usize + Plane::LEN]);
             }
             let (mixed, output) = self.planes.split_at_mut(width);
             (model.mix).apply(hidden, mixed, Finish::Relu);

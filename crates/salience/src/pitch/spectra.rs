@@ -6,11 +6,12 @@ use polypitch_simd::prelude::*;
 use polypitch_simd::{Aligned, dispatch, level};
 
 use super::Loudness;
-use super::axes::{Axes, BASS, BELOW, CEPSTRUM, LONG, MEDIUM, POINTS};
+use super::axes::{Axes, BASS, BELOW, CEPSTRUM, EARLY, LONG, MEDIUM, POINTS};
 use super::pooling::{GROUP, Pooling};
 use crate::features::{compressed, hann};
 use crate::lanes::{self, Contexts, Cosine, MOST_LANES, Real, row, set_row};
 use crate::layout::{BEFORE, BINS_PER_OCTAVE, HOP, RATE, STEP, hz};
+use crate::talker::{self, SPECTRUM};
 
 /// Of the even and of the odd points, no more lie below half the sample rate.
 const HEARD: usize = 384;
@@ -105,15 +106,11 @@ impl Spectra {
         let (plan, lanes, zero) = (self.plan, S::f32s::LEN, S::f32s::splat(simd, 0.0));
         let (data, curve) = (&mut self.data[..], &mut self.curve[..]);
         for (first, levels) in (0..).step_by(lanes).zip(levels.chunks(lanes)) {
-            let mut scale = zero;
-            for (scale, level) in scale.as_mut_slice().iter_mut().zip(levels) {
-                *scale = if level.usable {
-                    level.energy.sqrt().recip()
-                } else {
-                    0.0
-                };
+            let mut energy = zero;
+            for (energy, level) in energy.as_mut_slice().iter_mut().zip(levels) {
+                *energy = if level.usable { level.energy } else { 0.0 };
             }
-            let usable = scale.simd_gt(0.0);
+            let (usable, scale) = (energy.simd_gt(0.0), (zero + 1.0) / energy.sqrt());
             for (view, spectrum) in plan.spectra.iter().enumerate() {
                 let (rows, room) = data.split_at_mut(spectrum.window.len() * lanes);
                 let rows = self.contexts.window(
@@ -149,6 +146,12 @@ impl Spectra {
                         ring,
                         &starts[..levels.len()],
                     );
+                }
+                if view == EARLY {
+                    let spectra = &mut data[..SPECTRUM * lanes];
+                    talker::spectra_in_lanes(simd, curve, energy, spectra);
+                    let (ring, starts) = axes.coming_talker(first);
+                    lanes::part(simd, spectra, ring, &starts[..levels.len()]);
                 }
                 if view == MEDIUM {
                     let len = spectrum.window.len();

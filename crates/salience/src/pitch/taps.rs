@@ -84,7 +84,11 @@ impl Reader {
     #[inline(always)]
     pub(super) fn read<S: Simd>(&self, simd: S, axes: &Axes, first: usize, planes: &mut [Plane]) {
         let values = &axes.all()[first..];
-        let bins = |place: u32| &values[place as usize..][..Plane::LEN].as_chunks().0[0];
+        let bins = |place: u32| {
+            &values[place as usize..place as usize + Plane::LEN]
+                .as_chunks()
+                .0[0]
+        };
         for (plane, ([low, high], gains)) in planes.iter_mut().zip(&self.0) {
             plane.pack_raised(simd, [bins(*low), bins(*high)], gains, [SILENT, LOUDEST]);
         }

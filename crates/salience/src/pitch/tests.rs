@@ -5,7 +5,7 @@ use polypitch_network::Weights;
 use polypitch_simd::{levels, with_level};
 
 use super::*;
-use crate::layout::{AFTER, BEFORE, STEPS_AHEAD, STEPS_BACK};
+use crate::layout::{AFTER, BEFORE, STEPS_AHEAD, STEPS_BACK, around_frame};
 use crate::parity::{signal, voices};
 
 /// For each band, what the trainer's second stage and its tracer give.
@@ -60,7 +60,7 @@ fn outputs(models: Models, signal: &[f32], size: usize) -> Vec<Step> {
         network.advance(
             &padded[index * size * STEP..],
             levels,
-            &mut |_, step, maps| {
+            &mut |_, step, maps, _| {
                 let bins = step.candidates.iter().map(|candidate| candidate.bin);
                 let rows = step.logits.chunks(Outputs::WIDTH).map(<[f32]>::to_vec);
                 steps.push(Step {
@@ -153,7 +153,7 @@ fn the_evidence_for_close_speech_is_the_trainers() {
     let (padded, levels) = padded(&voices());
     let mut network = Network::new(Band::Wide, Some(Kind::Speech), f32::MAX);
     for (step, &level) in levels.iter().enumerate() {
-        network.advance(&padded[step * STEP..], &[level], &mut |_, _, _| ());
+        network.advance(&padded[step * STEP..], &[level], &mut |_, _, _, _| ());
         if let Some(traced) = step.checked_sub(STEPS_AHEAD) {
             let (actual, expected) = (network.tracer.evidence(), expected[traced]);
             assert!(
@@ -161,6 +161,33 @@ fn the_evidence_for_close_speech_is_the_trainers() {
                 "step {traced}: {actual}, not {expected}"
             );
         }
+    }
+}
+
+#[test]
+fn the_talker_networks_spectra_are_those_of_the_plain_path() {
+    let signal = [signal(), vec![0.0; 10 * STEP], voices()].concat();
+    let ((padded, loudness), mut plain) = (padded(&signal), crate::TalkerSpectra::default());
+    for level in levels() {
+        let (mut network, mut count) = (Network::new(Band::Wide, None, f32::MAX), 0);
+        let mut check = |context: &[f32], _: Outputs<'_>, _: &Maps, found: &[f32; SPECTRUM]| {
+            let expected = plain.of_frame(0, around_frame(context, 0, 512)).unwrap();
+            let agree = found
+                .iter()
+                .zip(expected)
+                .all(|(a, b)| (a - b).abs() < 1e-3);
+            assert!(
+                agree,
+                "{level:?}, step {count}: {found:?}, not {expected:?}"
+            );
+            count += 1;
+        };
+        for (index, own) in loudness.chunks(11).enumerate() {
+            with_level(level, || {
+                network.advance(&padded[index * 11 * STEP..], own, &mut check)
+            });
+        }
+        assert_eq!(count, loudness.len() - STEPS_AHEAD);
     }
 }
 

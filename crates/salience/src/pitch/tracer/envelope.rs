@@ -55,7 +55,7 @@ struct Plan {
     fades: [Vec<f32>; BANDS],
     spans: [Windowed; SPANS.len()],
     /// For each input and pitch bin: the bin of a spectrum below it, and its share of the next.
-    places: [[(u8, f32); BINS]; INPUTS],
+    places: Vec<([u8; BINS], [f32; BINS])>,
 }
 
 impl Plan {
@@ -73,18 +73,20 @@ impl Plan {
             let places = |input: usize| {
                 let (multiple, (_, length)) =
                     (MULTIPLES[input / SPANS.len()], SPANS[input % SPANS.len()]);
-                cycles
-                    .map(|cycles| {
-                        (cycles * multiple * (2 * length) as f32).min((SAMPLES - 1) as f32)
-                    })
-                    .map(|place| (place as u8, place - f32::from(place as u8)))
+                let places = cycles.map(|cycles| {
+                    (cycles * multiple * (2 * length) as f32).min((SAMPLES - 1) as f32)
+                });
+                (
+                    places.map(|place| place as u8),
+                    places.map(|place| place - f32::from(place as u8)),
+                )
             };
             Self {
                 signal: (Real::new(LENGTH), hann(LENGTH)),
                 band: Fft::new(SAMPLES, |at| at),
                 fades: std::array::from_fn(fade),
                 spans: SPANS.map(|(_, length)| (Real::new(2 * length), hann(length))),
-                places: std::array::from_fn(places),
+                places: (0..INPUTS).map(places).collect(),
             }
         })
     }
@@ -182,22 +184,34 @@ impl Envelope {
         if !self.known.contains(&step) {
             dispatch!(level(), simd => self.analyse(simd, batch, step));
         }
-        let spectra =
-            &self.spectra.as_chunks::<ROOM>().0[(step - self.known.start) * SPANS.len()..];
-        let curves = self
-            .plan
-            .places
-            .iter()
-            .zip(spectra[..SPANS.len()].iter().cycle());
-        let planes = planes
-            .as_chunks_mut::<WINDOW>()
-            .0
-            .chunks_exact_mut(firsts.len());
-        for (plane, (places, spectrum)) in planes.zip(curves) {
-            for (window, &first) in plane.iter_mut().zip(firsts) {
-                for (value, &(at, share)) in window.iter_mut().zip(&places[first..][..WINDOW]) {
-                    let (below, above) = (spectrum[usize::from(at)], spectrum[usize::from(at) + 1]);
-                    *value = below + share * (above - below);
+        dispatch!(level(), simd => self.read(simd, step - self.known.start, firsts, planes));
+    }
+
+    #[inline(always)]
+    fn read<S: Simd>(&self, simd: S, lane: usize, firsts: &[usize], planes: &mut [f32]) {
+        let spectra = &self.spectra.as_chunks::<ROOM>().0[lane * SPANS.len()..];
+        // All the pairs are fetched first: a vector cannot be read at once from smaller writes.
+        let mut pairs = [[[0.0; 2]; WINDOW]; INPUTS];
+        for (window, &first) in firsts.iter().enumerate() {
+            for (input, (pairs, (places, _))) in pairs.iter_mut().zip(&self.plan.places).enumerate()
+            {
+                let spectrum = &spectra[input % SPANS.len()];
+                for (pair, &at) in pairs.iter_mut().zip(&places[first..first + WINDOW]) {
+                    pair.copy_from_slice(&spectrum[usize::from(at)..][..2]);
+                }
+            }
+            for (input, (pairs, (_, shares))) in pairs.iter().zip(&self.plan.places).enumerate() {
+                let (pairs, shares) = (pairs.as_flattened(), &shares[first..first + WINDOW]);
+                let plane = &mut planes[(input * firsts.len() + window) * WINDOW..][..WINDOW];
+                for at in 0..WINDOW / S::f32s::LEN {
+                    let (below, above) =
+                        row(simd, pairs, 2 * at).deinterleave(row(simd, pairs, 2 * at + 1));
+                    set_row(
+                        simd,
+                        plane,
+                        at,
+                        row(simd, shares, at).mul_add(above - below, below),
+                    );
                 }
             }
         }

@@ -239,16 +239,28 @@ impl Tracer {
                 row[MARGIN + first..][..WINDOW].copy_from_slice(&plane.0);
             }
         }
+        let heard = &block.heard[self.newest];
         for (window, &first) in firsts.iter().enumerate() {
-            let (at, inputs) = (window * self.room, &mut inputs[window * self.room..]);
-            for (k, &[back, higher]) in block.shifts.iter().enumerate() {
-                let rows = &memory[(self.newest + MEMORY - back as usize) % MEMORY * planes..];
-                let first = (MARGIN + first).wrapping_add_signed(higher);
-                for (plane, row) in inputs[width + k * planes..][..planes].iter_mut().zip(rows) {
-                    plane.0.copy_from_slice(&row[first..][..WINDOW]);
-                }
+            let (at, rows) = (window * self.room, &memory.as_flattened()[first..]);
+            for (plane, &at) in inputs[at + width..].iter_mut().zip(heard) {
+                plane
+                    .0
+                    .copy_from_slice(&rows[at as usize..at as usize + WINDOW]);
             }
-            (block.mix).apply(inputs, &mut outputs[at..], Finish::AddRelu);
+            (block.mix).apply(&inputs[at..], &mut outputs[at..], Finish::AddRelu);
         }
     }
+}
+
+/// For each place of the newest step in a block's memory: where each plane that it hears starts there, for a window
+/// at bin 0. It reads so many `planes` at each of the `shifts`.
+pub(super) fn heard(shifts: &[[isize; 2]], planes: usize) -> [Vec<u32>; MEMORY] {
+    std::array::from_fn(|newest| {
+        let starts = |&[back, higher]: &[isize; 2]| {
+            let first = (newest + MEMORY - back as usize) % MEMORY * planes;
+            (first..first + planes)
+                .map(move |row| (row * ROW + MARGIN).saturating_add_signed(higher) as u32)
+        };
+        shifts.iter().flat_map(starts).collect()
+    })
 }

@@ -10,7 +10,7 @@ use polypitch_simd::{f32x8, vector};
 
 use super::inputs::read;
 use super::windows::WINDOW;
-use crate::layout::{BINS, BINS_PER_OCTAVE, bin_of};
+use crate::layout::{BINS, BINS_PER_OCTAVE, bin_of, hz};
 use crate::pitch::axes::{BASS, BASS_HZ};
 use crate::tops::tops;
 
@@ -41,22 +41,30 @@ pub(super) fn describe<S: Simd>(
     planes: &mut [f32],
 ) {
     let positions = firsts.len() * WINDOW;
+    let bins = firsts.last().map_or(0, |last| last + WINDOW + SHIFTS[3]);
+    let highest = hz((bins + REACH) as f64) as f32 / BASS_HZ;
+    let mut rows = [[0.0; ROW]; 2];
     for (planes, spectrum) in (planes.chunks_exact_mut(OF_A_SPECTRUM * positions)).zip(spectra) {
-        let rows = draw(simd, spectrum);
+        // A peak lies within half a bin of its top, so no higher top reaches a window.
+        let wanted = (highest * spectrum.len() as f32) as usize + 3;
+        draw(simd, spectrum, wanted, &mut rows);
         for (planes, shift) in planes.chunks_exact_mut(2 * positions).zip(SHIFTS) {
             for (plane, row) in planes.chunks_exact_mut(positions).zip(&rows) {
                 read(plane, firsts, &row[REACH + shift..], |value| value);
             }
         }
+        for row in &mut rows {
+            row[firsts.first().map_or(0, |&first| first)..REACH + bins].fill(0.0);
+        }
     }
 }
 
-/// For each pitch bin: the nearness of the peaks of a spectrum, and their signed distance.
+/// Adds, for each pitch bin, the nearness of the peaks in the first `wanted` bins of a spectrum, and their signed distance.
 #[inline(always)]
-fn draw<S: Simd>(simd: S, spectrum: &[f32]) -> [[f32; ROW]; 2] {
+fn draw<S: Simd>(simd: S, spectrum: &[f32], wanted: usize, rows: &mut [[f32; ROW]; 2]) {
     let [mut rises, mut falls, mut places, mut weights] = [[1.0; MOST_PEAKS]; 4];
     let mut count = 0;
-    for bin in tops(spectrum, FAINT).filter(|&bin| bin >= LOWEST) {
+    for bin in tops(&spectrum[..wanted.min(spectrum.len())], FAINT).filter(|&bin| bin >= LOWEST) {
         (rises[count], falls[count]) = (spectrum[bin - 1], spectrum[bin + 1]);
         (places[count], weights[count]) = (bin as f32, spectrum[bin]);
         count += 1;
@@ -73,19 +81,17 @@ fn draw<S: Simd>(simd: S, spectrum: &[f32]) -> [[f32; ROW]; 2] {
         weight.store_slice(&mut weights[at..][..S::f32s::LEN]);
     }
 
-    let mut rows = [[0.0; ROW]; 2];
     let offsets = f32x8::from_fn(simd, |k| k as f32 + 1.0 - REACH as f32);
     for (&place, &weight) in places.iter().zip(&weights).take(count) {
-        let below = (place as usize).min(BINS);
+        let below = (place as i32).clamp(0, BINS as i32);
         let distance = -offsets + (place - below as f32);
         let nearness = (distance.abs() * (-2.0 / CLOSE) + 2.0).max(0.0);
         let fade = (distance * distance / -((REACH * REACH) as f32) + 1.0).max(0.0);
         for (row, values) in rows.iter_mut().zip([nearness, distance * fade * fade]) {
-            let sums = &mut row[below + 1..][..2 * REACH];
+            let sums = &mut row[below as usize + 1..][..2 * REACH];
             (f32x8::from_slice(simd, sums) + values * weight).store_slice(sums);
         }
     }
-    rows
 }
 
 #[cfg(test)]
@@ -93,14 +99,17 @@ mod tests {
     use polypitch_simd::{dispatch, levels};
 
     use super::*;
-    use crate::layout::hz;
 
     /// The rows of a Gaussian peak, whose logarithm is a parabola, at a position among the pitch bins.
     fn rows(place: f64, height: f64) -> Vec<[[f32; ROW]; 2]> {
         let centre = hz(place) / f64::from(BASS_HZ) * BASS[1] as f64;
         let power = |bin: usize| (height * (-(bin as f64 - centre).powi(2) / 3.0).exp()) as f32;
         let spectrum: Vec<f32> = (0..BASS[1]).map(power).collect();
-        let drawn = |level| dispatch!(level, simd => draw(simd, &spectrum));
+        let drawn = |level| {
+            let mut rows = [[0.0; ROW]; 2];
+            dispatch!(level, simd => draw(simd, &spectrum, BASS[1], &mut rows));
+            rows
+        };
         levels().into_iter().map(drawn).collect()
     }
 
@@ -121,6 +130,28 @@ mod tests {
                         (distances[REACH + bin] - signed).abs() < 1e-3,
                         "{place}, {bin}"
                     );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_windows_get_all_that_the_whole_spectra_draw() {
+        let spectra =
+            BASS.map(|len| Vec::from_iter((0..len).map(|k| ((k * k + len) as f32).sin().abs())));
+        for (level, first) in levels()
+            .into_iter()
+            .flat_map(|l| (0..200).map(move |k| (l, k)))
+        {
+            let mut planes = [[0.0; WINDOW]; INPUTS];
+            let all = spectra.each_ref().map(Vec::as_slice);
+            dispatch!(level, simd => describe(simd, all, &[first], planes.as_flattened_mut()));
+            for (planes, spectrum) in planes.chunks(OF_A_SPECTRUM).zip(all) {
+                let mut rows = [[0.0; ROW]; 2];
+                dispatch!(level, simd => draw(simd, spectrum, usize::MAX, &mut rows));
+                for (k, plane) in planes.iter().enumerate() {
+                    let whole = &rows[k % 2][REACH + SHIFTS[k / 2] + first..][..WINDOW];
+                    assert_eq!(plane, whole, "{level:?}, from bin {first}");
                 }
             }
         }
