@@ -215,25 +215,20 @@ fn sums_over_bins<S: Simd, const BINS: usize>(
     let (means, variances) = panel.split_at(panel.len() / 2);
     let columns =
         (means.chunks_exact(2 * BINS * lanes)).zip(variances.chunks_exact(2 * BINS * lanes));
-    // A division waits for the next round, by when its operands are ready and do not hold up the queue.
+    let mut runs = row.zip(columns);
+    // A division waits until after the next run, by when its operands are ready and do not hold up the queue.
     let mut waiting = [[S::f32s::splat(simd, 0.0), S::f32s::splat(simd, 1.0)]; 2];
-    for ((own_means, own_variances), (means, variances)) in row.zip(columns) {
+    if let Some((own, columns)) = runs.next() {
+        waiting = fractions(simd, own, columns);
+    }
+    for (own, columns) in runs {
+        let next = fractions(simd, own, columns);
         for half in 0..2 {
             let [above, below] = waiting[half];
             distances[half] += above / below;
             determinants[half].multiply(below);
         }
-        for bin in 0..BINS {
-            for (half, waiting) in waiting.iter_mut().enumerate() {
-                let at = (2 * bin + half) * lanes;
-                let error = load(simd, &means[at..]) + own_means[bin];
-                let variance = load(simd, &variances[at..]) + own_variances[bin];
-                *waiting = match bin {
-                    0 => [error * error, variance],
-                    _ => sum::<S>(*waiting, [error * error, variance]),
-                };
-            }
-        }
+        waiting = next;
     }
     for (half, [above, below]) in waiting.into_iter().enumerate() {
         distances[half] += above / below;
@@ -243,6 +238,28 @@ fn sums_over_bins<S: Simd, const BINS: usize>(
         (distances[0], determinants[0]),
         (distances[1], determinants[1]),
     ]
+}
+
+/// The distance in one run of bins as a fraction, for each vector of a panel.
+#[inline(always)]
+fn fractions<S: Simd, const BINS: usize>(
+    simd: S,
+    (own_means, own_variances): (&[f32; BINS], &[f32; BINS]),
+    (means, variances): (&[f32], &[f32]),
+) -> [[S::f32s; 2]; 2] {
+    let mut fractions = [[S::f32s::splat(simd, 0.0); 2]; 2];
+    for bin in 0..BINS {
+        for (half, fraction) in fractions.iter_mut().enumerate() {
+            let at = (2 * bin + half) * S::f32s::LEN;
+            let error = load(simd, &means[at..]) + own_means[bin];
+            let variance = load(simd, &variances[at..]) + own_variances[bin];
+            *fraction = match bin {
+                0 => [error * error, variance],
+                _ => sum::<S>(*fraction, [error * error, variance]),
+            };
+        }
+    }
+    fractions
 }
 
 /// The sum of two fractions, each a numerator and a denominator.
