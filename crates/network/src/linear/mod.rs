@@ -378,7 +378,7 @@ impl Linear {
                 }
             }
         }
-        let count = self.inputs.div_ceil(4).min(Self::MOST_INPUTS / 4);
+        let count = self.inputs.div_ceil(4);
         let lines = self.pairs.as_chunks::<LINE>().0.as_chunks::<2>().0;
         // A strip as wide as a panel starts with one, and saying so spares the loop a pointer and a check.
         let first = if VECTORS * lanes == LINE {
@@ -394,7 +394,7 @@ impl Linear {
                 output / lanes % (LINE / lanes) * lanes,
             );
         }
-        for (at, head) in panels[0].0.iter().enumerate() {
+        for (at, head) in (0..Self::MOST_INPUTS / 4).zip(panels[0].0) {
             let mut own = [[S::i16s::splat(simd, 0); 2]; VECTORS];
             for (own, (panel, lane)) in own.iter_mut().zip(panels) {
                 let two = if VECTORS * lanes == LINE {

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use polypitch_core::{Error, Kind, Pitch, limits};
 use polypitch_network::{Finish, Linear, Weights, include_weights};
-use polypitch_simd::slice;
+use polypitch_simd::{dispatch, level, slice};
 use polypitch_spectral::Complex32;
 
 use crate::features::{FLOOR, LEAST_ENERGY, compress, compress_all};
@@ -94,6 +94,13 @@ impl Plan {
             }
         })
     }
+}
+
+/// Rounds a number from 0 to 2²² down, in a way that vectorises.
+#[inline(always)]
+fn floor(value: f32) -> u32 {
+    let nearest = value + 8_388_608.0;
+    (nearest.to_bits() & 0x7f_ffff) - u32::from(nearest - 8_388_608.0 > value)
 }
 
 fn on_mel_scale(count: usize, low: f64, high: f64) -> impl Iterator<Item = f32> {
@@ -225,7 +232,8 @@ impl Embedder {
     ) {
         let others = pitches.iter().enumerate();
         let others = others.filter(|&(k, other)| k != own && other.confidence() >= sure);
-        let inputs = self.describe(pitches[own].hz(), others.map(|(_, other)| other.hz()));
+        let rivals = others.map(|(_, other)| other.hz());
+        let inputs = dispatch!(level(), _simd => self.describe(pitches[own].hz(), rivals));
         let width = self.plan.inputs();
         self.values[0][self.waiting * width..][..width].copy_from_slice(&inputs[..width]);
         self.waiting += 1;
@@ -261,19 +269,28 @@ impl Embedder {
     }
 
     /// The network's inputs for the pitch `hz`.
+    #[inline(always)]
     fn describe(&self, hz: f32, rivals: impl Iterator<Item = f32>) -> [f32; INPUTS] {
         let spacing = hz * self.plan.bins_per_hz;
-        let level = |multiple: f32| {
-            self.levels[((spacing * multiple + 0.5) as u32 as usize).min(self.levels.len() - 1)]
-        };
         let numbers: [f32; HARMONICS] = std::array::from_fn(|h| h as f32 + 1.0);
+        let mut bins = [[0; HARMONICS]; 4];
+        for (h, &number) in numbers.iter().enumerate() {
+            let multiples = [
+                number,
+                number - SLACK * number,
+                number + SLACK * number,
+                number + 0.5,
+            ];
+            for (bins, multiple) in bins.iter_mut().zip(multiples) {
+                bins[h] = floor((spacing * multiple + 0.5).min((self.levels.len() - 1) as f32));
+            }
+        }
         let mut curves = [[0.0; HARMONICS + 2]; 3];
         let [peaks, valleys, overlaps] = &mut curves;
-        for (h, &number) in numbers.iter().enumerate() {
-            peaks[h] = level(number)
-                .max(level(number - SLACK * number))
-                .max(level(number + SLACK * number));
-            valleys[h] = level(number + 0.5);
+        for h in 0..HARMONICS {
+            let level = |k: usize| self.levels[bins[k][h] as usize];
+            let higher = |a: f32, b: f32| if a > b { a } else { b };
+            (peaks[h], valleys[h]) = (higher(higher(level(0), level(1)), level(2)), level(3));
         }
         let mut rival_count = 0;
         for rival in rivals {

@@ -22,11 +22,13 @@ pub(super) const INPUTS: usize = 2 * (SLOPES + BANDS.len() + ALIGNED + CURVATURE
 
 /// From the spectrum at each harmonic, with time counted from the frame's centre. A phase fades as its
 /// power falls to `floor`.
+#[inline(always)]
 pub(super) fn describe(harmonic: impl Fn(usize) -> Complex32, floor: f32, inputs: &mut [f32]) {
     let mut units = [Complex32::ZERO; HARMONICS + 1];
-    for (number, unit) in units.iter_mut().enumerate().skip(1) {
-        let value = harmonic(number);
-        *unit = value * (value.norm_sqr() + floor).sqrt().recip();
+    (1..=HARMONICS).for_each(|number| units[number] = harmonic(number));
+    // In a loop of its own, this vectorises.
+    for unit in &mut units[1..] {
+        *unit *= (unit.norm_sqr() + floor).sqrt().recip();
     }
     let steps: [_; HARMONICS] = std::array::from_fn(|h| units[h + 1] * units[h].conj());
     let sum = |range: Range<usize>| steps[range].iter().sum::<Complex32>();
