@@ -131,7 +131,7 @@ kernels! {
     fn maximise_some<S>(simd: S, before: &[Self], rows: &[u16], step: Step<'_, Self>, after: &mut [Self]);
     /// Lists each `i` with `a[i] + b[i] > least` in rising order, and returns their number.
     fn sums_above<S>(simd: S, a: &[Self], b: &[Self], least: Self, found: &mut [u16]) -> usize;
-    /// The highest value in each row of a table, and in each of at least [`PAD`](crate::table::PAD) columns.
+    /// The highest value in each row and in each column of a table, which has at least [`PAD`](crate::table::PAD) of either.
     fn extremes<S>(simd: S, table: &[Self], rows: &mut [Self], columns: &mut [Self]);
     /// `after[r, j] = Σ before[i, r] × step[i, j]`.
     fn sum_through(before: &[Self], step: Step<'_, Self>, after: &mut [Self]);

@@ -291,10 +291,29 @@ pub(crate) fn sums_above<S: Simd>(
     // A word of bits at a time, since a loop for each vector would be mispredicted more often.
     for first in (0..a.len()).step_by(64) {
         let mut bits = 0;
-        for at in (first..a.len().min(first + 64)).step_by(lanes) {
-            let start = at.min(a.len() - lanes);
-            let above = (load(simd, &a[start..]) + load(simd, &b[start..])).simd_gt(least);
-            bits |= above.to_bitmask() >> (at - start) << (at - first);
+        // The last word may overlap the one before.
+        let start = first.min(a.len().saturating_sub(64));
+        if let (Some(a), Some(b)) = (
+            a[start..].first_chunk::<64>(),
+            b[start..].first_chunk::<64>(),
+        ) {
+            for at in (0..64).step_by(lanes) {
+                bits |= (load(simd, &a[at..]) + load(simd, &b[at..]))
+                    .simd_gt(least)
+                    .to_bitmask()
+                    << at;
+            }
+            bits >>= first - start;
+        } else {
+            for at in (0..a.len())
+                .step_by(lanes)
+                .map(|at| at.min(a.len() - lanes))
+            {
+                bits |= (load(simd, &a[at..]) + load(simd, &b[at..]))
+                    .simd_gt(least)
+                    .to_bitmask()
+                    << at;
+            }
         }
         while bits != 0 {
             found[count] = (first + bits.trailing_zeros() as usize) as u16;
@@ -306,24 +325,36 @@ pub(crate) fn sums_above<S: Simd>(
 
 #[inline(always)]
 pub(crate) fn extremes<S: Simd>(simd: S, table: &[f32], rows: &mut [f32], columns: &mut [f32]) {
-    let width = columns.len();
-    rows.fill(IMPOSSIBLE);
-    for first in (0..width).step_by(STRIP * S::f32s::LEN) {
-        let starts = strip::<S>(first, width);
-        let mut tops = [S::f32s::splat(simd, IMPOSSIBLE); STRIP];
-        for (highest, row) in rows.iter_mut().zip(table.chunks_exact(width)) {
-            let mut top = S::f32s::splat(simd, *highest);
-            for vector in 0..STRIP {
-                let values = load(simd, &row[starts[vector]..]);
-                tops[vector] = tops[vector].max(values);
-                top = top.max(values);
-            }
+    /// Raises the highest values of four rows by a vector of each, and returns the highest of those vectors.
+    #[inline(always)]
+    fn raise<S: Simd>(simd: S, tops: &mut [S::f32s; 4], rows: [&[f32]; 4], at: usize) -> S::f32s {
+        let mut values = *tops;
+        for row in 0..4 {
+            values[row] = load(simd, &rows[row][at..]);
+            tops[row] = tops[row].max(values[row]);
+        }
+        values[0].max(values[1]).max(values[2].max(values[3]))
+    }
+    let (lanes, width, height) = (S::f32s::LEN, columns.len(), rows.len());
+    let mut last = S::f32s::splat(simd, IMPOSSIBLE);
+    columns.fill(IMPOSSIBLE);
+    // The last rows, and the last vector of columns, may overlap the ones before.
+    for first in (0..height).step_by(4).map(|first| first.min(height - 4)) {
+        let (mut tops, mut own) = ([S::f32s::splat(simd, IMPOSSIBLE); 4], [table; 4]);
+        for (row, own) in own.iter_mut().enumerate() {
+            *own = &table[(first + row) * width..][..width];
+        }
+        for index in 0..width / lanes {
+            let columns = &mut columns[index * lanes..][..lanes];
+            (raise(simd, &mut tops, own, index * lanes).max(load(simd, columns)))
+                .store_slice(columns);
+        }
+        last = last.max(raise(simd, &mut tops, own, width - lanes));
+        for (highest, top) in rows[first..].iter_mut().zip(tops) {
             *highest = top.reduce_max();
         }
-        for vector in 0..STRIP {
-            store(simd, tops[vector], &mut columns[starts[vector]..]);
-        }
     }
+    last.store_slice(&mut columns[width - lanes..]);
 }
 
 pub(crate) fn sum_through(before: &[f32], step: Step<'_, f32>, after: &mut [f32]) {
