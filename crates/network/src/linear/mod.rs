@@ -2,7 +2,7 @@
 //!
 //! One instruction multiplies twice as many 16-bit integers as floats, and the weights take half the
 //! cache. Each output's weights have a scale of their own, and so has each row of inputs. The sums are
-//! whole numbers that cannot overflow, so they are the same in any order and on any processor.
+//! whole numbers whose totals cannot overflow, so they are the same in any order and on any processor.
 //!
 //! A tile of a few rows by a few vectors of outputs stays in registers while the inputs stream past,
 //! [four at a time](crate::products).
@@ -10,23 +10,27 @@
 mod planes;
 mod rounding;
 mod stored;
+mod strip;
 
 use std::cell::RefCell;
+use std::ops::Range;
 
 use polypitch_simd::prelude::*;
-use polypitch_simd::vector::{load, load_padded, store};
 use polypitch_simd::{Aligned, dispatch, level};
 
-use crate::products::{crosses, halves, products, repeated};
+use crate::products::halves;
 use crate::{Error, Finish, Tensor};
 use rounding::{largest, quantise};
 use stored::Pairs;
 pub(crate) use stored::Rounded;
+use strip::{Strip, has_32_registers};
 
 /// The 32-bit values in a cache line, and in the widest vector.
 const LINE: usize = 16;
 /// The rows that are rounded together. They all meet a panel of weights while it is in the first-level cache.
 const BLOCK: usize = 12;
+/// From one rounded row to the next. It is an odd number of cache lines, so that the rows use all of the cache.
+const STRIDE: usize = Linear::MOST_INPUTS / 2 + LINE;
 /// What the largest input of a row becomes. It leaves the weights of a wide layer as many bits.
 const LARGEST_INPUT: f32 = 4_096.0;
 /// A smaller input counts as this large, so that it can be divided by.
@@ -52,56 +56,28 @@ pub struct Linear {
     excesses: Aligned<i32>,
 }
 
-/// A row of inputs in fixed point, two in each number.
-#[derive(Clone, Copy)]
+/// A block of rows in fixed point.
 #[repr(C, align(64))]
-struct Row {
-    pairs: [i32; Linear::MOST_INPUTS / 2],
-    /// What 1 stands for.
-    scale: f32,
-    excess: i32,
+struct Rows {
+    /// Two inputs in each number.
+    pairs: [[i32; STRIDE]; BLOCK],
+    /// What 1 stands for in each row.
+    scales: [f32; BLOCK],
+    excesses: [i32; BLOCK],
 }
 
 thread_local! {
     /// Clearing room on the stack would cost a small call more than its rounding.
-    static ROWS: RefCell<[Row; BLOCK]> = const {
-        RefCell::new([Row { pairs: [0; _], scale: 0.0, excess: 0 }; _])
+    static ROWS: RefCell<Rows> = const {
+        RefCell::new(Rows { pairs: [[0; _]; _], scales: [0.0; _], excesses: [0; _] })
     };
 }
 
-const fn has_32_registers<S: Simd>() -> bool {
-    S::f32s::LEN == LINE || cfg!(target_arch = "aarch64")
-}
-
-/// Where a tile's results go.
+/// Where the results go.
 struct Target<'a> {
     output: &'a mut [f32],
     stride: usize,
     finish: Finish,
-}
-
-impl Target<'_> {
-    /// Writes or adds `width` results in each row, from row `top` and output `first`.
-    #[inline(always)]
-    fn put<S: Simd, const ROWS: usize, const VECTORS: usize>(
-        &mut self,
-        simd: S,
-        results: &[[S::f32s; VECTORS]; ROWS],
-        (top, first): (usize, usize),
-        width: usize,
-    ) {
-        let (adds, stride, output) = (self.finish.adds(), self.stride, &mut *self.output);
-        for (row, results) in results.iter().enumerate() {
-            let output = &mut output[(top + row) * stride + first..][..width];
-            for (v, &result) in results.iter().enumerate() {
-                let output = &mut output[v * S::f32s::LEN..];
-                match adds {
-                    true => store(simd, result + load_padded(simd, output, 0.0), output),
-                    false => store(simd, result, output),
-                }
-            }
-        }
-    }
 }
 
 impl Linear {
@@ -265,156 +241,60 @@ impl Linear {
         simd: S,
         rows: usize,
         (input, stride): (&[f32], usize),
-        fixed: &mut [Row; BLOCK],
+        fixed: &mut Rows,
         target: &mut Target<'_>,
     ) {
         for top in (0..rows).step_by(BLOCK) {
-            let fixed = &mut fixed[..BLOCK.min(rows - top)];
+            let count = BLOCK.min(rows - top);
             let input = |row: usize| &input[(top + row) * stride..][..self.inputs];
             // A scale is one long chain of operations, and those of several rows can overlap.
-            let mut factors = [0.0; BLOCK];
-            for (at, (row, factor)) in fixed.iter_mut().zip(&mut factors).enumerate() {
-                row.scale = largest(simd, input(at)) / LARGEST_INPUT;
-                *factor = row.scale.recip();
+            for row in 0..count {
+                fixed.scales[row] = largest(simd, input(row)) / LARGEST_INPUT;
             }
-            for (at, (row, factor)) in fixed.iter_mut().zip(factors).enumerate() {
-                row.excess = quantise(simd, input(at), factor, &mut row.pairs);
+            for (row, factor) in fixed
+                .scales
+                .map(f32::recip)
+                .into_iter()
+                .enumerate()
+                .take(count)
+            {
+                fixed.excesses[row] = quantise(simd, input(row), factor, &mut fixed.pairs[row]);
             }
             let mut first = 0;
             while first < self.outputs {
                 let left = (self.outputs - first).div_ceil(S::f32s::LEN);
                 first += if const { has_32_registers::<S>() } && left >= 3 && left != 4 {
-                    self.strip::<S, 3>(simd, fixed, (top, first), target)
+                    self.strip::<S, 3>(simd, fixed, top..top + count, first, target)
                 } else if left >= 2 {
-                    self.strip::<S, 2>(simd, fixed, (top, first), target)
+                    self.strip::<S, 2>(simd, fixed, top..top + count, first, target)
                 } else {
-                    self.strip::<S, 1>(simd, fixed, (top, first), target)
+                    self.strip::<S, 1>(simd, fixed, top..top + count, first, target)
                 };
             }
         }
     }
 
-    /// Computes `VECTORS` vectors of outputs from a row and an output on, and returns their width.
+    /// Computes `VECTORS` vectors of outputs from output `first` for the rows of a block, and returns their width.
     #[inline(always)]
     fn strip<S: Simd, const VECTORS: usize>(
         &self,
         simd: S,
-        mut rows: &[Row],
-        (mut top, first): (usize, usize),
-        target: &mut Target<'_>,
-    ) -> usize {
-        while !rows.is_empty() {
-            let corner = (top, first);
-            // Four rows of two vectors and their operands fill sixteen registers.
-            let done = match rows.len() {
-                6.. if const { has_32_registers::<S>() } => {
-                    self.tile::<S, 6, VECTORS>(simd, rows, corner, target)
-                }
-                4.. => self.tile::<S, 4, VECTORS>(simd, rows, corner, target),
-                3 => self.tile::<S, 3, VECTORS>(simd, rows, corner, target),
-                2 => self.tile::<S, 2, VECTORS>(simd, rows, corner, target),
-                _ => self.tile::<S, 1, VECTORS>(simd, rows, corner, target),
-            };
-            (rows, top) = (&rows[done..], top + done);
-        }
-        VECTORS * S::f32s::LEN
-    }
-
-    /// Computes the first `ROWS` rows of a strip, and returns their number.
-    ///
-    /// It is a function of its own so that the inner loop has all the registers.
-    #[inline(never)]
-    fn tile<S: Simd, const ROWS: usize, const VECTORS: usize>(
-        &self,
-        simd: S,
-        rows: &[Row],
-        (top, first): (usize, usize),
-        target: &mut Target<'_>,
-    ) -> usize {
-        simd.vectorize(
-            #[inline(always)]
-            move || {
-                let (lanes, zero) = (S::f32s::LEN, S::f32s::splat(simd, 0.0));
-                let rows = &rows.as_chunks::<ROWS>().0[0];
-                let sums = self.sums::<S, ROWS, VECTORS>(simd, rows, first);
-                let width = (self.outputs - first).min(VECTORS * lanes);
-                let scales = &self.scales[first..][..VECTORS * lanes];
-                let biases = &self.biases[first..][..VECTORS * lanes];
-                let mut results = [[zero; VECTORS]; ROWS];
-                let rectifies = target.finish.rectifies();
-                for row in 0..ROWS {
-                    for v in 0..VECTORS {
-                        let scale = load(simd, &scales[v * lanes..]) * rows[row].scale;
-                        let sum = sums[row][v].to_float::<S::f32s>() * scale;
-                        let sum = sum + load(simd, &biases[v * lanes..]);
-                        results[row][v] = if rectifies { sum.max(zero) } else { sum };
-                    }
-                }
-                // With a constant width, the checks for a partial vector fall away.
-                if width == VECTORS * lanes {
-                    target.put(simd, &results, (top, first), VECTORS * lanes);
-                } else {
-                    target.put(simd, &results, (top, first), width);
-                }
-                ROWS
-            },
-        )
-    }
-
-    #[inline(always)]
-    fn sums<S: Simd, const ROWS: usize, const VECTORS: usize>(
-        &self,
-        simd: S,
-        rows: &[Row; ROWS],
+        rows: &Rows,
+        block: Range<usize>,
         first: usize,
-    ) -> [[S::i32s; VECTORS]; ROWS] {
-        let lanes = S::f32s::LEN;
-        let mut sums = [[S::i32s::splat(simd, 0); VECTORS]; ROWS];
-        if const { crosses::<S>() } {
-            for v in 0..VECTORS {
-                let own = S::i32s::from_slice(simd, &self.excesses[first + v * lanes..][..lanes]);
-                for (sums, row) in sums.iter_mut().zip(rows) {
-                    sums[v] = -own - row.excess;
-                }
-            }
+        target: &mut Target<'_>,
+    ) -> usize {
+        let strip = Strip::<VECTORS>::new::<S>(self, first);
+        let (whole, width) = (VECTORS * S::f32s::LEN, self.outputs - first);
+        let output = (
+            &mut target.output[block.start * target.stride + first..],
+            target.stride,
+        );
+        match width >= whole {
+            true => strip.run::<S, true>(simd, (rows, block.len()), output, target.finish),
+            false => strip.run::<S, false>(simd, (rows, block.len()), output, target.finish),
         }
-        let count = self.inputs.div_ceil(4);
-        let lines = self.pairs.as_chunks::<LINE>().0.as_chunks::<2>().0;
-        // A strip as wide as a panel starts with one, and saying so spares the loop a pointer and a check.
-        let first = if VECTORS * lanes == LINE {
-            first / LINE * LINE
-        } else {
-            first
-        };
-        let mut panels = [(&lines[..0], 0); VECTORS];
-        for (v, panel) in panels.iter_mut().enumerate() {
-            let output = first + v * lanes;
-            *panel = (
-                &lines[output / LINE * count..][..count],
-                output / lanes % (LINE / lanes) * lanes,
-            );
-        }
-        for (at, head) in (0..Self::MOST_INPUTS / 4).zip(panels[0].0) {
-            let mut own = [[S::i16s::splat(simd, 0); 2]; VECTORS];
-            for (own, (panel, lane)) in own.iter_mut().zip(panels) {
-                let two = if VECTORS * lanes == LINE {
-                    head
-                } else {
-                    &panel[at]
-                };
-                *own = [halves(simd, &two[0][lane..]), halves(simd, &two[1][lane..])];
-            }
-            for (sums, row) in sums.iter_mut().zip(rows) {
-                let inputs = [
-                    repeated(simd, row.pairs[2 * at]),
-                    repeated(simd, row.pairs[2 * at + 1]),
-                ];
-                for (sum, weights) in sums.iter_mut().zip(own) {
-                    *sum += products::<S>(inputs, weights);
-                }
-            }
-        }
-        sums
+        whole
     }
 }
 

@@ -51,8 +51,8 @@ impl<'a, S: Simd, const VECTORS: usize, const CROSSED: bool> Tile<'a, S, VECTORS
         // The second plane's products have sums of their own, which hides the wait for the first's.
         let mut others = sums;
         for output in 0..OUTPUTS {
-            for v in 0..VECTORS {
-                sums[output][v] = S::i32s::splat(simd, starts[output]) - self.excesses[v];
+            for (sum, excess) in sums[output].iter_mut().zip(self.excesses) {
+                *sum = S::i32s::splat(simd, starts[output]) - excess;
             }
         }
         for (planes, [first, second]) in self.input.iter().zip(weights) {

@@ -79,8 +79,8 @@ impl Contexts {
         }
     }
 
-    /// Writes a row for each weight of a window that begins at sample `start`, of the steps from `first` on. Each sample
-    /// is first changed by `change`. Returns those rows.
+    /// Writes a row for each weight of a window that begins at sample `start`, of the steps from `first` on. Each
+    /// is then changed by `change`. Returns those rows.
     #[inline(always)]
     pub(crate) fn window<'a, S: Simd>(
         &self,
@@ -99,7 +99,7 @@ impl Contexts {
                 .zip(rows[done * S::f32s::LEN..].chunks_exact_mut(S::f32s::LEN));
             let lanes = block.min(BLOCKS - S::f32s::LEN);
             for (samples, (&weight, row)) in samples.iter().zip(own) {
-                (change(load(simd, &samples[lanes..])) * weight).store_slice(row);
+                change(load(simd, &samples[lanes..]) * weight).store_slice(row);
             }
             let count = samples.len().min(weights.len());
             (weights, start, done) = (&weights[count..], start + count, done + count);

@@ -85,7 +85,7 @@ impl Axes {
         });
         // The points above half the sample rate are never written.
         let mut views = Aligned::zeros(count * POINTS);
-        views.fill(compress(0.0));
+        views.fill(SILENT);
         Self {
             views,
             rings,
@@ -208,9 +208,19 @@ impl Axes {
     }
 }
 
-/// Holds a value between silence and [`LOUDEST`], in two instructions.
+/// Holds a value between [`SILENT`] and [`LOUDEST`], in two instructions.
 #[inline(always)]
-pub(super) fn limited(value: f32, silent: f32) -> f32 {
-    let value = if value > silent { value } else { silent };
+pub(super) fn limited(value: f32) -> f32 {
+    let value = if value > SILENT { value } else { SILENT };
     if value < LOUDEST { value } else { LOUDEST }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_lowest_input_is_that_of_silence() {
+        assert!((SILENT - compress(0.0)).abs() < 1e-6);
+    }
 }

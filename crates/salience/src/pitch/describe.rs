@@ -6,7 +6,6 @@ use polypitch_simd::{dispatch, level};
 use super::axes::{Axes, limited};
 use super::model::Model;
 use super::{Candidate, PATCH, scout};
-use crate::features::compress;
 use crate::layout::{BINS, bin_of};
 
 pub(super) const MOST_TAPS: usize = 320;
@@ -58,7 +57,7 @@ pub(super) fn step(
 }
 
 fn read_taps(model: &Model, axes: &Axes, candidates: &[Candidate], inputs: &mut [f32]) {
-    let (width, silent, len) = (model.input.inputs(), compress(0.0), model.taps.len);
+    let (width, len) = (model.input.inputs(), model.taps.len);
     // For a pitch on a bin and for one between two: where each tap lies, counted from the pitch's bin.
     let (mut places, mut gains, mut first) = ([[0; MOST_TAPS]; 2], [0.0; MOST_TAPS], 0);
     for group in &model.taps.groups {
@@ -89,7 +88,7 @@ fn read_taps(model: &Model, axes: &Axes, candidates: &[Candidate], inputs: &mut 
     }
     dispatch!(level(), _simd => for row in inputs.chunks_exact_mut(width) {
         for (input, gain) in row.iter_mut().zip(&gains[..len]) {
-            *input = limited(*input + gain, silent);
+            *input = limited(*input + gain);
         }
     });
 }
