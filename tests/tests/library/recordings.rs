@@ -83,7 +83,7 @@ fn the_readmes_trio_keeps_its_three_parts_where_they_cross() {
 fn conversations_are_counted_and_followed_whole_and_live() {
     for (folder, least) in [
         ("dialogues", [80.0, 83.0, 75.0]),
-        ("actors", [70.0, 75.0, 66.0]),
+        ("actors", [75.0, 80.0, 66.0]),
     ] {
         let figures = |case: &PathBuf| {
             let (audio, reference) = (mix(case), read_tracks(case.join("reference.csv")).unwrap());

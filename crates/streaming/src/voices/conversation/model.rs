@@ -74,6 +74,9 @@ pub(super) struct TurnModel {
     pub(super) leniency: f32,
     /// The most by which timbre and pitch speak against merging two voices: the cost of a change of mood.
     pub(super) mood: f32,
+    /// A raised voice moves the talker network's point too. Its evidence against merging two voices is less by this for
+    /// each semitone by which they lie more than a fifth apart.
+    pub(super) register: f32,
     /// Where there are too many voices, the cost of merging for each neper of the lesser one's mass.
     pub(super) harm: f32,
     /// The evidence from which two voices are merged: if they are counted, if there are no more than the
@@ -133,6 +136,7 @@ impl TurnModel {
             affinity: number("affinity")?,
             leniency: number("leniency")?,
             mood: number("mood")?,
+            register: number("register")?,
             harm: number("harm")?,
             merging: number("merging")?,
             told_merging: number("told_merging")?,

@@ -17,6 +17,8 @@ const STRAY_OVERLAP: f32 = 10.0;
 const HALF_TIE: f32 = 2_500.0;
 /// The frames of pause in which a run of speech loses all but 1/e of its mass: about a breath.
 const RUN_PAUSE: f32 = 50.0;
+/// The semitones within which a talker stays without raising their voice.
+const FIFTH: f32 = 7.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Entry {
@@ -182,7 +184,10 @@ impl Roster {
         let timbre = one.profile.timbre_evidence(&other.profile, &model.voices);
         // A change of mood can explain any difference in timbre and pitch, but at a cost.
         let timbre = timbre.max(-model.mood) + (-(timbre + model.mood).abs()).exp().ln_1p();
-        let likeness = timbre + one.profile.talker_evidence(&other.profile, &model.voices);
+        let talker = one.profile.talker_evidence(&other.profile, &model.voices);
+        let interval = (one.profile.pitch - other.profile.pitch).abs();
+        let excuse = model.register * (interval - FIFTH).max(0.0);
+        let likeness = timbre + talker.max((talker + excuse).min(0.0));
         let Relation { together, tie } = one.relations[b];
         let affinity = (tie.bond + model.leniency * tie.weight) / (tie.weight + HALF_TIE);
         let likeness = likeness + model.affinity * affinity;
@@ -249,3 +254,39 @@ impl Roster {
 
 /// A syllable, its label, and the column that it was shown in.
 pub(super) type Heard<'a> = (&'a Syllable, Option<u8>, Option<u8>);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::voices::conversation::model::FITTED;
+
+    /// The evidence that the allowance for a raised voice adds, for two long stretches of speech.
+    fn allowance(semitones: f32, cosine: f32) -> f32 {
+        let mut roster = Roster::new();
+        for (pitch, cosine) in [(40.0, 1.0), (40.0 + semitones, cosine)] {
+            let (mut heard, mut entry) = (Profile::EMPTY, Entry::EMPTY);
+            (heard.pitch, heard.precision, heard.weight) = (pitch, 100.0, 1e4);
+            heard.talker[..2].copy_from_slice(&[cosine, (1.0 - cosine * cosine).sqrt()]);
+            entry.profile.add(&heard);
+            roster.entries.push(entry);
+        }
+        let with = |register| {
+            roster.evidence(
+                0,
+                1,
+                &TurnModel {
+                    register,
+                    ..*FITTED
+                },
+            )
+        };
+        with(0.5) - with(0.0)
+    }
+
+    #[test]
+    fn a_raised_voice_lessens_the_doubt_of_the_talker_network_and_never_speaks_for_merging() {
+        assert!((allowance(11.0, 0.3) - 2.0).abs() < 1e-4);
+        assert_eq!(allowance(6.0, 0.3), 0.0);
+        assert_eq!(allowance(11.0, 0.99), 0.0);
+    }
+}
