@@ -20,9 +20,14 @@ pub(crate) fn hann(len: usize) -> Aligned<f32> {
         .collect()
 }
 
+/// Each platform's own logarithm of an `f32` may be another in the last bit.
+pub(crate) fn ln(value: f32) -> f32 {
+    f64::from(value).ln() as f32
+}
+
 /// Maps a share of the power to about -1.5 to 2.
 pub(crate) fn compress(share: f32) -> f32 {
-    (share + FLOOR).ln() / 4.0 + 2.0
+    ln(share + FLOOR) / 4.0 + 2.0
 }
 
 /// The same for a vector of shares, within about 2 × 10⁻⁵. The networks round their inputs far more coarsely.
@@ -42,11 +47,11 @@ pub(crate) fn compressed<S: Simd>(simd: S, shares: S::f32s) -> S::f32s {
     let mantissa: S::f32s = ((bits & 0x7f_ffff) | 0x3f80_0000).bitcast();
     let mut bend = S::f32s::splat(simd, SCALE * BEND[0]);
     for coefficient in &BEND[1..4] {
-        bend = bend.mul_add(mantissa, SCALE * coefficient);
+        bend = bend * mantissa + SCALE * coefficient;
     }
     let line =
-        (bits.to_float::<S::f32s>()).mul_add(SCALE / 8_388_608.0, 2.0 + SCALE * (BEND[4] - 127.0));
-    bend.mul_add(mantissa, line)
+        bits.to_float::<S::f32s>() * (SCALE / 8_388_608.0) + (2.0 + SCALE * (BEND[4] - 127.0));
+    bend * mantissa + line
 }
 
 /// [`compress`] of each power times `scale`.

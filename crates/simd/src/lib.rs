@@ -26,7 +26,7 @@
 //! | Choosing the instruction set | [`level`], [`levels`], [`with_level`] |
 //! | Inside a kernel: exp, ln, the normal distribution, partial vectors | [`vector`] |
 //! | Whole slices | [`mod@slice`] |
-//! | Matrix products | [`matmul`], [`matmul_add`], [`max_plus`] |
+//! | Matrix products | [`matmul`], [`matmul_add`], [`matmul_unfused`], [`max_plus`] |
 //!
 //! Nothing here allocates, except [`levels`] and [`Aligned`]. Shapes that do not fit are a bug in the caller, and
 //! panic as slice indexing does.
@@ -48,4 +48,4 @@ pub use fearless_simd::dispatch;
 pub use fearless_simd::{Level, Simd, f32x4, f32x8, prelude};
 pub use level::{lanes, level, level_name, levels, with_level};
 pub use matrix::{Matrix, MatrixMut};
-pub use product::{matmul, matmul_add, max_plus};
+pub use product::{matmul, matmul_add, matmul_unfused, max_plus};

@@ -47,6 +47,15 @@ pub fn matmul(a: Matrix<'_>, b: Matrix<'_>, c: MatrixMut<'_>) {
     product::<SumProduct>(a, b, c, false);
 }
 
+/// [`matmul`] with each product rounded before it is added, which gives the same bits on every processor.
+///
+/// # Panics
+///
+/// If the shapes do not fit.
+pub fn matmul_unfused(a: Matrix<'_>, b: Matrix<'_>, c: MatrixMut<'_>) {
+    product::<Unfused>(a, b, c, false);
+}
+
 /// `c += a × b`.
 ///
 /// # Panics
@@ -86,6 +95,17 @@ impl Semiring for SumProduct {
     #[inline(always)]
     fn step<S: Simd>(sum: S::f32s, a: S::f32s, b: S::f32s) -> S::f32s {
         a.mul_add(b, sum)
+    }
+}
+
+struct Unfused;
+
+impl Semiring for Unfused {
+    const ZERO: f32 = 0.0;
+    const ROWS: usize = 6;
+    #[inline(always)]
+    fn step<S: Simd>(sum: S::f32s, a: S::f32s, b: S::f32s) -> S::f32s {
+        sum + a * b
     }
 }
 

@@ -39,8 +39,8 @@ impl Plane {
     /// If the vector reaches past the last position.
     #[inline(always)]
     pub fn set<S: Simd>(&mut self, at: usize, [low, high]: [S::f32s; 2]) {
-        let low = low.max(-Self::LIMIT).min(Self::LIMIT).mul_add(ONE, ROUND);
-        let high = high.max(-Self::LIMIT).min(Self::LIMIT).mul_add(ONE, ROUND);
+        let low = low.max(-Self::LIMIT).min(Self::LIMIT) * ONE + ROUND;
+        let high = high.max(-Self::LIMIT).min(Self::LIMIT) * ONE + ROUND;
         joined::<S>(low, high).store_slice(&mut self.0[at..][..S::f32s::LEN]);
     }
 
@@ -55,8 +55,8 @@ impl Plane {
     ) {
         let [least, most] = bounds.map(|bound| ((bound * ONE).round() as i16).clamp(-MOST, MOST));
         for at in (0..Self::LEN).step_by(S::f32s::LEN) {
-            let low = load(simd, &low[at..]).mul_add(ONE, gains[0].0);
-            let high = load(simd, &high[at..]).mul_add(ONE, gains[1].0);
+            let low = load(simd, &low[at..]) * ONE + gains[0].0;
+            let high = load(simd, &high[at..]) * ONE + gains[1].0;
             let halves: S::i16s = joined::<S>(low, high).bitcast();
             let pairs: S::i32s = halves.max(least).min(most).bitcast();
             pairs.store_slice(&mut self.0[at..][..S::f32s::LEN]);

@@ -41,8 +41,8 @@ impl<S: Simd> Complex<S> {
     #[inline(always)]
     pub(super) fn times(self, &[re, im]: &[f32; 2]) -> Self {
         Self {
-            re: self.re.mul_sub(re, self.im * im),
-            im: self.re.mul_add(im, self.im * re),
+            re: self.re * re - self.im * im,
+            im: self.re * im + self.im * re,
         }
     }
 
@@ -63,7 +63,7 @@ impl<S: Simd> Complex<S> {
 
     #[inline(always)]
     pub(crate) fn power(self) -> S::f32s {
-        self.re.mul_add(self.re, self.im * self.im)
+        self.re * self.re + self.im * self.im
     }
 }
 

@@ -63,7 +63,7 @@ impl Real {
             let mut sum = Complex::zero(simd);
             for n in 0..LAST {
                 let (value, [re, im]) = (row(simd, rows, n), self.last[n * k % LAST]);
-                (sum.re, sum.im) = (value.mul_add(re, sum.re), value.mul_add(im, sum.im));
+                (sum.re, sum.im) = (sum.re + value * re, sum.im + value * im);
             }
             take(k * (self.len / LAST), sum);
         }
@@ -148,9 +148,9 @@ impl Cosine {
                 change(row(simd, curve, len - n)),
             );
             let (sum, twice) = (own + mirror, (own - mirror) * 2.0);
-            set_row(simd, rows, n, twice.mul_add(sine, sum));
-            set_row(simd, rows, len - n, (-twice).mul_add(sine, sum));
-            odd = twice.mul_add(if n == 0 { 0.5 } else { cosine }, odd);
+            set_row(simd, rows, n, sum + twice * sine);
+            set_row(simd, rows, len - n, sum - twice * sine);
+            odd += twice * if n == 0 { 0.5 } else { cosine };
         }
         self.real.run(
             simd,

@@ -10,7 +10,7 @@ use polypitch_simd::Aligned;
 
 use super::model::Model;
 use super::{BATCH, Loudness, WAITING};
-use crate::features::compress;
+use crate::features::{compress, ln};
 use crate::talker::SPECTRUM;
 
 /// The points of an axis, and those of them below bin 0: from a quarter of the lowest pitch to 16
@@ -135,7 +135,7 @@ impl Axes {
     /// Makes the next step the newest. Its axes must have been written.
     pub(super) fn advance(&mut self, loudness: Loudness) {
         self.step += 1;
-        self.levels[self.step % LEVELS] = loudness.energy.ln() / 4.0;
+        self.levels[self.step % LEVELS] = ln(loudness.energy) / 4.0;
         self.relative[self.step % LEVELS] = loudness.relative.map(compress);
         self.energy = loudness.energy;
     }

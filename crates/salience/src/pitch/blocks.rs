@@ -242,7 +242,7 @@ impl Speakers<'_> {
                     .saturating_sub(hearer.bin)
                     .min(last)];
                 for (at, sum) in (0..CHANNELS).step_by(lanes).zip(sums) {
-                    *sum = load(simd, &gains[at..]).mul_add(load(simd, &message[at..]), *sum);
+                    *sum += load(simd, &gains[at..]) * load(simd, &message[at..]);
                 }
             }
         }

@@ -1,7 +1,5 @@
 //! The level of each step, and how it stands to the loudest of the last seconds and minutes.
 
-use polypitch_simd::prelude::*;
-use polypitch_simd::vector::load;
 use polypitch_simd::{dispatch, level};
 
 use super::axes::{LONG, MEDIUM};
@@ -64,30 +62,32 @@ impl Meter {
     fn energy(&self, view: usize, context: &[f32]) -> f32 {
         let spectrum = &self.plan.spectra[view];
         let (samples, window) = (&context[spectrum.start..], &spectrum.window[..]);
-        let [at_zero, squares] = dispatch!(level(), simd => moments(simd, samples, window));
+        let [at_zero, squares] = dispatch!(level(), _simd => moments(samples, window));
         window.len() as f32 * squares + at_zero * at_zero / 2.0
     }
 }
 
-/// The sums of the weighted samples and of their squares. A window is a multiple of four vectors long.
+/// The sums of the weighted samples and of their squares, in an order that is the same for any width of vector.
 #[inline(always)]
-fn moments<S: Simd>(simd: S, samples: &[f32], window: &[f32]) -> [f32; 2] {
-    let (lanes, mut sums) = (S::f32s::LEN, [[S::f32s::splat(simd, 0.0); 4]; 2]);
-    for (samples, window) in samples
-        .chunks_exact(4 * lanes)
-        .zip(window.chunks_exact(4 * lanes))
+fn moments(samples: &[f32], window: &[f32]) -> [f32; 2] {
+    /// A window is a multiple of this long.
+    const PARTS: usize = 32;
+    let mut sums = [[0.0; PARTS]; 2];
+    for (samples, window) in
+        (samples.as_chunks::<PARTS>().0.iter()).zip(window.as_chunks::<PARTS>().0)
     {
-        for k in 0..4 {
-            let weighted = load(simd, &samples[k * lanes..]) * load(simd, &window[k * lanes..]);
+        for k in 0..PARTS {
+            let weighted = samples[k] * window[k];
             sums[0][k] += weighted;
-            sums[1][k] = weighted.mul_add(weighted, sums[1][k]);
+            sums[1][k] += weighted * weighted;
         }
     }
-    let [plain, squares] = sums;
-    [
-        ((plain[0] + plain[1]) + (plain[2] + plain[3])).reduce_sum(),
-        ((squares[0] + squares[1]) + (squares[2] + squares[3])).reduce_sum(),
-    ]
+    sums.map(|mut sums| {
+        for half in [16, 8, 4, 2, 1] {
+            (0..half).for_each(|k| sums[k] += sums[k + half]);
+        }
+        sums[0]
+    })
 }
 
 #[cfg(test)]

@@ -11,6 +11,10 @@
 //! | [`maps`] | From the candidates' outputs back to a value for each bin |
 //! | [`tracer`] | The third stage, which scores the bins around each voice afresh |
 //!
+//! Up to the second stage's logits, every processor gives the same bits: no multiplication is fused with an addition, and no
+//! sum's order depends on the width of a vector. Rounding to fixed point would magnify a last bit, and one candidate more
+//! or less can move a note.
+//!
 //! The trainer's `features.py`, `network.py`, `tracer.py`, `envelope.py` and `partials.py` compute the same. The layers'
 //! sizes and all the wiring come from the weight files.
 

@@ -96,7 +96,7 @@ impl Pooling {
             if !self.hides_centres {
                 let two = &curve[usize::from(cell.below) * S::f32s::LEN..][..2 * S::f32s::LEN];
                 let centre =
-                    row(simd, two, 0).mul_add(cell.weights[0], row(simd, two, 1) * cell.weights[1]);
+                    row(simd, two, 0) * cell.weights[0] + row(simd, two, 1) * cell.weights[1];
                 point = centre.max(point + cell.bar);
             }
             set_row(simd, points, at, point);

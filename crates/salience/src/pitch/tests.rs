@@ -192,6 +192,19 @@ fn the_talker_networks_spectra_are_those_of_the_plain_path() {
 }
 
 #[test]
+fn the_first_two_stages_give_the_same_bits_at_every_simd_level() {
+    let signal = [signal(), voices()].concat();
+    let candidates = |level| {
+        let steps = with_level(level, || outputs(built_in(Band::Wide), &signal, 7));
+        Vec::from_iter(steps.into_iter().map(|step| step.candidates))
+    };
+    let narrowest = candidates(levels()[0]);
+    for level in levels() {
+        assert!(candidates(level) == narrowest, "{level:?}");
+    }
+}
+
+#[test]
 fn batches_of_any_size_give_the_same_bits() {
     let signal = [signal(), voices(), voices()].concat();
     let singly = outputs(built_in(Band::Wide), &signal, 1);

@@ -4,7 +4,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use polypitch_simd::{Aligned, Matrix, MatrixMut, matmul};
+use polypitch_simd::{Aligned, Matrix, MatrixMut, matmul_unfused};
 
 use super::sincs::Sincs;
 use super::{BLOCK, Filter, INTAKE};
@@ -91,7 +91,7 @@ impl Cyclic {
                 if rows > 0 {
                     let input = &self.input[start + first * stride + inputs.start..];
                     let output = &mut self.output[first * cycle + outputs.start..];
-                    matmul(
+                    matmul_unfused(
                         Matrix::strided(input, rows, inputs.len(), stride),
                         Matrix::new(weights, inputs.len(), outputs.len()),
                         MatrixMut::strided(output, rows, outputs.len(), cycle),
@@ -133,8 +133,30 @@ impl Filter for Cyclic {
 
 #[cfg(test)]
 mod tests {
+    use polypitch_simd::{levels, with_level};
+
     use super::*;
     use crate::resampler::interpolating::Interpolating;
+
+    #[test]
+    fn every_level_gives_the_same_bits() {
+        let input: Vec<f32> = (0..4_000).map(|n| ((n * n % 1_009) as f32).sin()).collect();
+        let sincs = Sincs::new(441, 160, Sincs::taps(441, 160, 40), 160);
+        let resampled = |level| {
+            let (mut filter, mut output) = (Cyclic::new(&sincs, 160, 441), Vec::new());
+            with_level(level, || {
+                filter.push(&input, &mut |block| output.extend_from_slice(block))
+            });
+            output
+        };
+        let narrowest = resampled(levels()[0]);
+        assert!(
+            narrowest.len() > 1_000
+                && levels()
+                    .into_iter()
+                    .all(|level| resampled(level) == narrowest)
+        );
+    }
 
     #[test]
     fn it_gives_what_one_output_at_a_time_gives_and_as_soon() {
