@@ -18,7 +18,6 @@ pub(crate) struct Maps {
     /// The salience of each frame, the onsets of each, and how spoken and how sung a pitch is.
     rows: [[f32; PADDED]; 6],
     traits: [(usize, Traits); MOST_CANDIDATES],
-    bins: [usize; MOST_CANDIDATES],
     count: usize,
     /// The sigmoid of each candidate's logits.
     values: [[f32; Outputs::WIDTH]; MOST_CANDIDATES],
@@ -29,19 +28,13 @@ impl Maps {
         Self {
             rows: [[0.0; PADDED]; 6],
             traits: Default::default(),
-            bins: [0; _],
             count: 0,
             values: [[0.0; _]; _],
         }
     }
 
     pub(super) fn draw(&mut self, outputs: Outputs<'_>) {
-        // The tracer may have drawn anywhere in the salience, but the rest is 0 away from the last candidates.
-        self.rows[..2].fill([0.0; PADDED]);
-        for &bin in &self.bins[..self.count] {
-            (self.rows[2..].iter_mut()).for_each(|row| row[bin..bin + PATCH].fill(0.0));
-        }
-        (self.bins.iter_mut().zip(outputs.candidates)).for_each(|(bin, own)| *bin = own.bin);
+        self.rows = [[0.0; PADDED]; 6];
         self.count = outputs.candidates.len();
         let mut says = [0.0; PADDED];
         for candidate in outputs.candidates {
