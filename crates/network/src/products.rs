@@ -13,6 +13,9 @@
 
 use polypitch_simd::prelude::*;
 
+/// Adding 1.5 × 2²³ rounds a float to a whole number, which its lowest bits then hold.
+pub(crate) const ROUND: f32 = 12_582_912.0;
+
 /// Whether the trade pays. AVX-512 multiplies and accumulates in one instruction.
 pub(crate) const fn crosses<S: Simd>() -> bool {
     S::f32s::LEN < 16
@@ -36,6 +39,12 @@ pub(crate) fn excess(pairs: &[i32]) -> i32 {
         sum.wrapping_add(low(a) * low(b))
             .wrapping_add((a >> 16) * (b >> 16))
     })
+}
+
+/// Two floats to which [`ROUND`] has been added, as the halves of one number.
+#[inline(always)]
+pub(crate) fn joined<S: Simd>(low: S::f32s, high: S::f32s) -> S::i32s {
+    (low.bitcast::<S::i32s>() & 0xffff) | (high.bitcast::<S::i32s>() << 16)
 }
 
 /// The first vector of `pairs`, as their halves.

@@ -9,7 +9,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use crate::dispatch;
-use crate::vector::{add_on_multipliers, load, load_padded, opaque_one, store};
+use crate::vector::{add_on_multipliers, has_32_registers, load, load_padded, opaque_one, store};
 use crate::{Matrix, MatrixMut, level};
 
 /// Six rows of two vectors take twelve of sixteen registers, which leaves enough for the operands.
@@ -162,13 +162,14 @@ fn by_panels<S: Simd, R: Semiring>(
     panel: &mut [f32],
 ) {
     let lanes = S::f32s::LEN;
-    let has_32_registers = lanes == 16 || cfg!(target_arch = "aarch64");
     let mut first = 0;
     while first < b.columns {
         first += match (b.columns - first).div_ceil(lanes) {
             1 => strip::<S, R, 1>(simd, a, b, c, add, panel, first),
-            3 | 5 | 6 if has_32_registers => strip::<S, R, 3>(simd, a, b, c, add, panel, first),
-            4.. if has_32_registers => strip::<S, R, 4>(simd, a, b, c, add, panel, first),
+            3 | 5 | 6 if has_32_registers::<S>() => {
+                strip::<S, R, 3>(simd, a, b, c, add, panel, first)
+            }
+            4.. if has_32_registers::<S>() => strip::<S, R, 4>(simd, a, b, c, add, panel, first),
             _ => strip::<S, R, 2>(simd, a, b, c, add, panel, first),
         };
     }

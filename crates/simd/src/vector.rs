@@ -46,6 +46,11 @@ const MILLS: [f32; 10] = [
     0.25,
 ];
 
+/// Whether a level has 32 vector registers, and not 16, which sets how large a tile can be.
+pub const fn has_32_registers<S: Simd>() -> bool {
+    S::f32s::LEN == 16 || cfg!(target_arch = "aarch64")
+}
+
 /// The first vector of `values`, which must be at least that long.
 #[inline(always)]
 pub fn load<S: Simd>(simd: S, values: &[f32]) -> S::f32s {

@@ -1,6 +1,7 @@
 //! Scores bands of rows against one strip of columns, and adds the results to their groups' sums.
 
 use polypitch_simd::prelude::*;
+use polypitch_simd::vector::has_32_registers;
 
 use super::columns::{MOST_VECTORS, Strip};
 use super::rows::{Band, Row, Rows};
@@ -12,10 +13,9 @@ pub(super) const RISKY_ROWS: usize = 2;
 
 /// The most rows and vectors of a safe tile: as many as the registers hold.
 pub(super) const fn safe_shape<S: Simd, A: Algebra>() -> [usize; 2] {
-    let has_32_registers = S::f32s::LEN == 16 || cfg!(target_arch = "aarch64");
     [
         6,
-        if A::SHARES_LOADS && has_32_registers {
+        if A::SHARES_LOADS && has_32_registers::<S>() {
             MOST_VECTORS
         } else {
             2

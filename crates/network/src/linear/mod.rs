@@ -16,14 +16,15 @@ use std::cell::RefCell;
 use std::ops::Range;
 
 use polypitch_simd::prelude::*;
+use polypitch_simd::vector::has_32_registers;
 use polypitch_simd::{Aligned, dispatch, level};
 
-use crate::products::halves;
+use crate::products::{ROUND, halves};
 use crate::{Error, Finish, Tensor};
 use rounding::{largest, quantise};
 use stored::Pairs;
 pub(crate) use stored::Rounded;
-use strip::{Strip, has_32_registers};
+use strip::Strip;
 
 /// The 32-bit values in a cache line, and in the widest vector.
 const LINE: usize = 16;
@@ -38,8 +39,6 @@ const LEAST_LARGEST: f32 = 1e-20;
 /// The largest input times the sum of the magnitudes of an output's weights stays below this, so that no
 /// sum passes 2³¹.
 const BUDGET: f32 = LARGEST_INPUT * 520_000.0;
-/// Adding 1.5 × 2²³ rounds a float to a whole number, which its lowest bits then hold.
-const ROUND: f32 = 12_582_912.0;
 
 /// A fully connected layer, `y = W x + b`. An output is within about 10⁻⁴ of the largest that its
 /// weights could make of the row's largest input.

@@ -8,8 +8,9 @@ use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
 use polypitch_simd::{dispatch, level};
 
-use super::{LEAST_LARGEST, LINE, Linear, ROUND};
+use super::{LEAST_LARGEST, LINE, Linear};
 use crate::planar::Job;
+use crate::products::{ROUND, joined};
 use crate::{Error, Tensor};
 
 const MOST_INPUTS: usize = 176;
@@ -169,9 +170,9 @@ fn quantise<S: Simd, const VECTORS: usize>(
         let low = vectors::<S, VECTORS>(simd, input, low);
         let high = vectors::<S, VECTORS>(simd, input, high);
         for v in 0..VECTORS {
-            let low: S::i32s = low[v].mul_add(factors[v], ROUND).bitcast();
-            let high: S::i32s = high[v].mul_add(factors[v], ROUND).bitcast();
-            ((low & 0xffff) | (high << 16)).store_slice(&mut packed[v * lanes..][..lanes]);
+            let low = low[v].mul_add(factors[v], ROUND);
+            let high = high[v].mul_add(factors[v], ROUND);
+            joined::<S>(low, high).store_slice(&mut packed[v * lanes..][..lanes]);
         }
     }
     scales

@@ -3,7 +3,8 @@
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::{load, load_padded};
 
-use super::{LEAST_LARGEST, ROUND};
+use super::LEAST_LARGEST;
+use crate::products::ROUND;
 
 /// The largest magnitude, and at least [`LEAST_LARGEST`].
 #[inline(always)]

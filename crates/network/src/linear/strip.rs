@@ -3,15 +3,11 @@
 use std::ops::Range;
 
 use polypitch_simd::prelude::*;
-use polypitch_simd::vector::{load, load_padded, store};
+use polypitch_simd::vector::{has_32_registers, load, load_padded, store};
 
 use super::{BLOCK, LINE, Linear, Rows, STRIDE};
 use crate::Finish;
 use crate::products::{crosses, halves, products, repeated};
-
-pub(super) const fn has_32_registers<S: Simd>() -> bool {
-    S::f32s::LEN == LINE || cfg!(target_arch = "aarch64")
-}
 
 /// `VECTORS` vectors of a layer's outputs.
 pub(super) struct Strip<'a, const VECTORS: usize> {

@@ -9,10 +9,10 @@ mod tile;
 use polypitch_simd::prelude::*;
 use polypitch_simd::{dispatch, level};
 
-use crate::products::{crosses, excess, halves};
+use crate::products::{ROUND, crosses, excess, halves};
 use crate::{Error, Finish, Tensor};
 pub use plane::{Gain, Plane};
-use plane::{MOST, ONE, ROUND};
+use plane::{MOST, ONE};
 pub use symmetric::Symmetric;
 use tile::{HEIGHT, Tile};
 

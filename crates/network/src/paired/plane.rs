@@ -3,12 +3,12 @@
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
 
+use crate::products::{ROUND, joined};
+
 /// What a value of 1 becomes. It leaves a quarter of the 16 bits' range for a weight to be [added](crate::products).
 pub(super) const ONE: f32 = 768.0;
 /// What [`Plane::LIMIT`] becomes.
 pub(super) const MOST: i16 = (Plane::LIMIT * ONE) as i16;
-/// Adding 1.5 × 2²³ rounds a float to a whole number, which its lowest bits then hold.
-pub(super) const ROUND: f32 = 12_582_912.0;
 
 /// Two channels at [`LEN`](Self::LEN) positions, as the halves of a number at each. So one instruction multiplies both.
 ///
@@ -106,12 +106,6 @@ impl Default for Gain {
     fn default() -> Self {
         Self(ROUND)
     }
-}
-
-/// The lowest 16 bits of each, as the halves of one number.
-#[inline(always)]
-pub(super) fn joined<S: Simd>(low: S::f32s, high: S::f32s) -> S::i32s {
-    (low.bitcast::<S::i32s>() & 0xffff) | (high.bitcast::<S::i32s>() << 16)
 }
 
 #[cfg(test)]

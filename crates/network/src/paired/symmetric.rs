@@ -5,9 +5,8 @@ use polypitch_simd::vector::transpose;
 use polypitch_simd::{Aligned, dispatch, level};
 
 use super::Plane;
-use super::plane::{ROUND, joined};
 use super::tile::{HEIGHT, Tile};
-use crate::products::crosses;
+use crate::products::{ROUND, crosses, joined};
 
 const LEN: usize = Plane::LEN;
 
