@@ -80,7 +80,7 @@ pub(super) struct TurnModel {
     /// Where there are too many voices, the cost of merging for each neper of the lesser one's mass.
     pub(super) harm: f32,
     /// The evidence from which two voices are merged: if they are counted, if there are no more than the
-    /// caller allows, and live.
+    /// caller allows or none has been reassigned yet, and live.
     pub(super) merging: f32,
     pub(super) told_merging: f32,
     pub(super) live_merging: f32,

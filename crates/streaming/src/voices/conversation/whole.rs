@@ -112,7 +112,13 @@ impl Speech {
             roster.append(heard(part, &local[own.clone()]), model);
             roster.tie(&ties([window], &local));
         }
-        count(&mut roster, voices, model);
+        // A window's voice may hold two talkers, which makes them look alike until its syllables have been reassigned.
+        // No pass undoes a merge, so this first one needs more evidence.
+        let wary = TurnModel {
+            merging: model.told_merging,
+            ..*model
+        };
+        count(&mut roster, voices, &wary);
         let mut labels = Vec::new();
         for round in 1..=PASSES[1] {
             let talkers = roster.entries().len();
