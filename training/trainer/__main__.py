@@ -37,14 +37,14 @@ NETWORKS: dict[str, Callable[[Path, Path, float], None]] = {
     "mask": train_mask.train,
 }
 """Each takes the sources, the cache and the minutes."""
-BLENDS: dict[str, Callable[[Path, float], None]] = {
+BLENDS: dict[str, Callable[[Path, Path, Path, float], None]] = {
     "tracer": partial(train_tracer.blend, train_pitch.WIDE),
     "close-tracer": partial(train_tracer.blend, train_pitch.CLOSE),
     "narrow-tracer": partial(train_tracer.blend, train_pitch.NARROW),
-    "reviser": partial(train_reviser.blend, train_reviser.WIDE),
-    "narrow-reviser": partial(train_reviser.blend, train_reviser.NARROW),
+    "reviser": lambda _, __, *blend: train_reviser.blend(train_reviser.WIDE, *blend),
+    "narrow-reviser": lambda _, __, *blend: train_reviser.blend(train_reviser.NARROW, *blend),
 }
-"""Each takes another weight file and its share."""
+"""Each takes the sources, the cache, another weight file and its share."""
 
 
 def main() -> None:
@@ -57,12 +57,12 @@ def main() -> None:
     parser.add_argument("--share", type=float, default=0.5, help="of FILE in the blend (default: 0.5)")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
-    if arguments.blend:
-        if arguments.network not in BLENDS:
-            parser.error(f"--blend takes one of {', '.join(BLENDS)}")
-        return BLENDS[arguments.network](arguments.blend, arguments.share)
+    if arguments.blend and arguments.network not in BLENDS:
+        parser.error(f"--blend takes one of {', '.join(BLENDS)}")
     arguments.cache.mkdir(parents=True, exist_ok=True)
     talkers.prepare(arguments.sources, arguments.cache)
+    if arguments.blend:
+        return BLENDS[arguments.network](arguments.sources, arguments.cache, arguments.blend, arguments.share)
     return NETWORKS[arguments.network](arguments.sources, arguments.cache, arguments.minutes)
 
 

@@ -28,6 +28,9 @@ LONG, MEDIUM, EARLY, LATE, CEPSTRUM = range(5)
 FLOOR = 1e-6
 SILENT = float(np.log(FLOOR) / 4 + 2)
 LOUDEST = 4.0
+TAP_GRID = (46.75, 68)
+"""The axes are bytes, with so many steps in 1, and this byte for 0."""
+TAP_STEPS = TAP_GRID[0]
 DECAYS = (0.985, 0.998)
 """Of the two running peaks of the power, in one step."""
 PITCH_POINTS = LOWEST * 2 ** ((np.arange(POINTS) - BELOW) / (2 * BINS_PER_OCTAVE))
@@ -87,11 +90,8 @@ def spectra(samples: Array, steps: int) -> Spectra:
     return Spectra(powers, (powers[LONG].sum(1) + powers[MEDIUM].sum(1))[:, None] / 2 + 1e-30)
 
 
-def analyse(heard: Spectra, peaks: tuple[float, float]) -> tuple[Array, Array]:
-    """Steps by views by points; and for each step its level, then that level against each running peak.
-
-    A level is a quarter of the logarithm of the power. The running peaks start at `peaks` times the highest power.
-    """
+def unrounded_axes(heard: Spectra) -> torch.Tensor:
+    """Steps by views by points, on the scale of bytes."""
     (powers, energy), steps = heard, len(heard.energy)
     axes = torch.empty(steps, CEPSTRUM + 1, POINTS)
     for view, power in enumerate(powers):
@@ -100,7 +100,16 @@ def analyse(heard: Spectra, peaks: tuple[float, float]) -> tuple[Array, Array]:
     cepstrum = torch.fft.irfft((powers[MEDIUM] / energy).sqrt_().sqrt_())
     cepstrum *= 6 / (cepstrum[:, :1] + 1e-4)
     pool(cepstrum.numpy(), *cells(WINDOWS[MEDIUM][0], True), axes[:, CEPSTRUM].numpy())
-    power = energy[:, 0].double().numpy()
+    return axes.mul_(TAP_STEPS).add_(TAP_GRID[1])
+
+
+def analyse(heard: Spectra, peaks: tuple[float, float]) -> tuple[Array, Array]:
+    """Steps by views by points; and for each step its level, then that level against each running peak.
+
+    A level is a quarter of the logarithm of the power. The running peaks start at `peaks` times the highest power.
+    """
+    axes = unrounded_axes(heard).round_().clamp_(0, 255).sub_(TAP_GRID[1]).div_(TAP_STEPS)
+    power, steps = heard.energy[:, 0].double().numpy(), len(axes)
     levels = [np.log(power) / 4]
     for decay, peak in zip(DECAYS, peaks, strict=True):
         fall = decay ** np.arange(steps)
@@ -124,6 +133,12 @@ def gain_since(levels: Array, step: int, back: int) -> Any:
 
 
 @numba.njit(cache=True, fastmath=True, inline="always")  # type: ignore[untyped-decorator]
+def tap_gain(levels: Array, step: int, back: int) -> Any:
+    """That gain in whole steps of a byte."""
+    return np.float32(np.rint(gain_since(levels, step, back) * TAP_STEPS) / TAP_STEPS)
+
+
+@numba.njit(cache=True, fastmath=True, inline="always")  # type: ignore[untyped-decorator]
 def limited(value: Any) -> Any:
     return min(max(value, np.float32(SILENT)), np.float32(LOUDEST))
 
@@ -135,7 +150,7 @@ def every_bin(axes: Array, levels: Array, reads: Array, steps: Array) -> Array:
     for n, step in enumerate(steps):
         for k in range(len(reads)):
             view, back, shift = reads[k]
-            axis, gain = axes[max(step - back, 0), view, BELOW + shift :], gain_since(levels, step, back)
+            axis, gain = axes[max(step - back, 0), view, BELOW + shift :], tap_gain(levels, step, back)
             row = inputs[k, n]
             for at in range(BINS):
                 row[at] = limited(axis[2 * at] + gain)
@@ -185,7 +200,7 @@ def describe(axes: Array, levels: Array, logits: Array, found: Array, reads: Arr
         (step, at, point), row = found[n], inputs[n]
         for k in range(len(reads)):
             view, back, shift = reads[k, 0], reads[k, 1], reads[k, 2]
-            row[k] = limited(axes[max(step - back, 0), view, BELOW + point + shift] + gain_since(levels, step, back))
+            row[k] = limited(axes[max(step - back, 0), view, BELOW + point + shift] + tap_gain(levels, step, back))
         rest = row[len(reads) :]
         for k in range(PATCH):
             rest[k] = max(logits[step, min(max(at + k - PATCH // 2, 0), BINS - 1)], -12) / 4 + 1

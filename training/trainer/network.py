@@ -14,6 +14,7 @@ from torch.nn import Linear, Module
 
 from . import features
 from .features import BINS, CEPSTRUM, EARLY, LATE, LONG, MEDIUM, PATCH, taps
+from .layers import Transposed
 from .signals import Array, Source
 
 
@@ -64,23 +65,19 @@ SOURCES = int(Source.SYNTHETIC)
 class Scout(Module):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
-        self.input = Linear(len(SCOUT_TAPS) + 2, SCOUT_WIDTH)
-        self.squeeze = Linear(SCOUT_WIDTH, SCOUT_SQUEEZED)
-        self.mix = Linear(SCOUT_WIDTH + SCOUT_SQUEEZED * len(SCOUT_SHIFTS), SCOUT_WIDTH)
-        self.output = Linear(SCOUT_WIDTH, 1)
+        self.input = Transposed(len(SCOUT_TAPS) + 2, SCOUT_WIDTH)
+        self.squeeze = Transposed(SCOUT_WIDTH, SCOUT_SQUEEZED)
+        self.mix = Transposed(SCOUT_WIDTH + SCOUT_SQUEEZED * len(SCOUT_SHIFTS), SCOUT_WIDTH)
+        self.output = Transposed(SCOUT_WIDTH, 1)
         torch.nn.init.constant_(self.output.bias, -4)
 
     def forward(self, inputs: torch.Tensor) -> torch.Tensor:
         """Logits as steps by bins, from inputs by steps by bins."""
-
-        def layer(linear: Linear, rows: torch.Tensor) -> torch.Tensor:
-            return torch.addmm(linear.bias[:, None], linear.weight, rows)
-
-        hidden, margin = layer(self.input, inputs.flatten(1)).relu_(), max(SCOUT_SHIFTS)
-        squeezed = torch.nn.functional.pad(layer(self.squeeze, hidden).view(SCOUT_SQUEEZED, -1, BINS), (margin, margin))
+        hidden, margin = self.input(inputs.flatten(1)).relu_(), max(SCOUT_SHIFTS)
+        squeezed = torch.nn.functional.pad(self.squeeze(hidden).unflatten(1, (-1, BINS)), (margin, margin))
         shifted = [squeezed[:, :, margin + shift :][:, :, :BINS] for shift in SCOUT_SHIFTS]
-        context = torch.cat([hidden.view(SCOUT_WIDTH, -1, BINS), *shifted]).flatten(1)
-        return layer(self.output, layer(self.mix, context).relu_()).view(-1, BINS).float()
+        context = torch.cat([hidden.unflatten(1, (-1, BINS)), *shifted]).flatten(1)
+        return self.output(self.mix(context).relu_()).reshape(-1, BINS).float()
 
 
 @numba.njit(cache=True)  # type: ignore[untyped-decorator]
@@ -99,7 +96,7 @@ def pairs(steps: Array, bins: Array, later: Array) -> Array:
     return found[:count]
 
 
-@numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
+@numba.njit(cache=True)  # type: ignore[untyped-decorator]
 def add_products(sums: Array, a: Array, b: Array, to: Array, from_a: Array, from_b: Array) -> None:
     for n in range(len(to)):
         total, x, y = sums[to[n]], a[from_a[n]], b[from_b[n]]

@@ -58,6 +58,8 @@ class Schedule:
     peak: float
     decay: float
     """Of the weights."""
+    saves: int = 1
+    """The weights are saved at every so many checkpoints, and at the end."""
 
     def rate(self, update: int, seconds: float) -> float:
         return self.peak * min((update + 1) / 100, 1, (1 - seconds / 60 / self.minutes) / 0.6)
@@ -68,7 +70,7 @@ def optimise(
 ) -> None:
     """Muon for the hidden layers' weights, Adam for the rest. A layer is hidden unless its name ends in `output`.
 
-    It goes on from the checkpoint `store` if there is one, and hands the averaged network to `save` at each.
+    It goes on from the checkpoint `store` if there is one, and hands the averaged network to `save`.
     """
     torch.set_flush_denormal(True)
     hidden = {n: p for n, p in net.named_parameters() if p.dim() > 1 and n.endswith("weight") and "output." not in n}
@@ -104,8 +106,10 @@ def optimise(
         states = [owner.state_dict() for owner in owners]
         torch.save({"progress": (update, seconds, seed), "states": states}, store.with_suffix(".part"))
         store.with_suffix(".part").replace(store)
-        save(averaged)
+        if seconds < 60 * schedule.minutes and round(seconds / CHECKPOINT_SECONDS) % schedule.saves == 0:
+            save(averaged)
         means = " ".join(f"{name} {np.mean(values):.4f}" for name, values in recent.items())
         print(
             f"{store.stem}: {seconds / 60:.0f} of {schedule.minutes:g} minutes, {update} updates, {means}", flush=True
         )
+    save(averaged)

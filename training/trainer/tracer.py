@@ -11,10 +11,10 @@ import numba
 import numpy as np
 import torch
 from torch.nn import Linear, Module, ModuleList
-from torch.nn.functional import hardtanh
 
 from . import envelope, features, partials
 from .features import BANDS, BELOW, BINS, BINS_PER_OCTAVE, CEPSTRUM, EARLY, LATE, LONG, LOWEST, MEDIUM, PATCH, taps
+from .layers import Grid, Residual
 from .network import LEAST_LOGIT, MOST_CANDIDATES, TAPS, PitchNetwork, multiples
 from .signals import Array
 
@@ -22,6 +22,8 @@ WINDOW, MOST_WINDOWS = 16, 8
 """The bins in a window, and the windows in a step."""
 LEAST_SALIENCE, LEAST_VOCAL, SKIRT = 0.04, 0.3, 2
 """A window covers the bins that have so much salience and are so vocal, in its step or the last, and so many more."""
+SPARED_SALIENCE, SPARED_VOCAL = 0.3, 0.5
+"""The library does not let the tracer lower a bin with more salience that is less vocal."""
 LOWEST_VOICE = 28
 """No lower bin is vocal: 42 Hz."""
 DOUBT = 0.003
@@ -59,8 +61,21 @@ SHIFTS = (
 )
 """For each block, the steps back and the bins higher at which it reads."""
 WIDTH, SQUEEZED = 48, 8
-LIMIT = 32
-"""The library's fixed point holds no more. Only the sums of the blocks come near it."""
+GRID = Grid.of(
+    (3, (64, 128)),
+    (1, (255, 0)),
+    (AHEAD, (56, 112)),
+    (1, (32, 96)),
+    *[(1, (48, 0)), (1, (36, 120))] * SHARED,
+    (2, (72, 105)),
+    (3, (42, 128)),
+    (len(BANDS), (72, 105)),
+    (len(CROWDS), (40, 40)),
+    (len(TRACER_TAPS), features.TAP_GRID),
+    (envelope.INPUTS, (36, 0)),
+    *[(1, (40, 0)), (1, (40, 128))] * (partials.INPUTS // 2),
+)
+"""It spans each input's range. The tracers and the rule for close speech read the same bytes, so they share it."""
 
 
 @numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
@@ -147,7 +162,7 @@ def describe(axes: Array, levels: Array, scouted: Array, maps: Array, windows: A
             rest[:, 5 + len(BANDS) + k] = counts[max(step + 1 - span, 0) : step + 1].sum() / span - 1
         for k in range(len(reads)):
             view, back, shift = reads[k]
-            axis, gain = axes[max(step - back, 0), view], features.gain_since(levels, step, back)
+            axis, gain = axes[max(step - back, 0), view], features.tap_gain(levels, step, back)
             gain *= view != CEPSTRUM
             for at in range(WINDOW):
                 rows[at, INPUTS - len(reads) + k] = features.limited(axis[BELOW + 2 * (first + at) + shift] + gain)
@@ -177,6 +192,13 @@ def cells(net: PitchNetwork, samples: Array, peaks: tuple[float, float], hint: A
     steps, bins = windows[:, 0].repeat(WINDOW), (windows[:, 1:] + np.arange(WINDOW)).ravel()
     inputs = np.hstack([inputs, envelope.describe(samples, steps, bins), partials.describe(heard, steps, bins)])
     return Cells(inputs, steps, bins), maps
+
+
+def spared(own: Cells, maps: Array, traced: Array) -> Array:
+    """The salience that the library keeps, from the tracer's, as cells by frames."""
+    salience, vocal = np.split(maps[own.steps, :, own.bins], 2, 1)
+    is_spared = (salience > SPARED_SALIENCE) & (vocal.sum(1, keepdims=True) < SPARED_VOCAL)
+    return np.where(is_spared, np.maximum(salience, traced), traced)
 
 
 @numba.njit(cache=True)  # type: ignore[untyped-decorator]
@@ -221,7 +243,7 @@ class Tracer(Module):  # type: ignore[misc]
         super().__init__()
         self.input = Linear(INPUTS + envelope.INPUTS + partials.INPUTS, WIDTH)
         self.squeezes = ModuleList(Linear(WIDTH, SQUEEZED) for _ in SHIFTS)
-        self.mixes = ModuleList(Linear(WIDTH + SQUEEZED * len(shifts), WIDTH) for shifts in SHIFTS)
+        self.mixes = ModuleList(Residual(WIDTH + SQUEEZED * len(shifts), WIDTH) for shifts in SHIFTS)
         self.output = Linear(WIDTH, 2)
 
     def forward(self, inputs: torch.Tensor, steps: Array, bins: Array) -> torch.Tensor:
@@ -229,7 +251,7 @@ class Tracer(Module):  # type: ignore[misc]
         hidden = self.input(inputs).relu_()
         for squeeze, mix, shifts in zip(self.squeezes, self.mixes, SHIFTS, strict=True):
             heard = Read.apply(squeeze(hidden), neighbours(steps, bins, np.array(shifts)))
-            hidden = hardtanh(hidden + mix(torch.cat([hidden, heard], 1)).relu_(), -LIMIT, LIMIT)
+            hidden = mix(torch.cat([hidden, heard], 1))
         return self.output(hidden).float() + 3 * inputs[:, :2].float()
 
     def tensors(self) -> dict[str, torch.Tensor]:

@@ -11,12 +11,11 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from . import train_pitch, train_tracer, weights
+from . import layers, rounding, train_pitch, train_tracer, weights
 from .features import STEP
-from .network import PitchNetwork
 from .scenes import TALK, CloseScenes, Scene, Scenes
 from .signals import Array, Rng
-from .tracer import cells
+from .tracer import GRID, Cells, cells
 from .train_pitch import CLOSE, ECHO, STEPS
 
 SPAN = 40
@@ -37,16 +36,16 @@ def scene_of(rng: Rng, scenes: Scenes, is_close: bool) -> Scene:
     return (scenes.song if draw < 0.9 else scenes.ensemble)(rng, length)
 
 
-def sums(pitch: PitchNetwork, samples: Array, peaks: tuple[float, float], hint: Array) -> Array:
+def sums(own: Cells, maps: Array) -> Array:
     """For each step: the sums of its cells' inputs and of a 1, each times the cell's salience."""
-    (inputs, steps, bins), maps = cells(pitch, samples, peaks, hint)
+    inputs, steps, bins = own
     salience, totals = maps[steps, 0, bins] + maps[steps, 1, bins], np.zeros((len(maps), inputs.shape[1] + 1))
     np.add.at(totals, steps, np.c_[inputs, np.ones(len(inputs))] * salience[:, None])
     return totals
 
 
-def fit(means: torch.Tensor, is_close: torch.Tensor) -> dict[str, torch.Tensor]:
-    """Only the sign of the result counts, so it is scaled to suit the library's fixed point."""
+def fit(means: torch.Tensor, is_close: torch.Tensor) -> torch.nn.Linear:
+    """Only the sign of the result counts."""
     centre, spread = means.mean(0), means.std(0) + 0.01
     layer = torch.nn.Linear(len(centre), 1)
     optimiser = torch.optim.LBFGS(layer.parameters(), max_iter=400)
@@ -61,15 +60,19 @@ def fit(means: torch.Tensor, is_close: torch.Tensor) -> dict[str, torch.Tensor]:
     optimiser.step(loss)
     weight = layer.weight / spread
     scale = 0.5 / weight.abs().max()
-    return {"closeness.weight": scale * weight, "closeness.bias": scale * (layer.bias - weight @ centre)}
+    layer.load_state_dict({"weight": scale * weight, "bias": scale * (layer.bias - weight @ centre)})
+    return layer
 
 
-def export(pitch: PitchNetwork, tensors: dict[str, torch.Tensor]) -> None:
+def export(layer: torch.nn.Linear, scenes: Scenes) -> None:
     """Writes the weights, and the evidence that they find in each step of the test signal."""
+    net, inputs = torch.nn.ModuleDict({"output": layer}), train_tracer.sample(train_pitch.load(CLOSE.stages), scenes)[0]
+    tensors = rounding.rounded(net, lambda: layer(torch.from_numpy(inputs)), rounding.in_planes(GRID))
     weights.write(tensors, CLOSE.folder / "closeness.bin")
-    row = torch.cat([tensor.flatten() for tensor in weights.read(CLOSE.folder / "closeness.bin").values()])
-    totals = sums(pitch, train_tracer.test_voices(), (0, 0), np.array([1, 0], np.float32))
-    weights.write({"evidence": torch.tensor(totals).float() @ row}, CLOSE.folder / "expected/closeness.bin")
+    own, maps, ties = train_tracer.test_cells(CLOSE)
+    verdicts = layers.outputs(layers.tensors_of(tensors, "output"), torch.from_numpy(own.inputs))
+    evidence = torch.tensor(sums(own._replace(inputs=verdicts.numpy()), maps)[:, 0])
+    weights.write({"evidence": evidence} | ties, CLOSE.folder / "expected/closeness.bin")
 
 
 def train(sources: Path, cache: Path, minutes: float) -> None:
@@ -80,9 +83,9 @@ def train(sources: Path, cache: Path, minutes: float) -> None:
     while time.process_time() < end:
         is_close = rng.random() < 0.5
         scene = scene_of(rng, scenes, is_close)
-        totals = sums(pitch, scene.samples, train_pitch.running_peaks(rng, scene), train_pitch.hint(rng, scene))
+        totals = sums(*cells(pitch, scene.samples, train_pitch.running_peaks(rng, scene), train_pitch.hint(rng, scene)))
         totals[:ECHO] = 0
         spans = totals.reshape(-1, SPAN, totals.shape[1]).sum(1)
         examples += [[*span[:-1] / span[-1], is_close] for span in spans if span[-1] > LEAST_SALIENCE]
     table = torch.tensor(examples).float()
-    export(pitch, fit(table[:, :-1], table[:, -1]))
+    export(fit(table[:, :-1], table[:, -1]), Scenes(sources, cache))

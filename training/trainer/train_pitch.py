@@ -9,8 +9,9 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 
-from . import features, weights
-from .features import BINS, BINS_PER_OCTAVE, LOWEST, PATCH, STEP
+from . import features, layers, rounding, weights
+from .features import BINS, BINS_PER_OCTAVE, LOWEST, PATCH, STEP, TAP_GRID
+from .layers import Grid
 from .network import LEAST_LOGIT, MOST_CANDIDATES, SCOUT_TAPS, SOURCES, TAPS, PitchNetwork
 from .optimise import PRODUCTS, Schedule, fast_products, optimise
 from .scenes import CloseScenes, NarrowScenes, Scene, Scenes
@@ -32,6 +33,10 @@ CHORD_EAGERNESS = 2.0
 """In a chord, a pitch that the scout misses counts so many times: the low notes hide under the others."""
 LESSONS, FIRST, REMEMBERED = 12, 400, 12_000
 """An update makes one scene, and learns from so many, drawn from at least and at most so many."""
+SAMPLED, SAMPLED_STEPS = 600, 5
+"""Rounding learns from so many scenes, and the scout's from so many steps of each."""
+TIE = 0.02
+"""The library's axes lie within so much of a step of these."""
 WEIGHTS = Path(__file__).parents[2] / "crates/salience/weights"
 
 
@@ -182,18 +187,50 @@ def load(path: Path) -> PitchNetwork:
     return weights.load(PitchNetwork(), path)
 
 
-def export(net: PitchNetwork, folder: Path) -> None:
-    """Writes the weights, and what they give for the test signal: each candidate's step and bin, then its logits."""
-    second_stage = [name for name in weights.matrices(net.state_dict()) if not name.startswith("scout.")]
-    weights.write(net.tensors(), folder / "pitch.bin", second_stage)
-    stored = load(folder / "pitch.bin").requires_grad_(False)
-    axes, levels = features.analyse(features.spectra(test_signal(), 24), (0, 0))
-    logits = stored.scouted(axes, levels)
+def load_rounded(path: Path) -> PitchNetwork:
+    """It gives just what the library does."""
+    return layers.install(load(path), weights.read(path))
+
+
+def second_stage(net: PitchNetwork, axes: Array, levels: Array, hinted: Array) -> tuple[Array, Array]:
+    """The step and the bin of each candidate, and its inputs."""
+    logits = net.scouted(axes, levels)
     found = features.candidates(logits, LEAST_LOGIT, MOST_CANDIDATES)
-    rows = features.describe(axes, levels, logits, found, TAPS, np.array([1, 0], np.float32))
+    return found[:, :2], features.describe(axes, levels, logits, found, TAPS, hinted)
+
+
+def rounded(net: PitchNetwork, scenes: Scenes) -> weights.Tensors:
+    rng, columns, places, rows = np.random.default_rng(0), [], [], []
+    for index in range(SAMPLED):
+        scene = scenes.any(rng, STEPS * STEP)
+        heard = features.spectra(rounding.with_gaps(rng, scene.samples), STEPS)
+        axes, levels = features.analyse(heard, running_peaks(rng, scene))
+        columns.append(features.every_bin(axes, levels, SCOUT_TAPS, rng.choice(STEPS, SAMPLED_STEPS, replace=False)))
+        found, inputs = second_stage(net, axes, levels, hint(rng, scene))
+        places.append(found + np.array([2 * STEPS * index, 0], np.int32))
+        rows.append(inputs)
+    first, second = (torch.from_numpy(np.concatenate(*parts)) for parts in ((columns, 1), (rows, 0)))
+    scouts, own = (Grid.of((len(taps), TAP_GRID)) for taps in (SCOUT_TAPS, TAPS))
+    steps, bins = np.concatenate(places).T.copy()
+    tensors = rounding.rounded(net, lambda: net.scout(first), rounding.in_planes(scouts))
+    return tensors | rounding.rounded(net, lambda: net(second, steps, bins), rounding.in_rows(own))
+
+
+def ties(samples: Array) -> torch.Tensor:
+    """Those of the axes: a step, a view, a point and a byte."""
+    return layers.ties(features.unrounded_axes(features.spectra(samples, len(samples) // STEP)), TIE)
+
+
+def export(net: PitchNetwork, scenes: Scenes, folder: Path) -> None:
+    """Writes the weights, and what they give for the test signal: each candidate's step and bin, then its logits."""
+    gains = {name: own.bfloat16().float() for name, own in net.state_dict().items() if name.endswith("gains")}
+    weights.write(net.tensors() | gains | rounded(net, scenes), folder / "pitch.bin")
+    stored = load_rounded(folder / "pitch.bin")
+    axes, levels = features.analyse(features.spectra(test_signal(), 24), (0, 0))
+    found, rows = second_stage(stored, axes, levels, np.array([1, 0], np.float32))
     outputs = stored(torch.from_numpy(rows), found[:, 0], found[:, 1])
-    table = torch.cat([torch.tensor(found[:, :2]), *(output.flatten(1) for output in outputs)], 1)
-    weights.write({"candidates": table}, folder / "expected/pitch.bin")
+    table = torch.cat([torch.tensor(found), *(output.flatten(1) for output in outputs)], 1)
+    weights.write({"candidates": table, "axes": ties(test_signal())}, folder / "expected/pitch.bin")
 
 
 def train(band: Band, sources: Path, cache: Path, minutes: float) -> None:
@@ -206,7 +243,7 @@ def train(band: Band, sources: Path, cache: Path, minutes: float) -> None:
     optimise(
         net,
         lambda rng: losses(net, rng, scenes, lessons),
-        Schedule(minutes, 2.5e-3 * band.pace, decay=0.05),
+        Schedule(minutes, 2.5e-3 * band.pace, decay=0.05, saves=rounding.SAVES),
         cache / f"{band.name}-pitch.pt",
-        lambda averaged: export(averaged, folder),
+        lambda averaged: export(averaged, scenes, folder),
     )

@@ -223,14 +223,12 @@ def losses(model: Classifier, rng: Rng, spectra: Spectra) -> dict[str, torch.Ten
 
 
 def load(path: Path) -> TalkerNetwork:
-    net = TalkerNetwork()
-    net.load_state_dict(weights.read(path))
-    return net
+    return weights.load(TalkerNetwork(), path)
 
 
 def export(net: TalkerNetwork, folder: Path) -> None:
     """Writes the weights, and the weight and point that they give in each step of the test signal."""
-    weights.write(net.state_dict(), folder / "talker.bin", weights.matrices(net.state_dict()))
+    weights.write(weights.in_16_bits(net.state_dict()), folder / "talker.bin")
     points, weight = load(folder / "talker.bin")(inputs(mel_power(test_signal())))
     weights.write({"steps": torch.cat([weight[:, None], points], 1)}, folder / "expected/talker.bin")
 

@@ -8,19 +8,23 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from . import train_pitch, weights
+from . import layers, rounding, train_pitch, weights
 from .features import BINS, PATCH, STEP
 from .network import PitchNetwork
 from .optimise import PRODUCTS, Schedule, fast_products, optimise
-from .scenes import Scenes
+from .scenes import Scene, Scenes
 from .signals import RATE, Array, Rng
-from .tracer import WINDOW, Tracer, cells
+from .tracer import GRID, WINDOW, Cells, Tracer, cells, spared
 from .train_pitch import ECHO, STEPS, Band
 
 CELLS, EXCERPT = 8_192, 1_536
 """An update learns from so many cells, in excerpts of up to so many. Matrix products are compiled for each size."""
 FRESH, FIRST, REMEMBERED = 0.4, 100, 3_000
 """The share of the updates that make a new scene, and the least and the most scenes from which excerpts come."""
+SAMPLED = 300
+"""Rounding learns from so many scenes."""
+TIE = 0.03
+"""The library's inputs lie within so much of a step of these."""
 
 
 class Lesson(NamedTuple):
@@ -33,9 +37,13 @@ class Lesson(NamedTuple):
     weights: Array
 
 
-def study(pitch: PitchNetwork, rng: Rng, scenes: Scenes) -> Lesson:
+def scene_of(rng: Rng, scenes: Scenes) -> Scene:
     """Mostly of speech and song, but an instrument that passes for a voice is traced as well."""
-    scene = (scenes.speech, scenes.song, scenes.any)[rng.choice(3, p=scenes.traced)](rng, STEPS * STEP)
+    return (scenes.speech, scenes.song, scenes.any)[rng.choice(3, p=scenes.traced)](rng, STEPS * STEP)
+
+
+def study(pitch: PitchNetwork, rng: Rng, scenes: Scenes) -> Lesson:
+    scene = scene_of(rng, scenes)
     peaks, hint = train_pitch.running_peaks(rng, scene), train_pitch.hint(rng, scene)
     (inputs, steps, bins), _ = cells(pitch, scene.samples, peaks, hint)
     salience, owners = np.zeros((2, 2 * STEPS, BINS + 2 * PATCH), np.float32)
@@ -76,17 +84,39 @@ def test_voices() -> Array:
     return samples.astype(np.float32)
 
 
-def export(pitch: PitchNetwork, net: Tracer, folder: Path) -> None:
+def sample(pitch: PitchNetwork, scenes: Scenes) -> Cells:
+    """The cells of many scenes, end to end, for rounding."""
+    rng, parts = np.random.default_rng(0), []
+    for index in range(SAMPLED):
+        scene = scene_of(rng, scenes)
+        peaks, hint = train_pitch.running_peaks(rng, scene), train_pitch.hint(rng, scene)
+        own, _ = cells(pitch, rounding.with_gaps(rng, scene.samples), peaks, hint)
+        parts.append(own._replace(steps=own.steps + (STEPS + 8) * index))
+    return Cells(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def test_cells(band: Band) -> tuple[Cells, Array, weights.Tensors]:
+    """Those of the test signal, the second stage's maps, and the ties of the axes and of the inputs. The latter have a
+    step, a bin, an input and a byte."""
+    own, maps = cells(train_pitch.load_rounded(band.stages), test_voices(), (0, 0), np.array([1, 0], np.float32))
+    ties = layers.ties(torch.from_numpy(own.inputs) * GRID.factors + GRID.zeros, TIE)
+    places = torch.tensor(np.c_[own.steps, own.bins])[ties[:, 0].long()]
+    return own, maps, {"axes": train_pitch.ties(test_voices()), "inputs": torch.cat([places, ties[:, 1:]], 1)}
+
+
+def export(band: Band, net: Tracer, scenes: Scenes) -> None:
     """Writes the weights, and what they give for the test signal: each cell's step and bin, then its saliences."""
-    weights.write(net.tensors(), folder / "tracer.bin")
-    (inputs, steps, bins), _ = cells(pitch, test_voices(), (0, 0), np.array([1, 0], np.float32))
-    salience = load(folder / "tracer.bin")(torch.from_numpy(inputs), steps, bins).detach().sigmoid()
-    table = torch.cat([torch.tensor(np.c_[steps, bins]), salience], 1)
-    weights.write({"cells": table}, folder / "expected/tracer.bin")
+    path, (inputs, steps, bins) = band.folder / "tracer.bin", sample(train_pitch.load(band.stages), scenes)
+    rounded = rounding.rounded(net, lambda: net(torch.from_numpy(inputs), steps, bins), rounding.in_planes(GRID))
+    weights.write(net.tensors() | rounded, path)
+    own, maps, ties = test_cells(band)
+    logits = layers.install(load(path), weights.read(path))(torch.from_numpy(own.inputs), own.steps, own.bins)
+    table = torch.tensor(np.c_[own.steps, own.bins, spared(own, maps, logits.sigmoid().numpy())])
+    weights.write({"cells": table} | ties, band.folder / "expected/tracer.bin")
 
 
-def blend(band: Band, other: Path, share: float) -> None:
-    export(train_pitch.load(band.stages), weights.blend(load(band.folder / "tracer.bin"), other, share), band.folder)
+def blend(band: Band, sources: Path, cache: Path, other: Path, share: float) -> None:
+    export(band, weights.blend(load(band.folder / "tracer.bin"), other, share), band.scenes(sources, cache))
 
 
 def train(band: Band, sources: Path, cache: Path, minutes: float) -> None:
@@ -104,5 +134,5 @@ def train(band: Band, sources: Path, cache: Path, minutes: float) -> None:
         lessons.extend(lesson for lesson in made if len(lesson.steps))
         return {"salience": loss(net, rng, lessons)}
 
-    schedule = Schedule(minutes, 2.5e-3 * band.pace, decay=0.015)
-    optimise(net, losses, schedule, cache / f"{band.name}-tracer.pt", lambda averaged: export(pitch, averaged, folder))
+    schedule = Schedule(minutes, 2.5e-3 * band.pace, decay=0.015, saves=rounding.SAVES)
+    optimise(net, losses, schedule, cache / f"{band.name}-tracer.pt", lambda averaged: export(band, averaged, scenes))

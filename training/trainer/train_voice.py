@@ -4,6 +4,7 @@ A cast of voices is mixed in other groups in every frame. What a voice's frames 
 then the voice itself, and never its partner or the noise.
 """
 
+import copy
 from collections import deque
 from pathlib import Path
 
@@ -11,9 +12,9 @@ import numba
 import numpy as np
 import torch
 
-from . import casts, studio, weights
+from . import casts, layers, rounding, studio, weights
 from .casts import STRIDE, Cast
-from .embedding import INPUTS, SHAPES, Embedding, inputs, spectra
+from .embedding import INPUTS, LEVELS, SHAPES, Embedding, inputs, spectra
 from .optimise import Schedule, fast_products, optimise
 from .scenes import Scenes
 from .signals import HOP, RATE, Array, Rng
@@ -28,6 +29,8 @@ CASTS = 2
 FRESH = {"speech": 0.09, "music": 0.07}
 """The share of those that are new. The others are regrouped from the last REMEMBERED."""
 REMEMBERED = 100
+SAMPLED = 200_000
+"""Rounding learns from so many pitches."""
 TEST_PITCHES = (147.3, 221.9)
 
 
@@ -101,10 +104,23 @@ class Lessons:
         noises = (scenes.studio.noise(rng, 2 * RATE) for _ in range(200))
         self.noises = np.stack([spectra(noise, self.window, STRIDE * HOP, 47) for noise in noises])
 
-    def loss(self, net: Embedding, rng: Rng) -> torch.Tensor:
+    def cast(self, rng: Rng) -> Cast:
         if len(self.casts) < 8 or rng.random() < FRESH[self.kind]:
             self.casts.append((casts.speech if self.kind == "speech" else casts.music)(rng, self.scenes, self.window))
-        cast = self.casts[rng.integers(len(self.casts))]
+        return self.casts[int(rng.integers(len(self.casts)))]
+
+    def sample(self) -> torch.Tensor:
+        """Inputs for rounding. A caller may ask for any pitch in any frame, so some are of no voice."""
+        rng, rows = np.random.default_rng(0), []
+        for noise in self.noises:
+            pitch = np.exp(rng.uniform(np.log(20), np.log(5_000), (len(noise), rng.integers(1, 4))))
+            rows.append(inputs(noise * (rng.random((len(noise), 1)) < 0.9), pitch, pitch > 0)[::10])
+        while sum(map(len, rows)) < SAMPLED:
+            rows.append(mixed_inputs(rng, self.kind, self.cast(rng), self.noises)[0][::2])
+        return torch.cat(rows)
+
+    def loss(self, net: Embedding, rng: Rng) -> torch.Tensor:
+        cast = self.cast(rng)
         rows, voice, stretch = mixed_inputs(rng, self.kind, cast, self.noises)
         # Matrix products are compiled for each size, so there are few sizes.
         with fast_products():
@@ -115,18 +131,23 @@ class Lessons:
 def load(kind: str, folder: Path) -> Embedding:
     """A file may leave out the weights of the phases, which spares the library their cost. They are then 0."""
     net = Embedding(SHAPES[kind])
-    stored, name = weights.read(folder / f"{kind}-voice.bin"), "layers.0.weight"
+    stored, name = weights.floats(folder / f"{kind}-voice.bin"), "layers.0.weight"
     stored[name] = torch.nn.functional.pad(stored[name], (0, INPUTS - stored[name].shape[1]))
-    net.load_state_dict(stored)
+    net.load_state_dict({name: stored[name] for name in net.state_dict()})
     return net
 
 
-def export(kind: str, net: Embedding, folder: Path) -> None:
-    """Writes the weights, and what they give for both pitches at sample 2,000 of the test signal."""
-    weights.write(net.state_dict(), folder / f"{kind}-voice.bin", weights.matrices(net.state_dict()))
-    spectrum = spectra(test_signal(), SHAPES[kind].window, 2_000, 2)[1:]
-    points, weight = load(kind, folder)(inputs(spectrum, np.array([TEST_PITCHES]), np.ones((1, 2), bool)))
-    weights.write({"pitches": torch.cat([weight[:, None], points], 1)}, folder / f"expected/{kind}-voice.bin")
+def export(net: Embedding, lessons: Lessons, folder: Path) -> None:
+    """Writes the weights, and the inputs and outputs of both pitches at sample 2,000 of the test signal."""
+    net, name = copy.deepcopy(net), f"{lessons.kind}-voice.bin"
+    used = INPUTS if net.layers[0].weight[:, LEVELS:].any() else LEVELS
+    net.layers[0].weight.data, sample = net.layers[0].weight[:, :used], lessons.sample()[:, :used]
+    tensors = rounding.rounded(net, lambda: net(sample), rounding.in_rows())
+    weights.write(tensors, folder / name)
+    spectrum = spectra(test_signal(), lessons.window, 2_000, 2)[1:]
+    rows = rounding.halved(inputs(spectrum, np.array([TEST_PITCHES]), np.ones((1, 2), bool))[:, :used])
+    points, weight = layers.install(net, tensors)(rows)
+    weights.write({"inputs": rows, "pitches": torch.cat([weight[:, None], points], 1)}, folder / "expected" / name)
 
 
 def train(kind: str, sources: Path, cache: Path, minutes: float, folder: Path = WEIGHTS) -> None:
@@ -137,7 +158,7 @@ def train(kind: str, sources: Path, cache: Path, minutes: float, folder: Path = 
     optimise(
         net,
         lambda rng: {"identity": torch.stack([lessons.loss(net, rng) for _ in range(CASTS)]).mean()},
-        Schedule(minutes, peak=1e-3, decay=0.05),
+        Schedule(minutes, peak=1e-3, decay=0.05, saves=rounding.SAVES),
         cache / f"{kind}-voice.pt",
-        lambda averaged: export(kind, averaged, folder),
+        lambda averaged: export(averaged, lessons, folder),
     )

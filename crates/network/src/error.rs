@@ -48,19 +48,27 @@ pub enum Error {
         len: usize,
     },
     /// A weight does not fit a layer in fixed point.
-    #[error("the weight {value} is too large for fixed point, which holds less than 8")]
+    #[error(
+        "the weight {value} is too large: fixed point holds less than 8, and a whole weight up to 64"
+    )]
     LargeWeight {
         /// The largest magnitude.
         value: f32,
     },
-    /// A weight and a bias do not make a layer.
+    /// A weight is not of the whole numbers that a layer needs, or the layer cannot have its shape.
     #[error(
-        "a layer needs a weight [outputs, 1 to 1,024 inputs] and a bias [outputs], not {weight:?} and {bias:?}"
+        "a weight of shape {shape:?} does not suit the layer, in its shape or in its type of number"
     )]
+    Unfit {
+        /// The weight's shape.
+        shape: Vec<usize>,
+    },
+    /// A weight and a bias, or another tensor with a value for each output or input, do not make a layer.
+    #[error("a weight of shape {weight:?} and a vector of shape {bias:?} do not make a layer")]
     Layer {
         /// The weight's shape.
         weight: Vec<usize>,
-        /// The bias's shape.
+        /// The other's shape.
         bias: Vec<usize>,
     },
 }

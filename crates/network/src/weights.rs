@@ -1,15 +1,12 @@
 //! Named tensors, and the file format that holds them.
 
-use std::borrow::Cow;
-
-use crate::half::{is_finite, narrow, widen};
-use crate::linear::Rounded;
-use crate::{Error, Linear, Paired, Planar};
+use crate::half::{is_finite, widen};
+use crate::rounded::Rounded;
+use crate::tensor::{ROUNDED, product};
+use crate::{Bytewise, Error, Grid, Linear, Planar, Readout, Tensor};
 
 const MAGIC: &[u8; 4] = b"PPW1";
-/// Stands for the number of axes in a matrix that is [`Rounded`].
-const ROUNDED: u8 = 255;
-/// Its whole numbers start at a multiple of so many bytes.
+/// The whole numbers of a rounded matrix start at a multiple of so many bytes.
 const ALIGNMENT: usize = 64;
 
 /// [`include_bytes!`] at the alignment that lets [`Weights::parse`]'s layers use the file where it lies.
@@ -23,70 +20,6 @@ macro_rules! include_weights {
     }};
 }
 
-/// An array of half floats, or a matrix in fixed point, with any number of axes, of which the last varies fastest.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Tensor {
-    shape: Vec<usize>,
-    /// Those of a file stay where they are: copying them would slow the start.
-    halves: Cow<'static, [[u8; 2]]>,
-    /// If there is one, there are no halves.
-    pub(crate) rounded: Option<Rounded>,
-}
-
-impl Tensor {
-    /// A tensor of the half floats nearest to `values`, which are in row-major order.
-    ///
-    /// # Errors
-    ///
-    /// If their number is not the product of `shape`, or the file format cannot hold the shape.
-    pub fn new(shape: &[usize], values: Vec<f32>) -> Result<Self, Error> {
-        let (shape, len) = (shape.to_vec(), values.len());
-        let storable =
-            shape.len() < ROUNDED.into() && shape.iter().all(|&axis| u32::try_from(axis).is_ok());
-        if storable && product(&shape) == Some(len) {
-            let halves = values.iter().map(|&value| narrow(value).to_le_bytes());
-            Ok(Self {
-                shape,
-                halves: halves.collect(),
-                rounded: None,
-            })
-        } else {
-            Err(Error::Shape { shape, len })
-        }
-    }
-
-    /// The length of each axis.
-    pub fn shape(&self) -> &[usize] {
-        &self.shape
-    }
-
-    /// The values, in row-major order.
-    pub fn values(&self) -> Vec<f32> {
-        let mut values = vec![0.0; self.shape.iter().product()];
-        self.read(0, &mut values);
-        values
-    }
-
-    /// Fills `values` with those from the one at `first` on.
-    #[inline(always)]
-    pub(crate) fn read(&self, first: usize, values: &mut [f32]) {
-        if let Some(rounded) = &self.rounded {
-            return (first..)
-                .zip(values)
-                .for_each(|(at, value)| *value = rounded.value(at));
-        }
-        for (value, &half) in values.iter_mut().zip(&self.halves[first..]) {
-            *value = widen(u16::from_le_bytes(half));
-        }
-    }
-}
-
-fn product(shape: &[usize]) -> Option<usize> {
-    shape
-        .iter()
-        .try_fold(1_usize, |len, &axis| len.checked_mul(axis))
-}
-
 /// The named tensors of a network.
 ///
 /// A file is `PPW1`, the number of tensors as a `u32`, and then these for each tensor, all
@@ -98,17 +31,18 @@ fn product(shape: &[usize]) -> Option<usize> {
 /// | The number of axes, and their lengths | `u8`, a `u32` each |
 /// | The values, in row-major order | a half float each |
 ///
-/// A matrix `[outputs, inputs]` may instead be stored as a [`Linear`] layer uses it, which spares each start of a program
-/// the conversion and the memory. It has 255 for its number of axes. After their lengths come:
+/// A [rounded](Tensor::rounded) matrix `[outputs, inputs]` is stored as a [`Linear`] layer uses it, which spares each start
+/// of a program a copy. It has 255 for its number of axes, or 254 if its weights have 16 bits. After their lengths come:
 ///
 /// | Field | Type |
 /// |---|---|
-/// | What a weight of 1 stands for in each output | `f32` |
+/// | Each output's scale | `f32` |
+/// | Each output's start | `u16` |
 /// | Zeros, up to a multiple of 64 bytes in the file | |
-/// | For each 16 outputs, each 2 inputs and each of those outputs: the two weights | `i16` |
+/// | For each 16 outputs, each 4 bytes of inputs and each of those outputs: the weights | `i8` or `i16` |
 ///
-/// Zeros fill the outputs up to a multiple of 16, and the inputs to one of 4. No weight's magnitude may pass 28,671, nor the
-/// sum of an output's 520,000.
+/// Zeros fill the outputs up to a multiple of 16, and the inputs to one of 8 bytes. Reading does not check the weights. One
+/// of 8 bits may not pass the [largest](Tensor::LARGEST_WEIGHT). With 16, an output's magnitudes may not sum past 520,000.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Weights {
     tensors: Vec<(String, Tensor)>,
@@ -156,13 +90,18 @@ impl Weights {
         {
             bytes.push(name.len() as u8);
             bytes.extend(name.bytes());
-            bytes.push(rounded.map_or(shape.len() as u8, |_| ROUNDED));
+            bytes.push(
+                rounded
+                    .as_ref()
+                    .map_or(shape.len(), |own| ROUNDED - own.size) as u8,
+            );
             bytes.extend(shape.iter().flat_map(|&axis| (axis as u32).to_le_bytes()));
             bytes.extend(halves.as_flattened());
             if let Some(rounded) = rounded {
                 bytes.extend(rounded.scales.as_flattened());
+                bytes.extend(rounded.starts.as_flattened());
                 bytes.resize(bytes.len().next_multiple_of(ALIGNMENT), 0);
-                bytes.extend(rounded.pairs);
+                bytes.extend(rounded.quads.iter().flat_map(|quad| quad.to_le_bytes()));
             }
         }
         bytes
@@ -211,40 +150,78 @@ impl Weights {
             .ok_or_else(|| Error::Missing { name: name.into() })
     }
 
-    /// The layer of `{name}.weight` and `{name}.bias` in fixed point, whose planes start with input `first`.
+    /// The tensors `{layer}.{part}`.
+    fn parts<const N: usize>(&self, layer: &str, parts: [&str; N]) -> Result<[&Tensor; N], Error> {
+        let mut found = [self.tensor(&format!("{layer}.{}", parts[0]))?; N];
+        for (own, part) in found.iter_mut().zip(parts).skip(1) {
+            *own = self.tensor(&format!("{layer}.{part}"))?;
+        }
+        Ok(found)
+    }
+
+    /// The 8-bit layer of `{name}.weight`, `.factors`, `.zeros` and `.base`, or with no factors the 16-bit one of the weight
+    /// and `.bias`.
     ///
     /// # Errors
     ///
-    /// If either is missing, or as [`Paired::new`].
-    pub fn paired(&self, name: &str, first: usize) -> Result<Paired, Error> {
-        let [weight, bias] = self.layer(name)?;
-        Paired::new(weight, bias, first)
-    }
-
-    fn layer(&self, name: &str) -> Result<[&Tensor; 2], Error> {
-        Ok([
-            self.tensor(&format!("{name}.weight"))?,
-            self.tensor(&format!("{name}.bias"))?,
-        ])
-    }
-
-    /// The layer of `{name}.weight` and `{name}.bias`, as PyTorch names them.
-    ///
-    /// # Errors
-    ///
-    /// If either is missing, or as [`Linear::new`].
+    /// If one is missing, or as [`Linear::new`] and [`Linear::precise`].
     pub fn linear(&self, name: &str) -> Result<Linear, Error> {
-        let [weight, bias] = self.layer(name)?;
-        Linear::new(weight, bias)
+        if !self.contains(&format!("{name}.factors")) {
+            let [weight, bias] = self.parts(name, ["weight", "bias"])?;
+            return Linear::precise(weight, bias);
+        }
+        let [weight, factors, zeros, base] =
+            self.parts(name, ["weight", "factors", "zeros", "base"])?;
+        Linear::new(weight, [factors, zeros], base)
     }
 
-    /// The same layer as [`linear`](Self::linear), for inputs in planes.
+    /// The grid of each input of a layer, from `{name}.factors` and `.zeros`.
     ///
     /// # Errors
     ///
-    /// As for [`linear`](Self::linear).
+    /// If either or the weight is missing, or they have not one value for each input.
+    pub fn grids(&self, name: &str) -> Result<Vec<Grid>, Error> {
+        let [weight, factors, zeros] = self.parts(name, ["weight", "factors", "zeros"])?;
+        let both = factors
+            .for_each_of(weight, 1)?
+            .into_iter()
+            .zip(zeros.for_each_of(weight, 1)?);
+        Ok(both
+            .map(|(factor, zero)| Grid {
+                factor,
+                zero: zero as u8,
+            })
+            .collect())
+    }
+
+    /// The layer of `{name}.weight`, `.floors` and, if it is residual, `.carries`. Its planes start with input `first`.
+    ///
+    /// # Errors
+    ///
+    /// If one is missing, or as [`Bytewise::new`].
+    pub fn bytewise(&self, name: &str, first: usize) -> Result<Bytewise, Error> {
+        let [weight, floors] = self.parts(name, ["weight", "floors"])?;
+        let carries = self.tensor(&format!("{name}.carries")).ok();
+        Bytewise::new(weight, floors, carries, first)
+    }
+
+    /// The layer of `{name}.weight` and `.base`. Its planes start with input `first`.
+    ///
+    /// # Errors
+    ///
+    /// If either is missing, or as [`Readout::new`].
+    pub fn readout<const N: usize>(&self, name: &str, first: usize) -> Result<Readout<N>, Error> {
+        let [weight, base] = self.parts(name, ["weight", "base"])?;
+        Readout::new(weight, base, first)
+    }
+
+    /// The layer of `{name}.weight` and `.bias`, as PyTorch names them.
+    ///
+    /// # Errors
+    ///
+    /// If either is missing, or as [`Planar::new`].
     pub fn planar(&self, name: &str) -> Result<Planar, Error> {
-        let [weight, bias] = self.layer(name)?;
+        let [weight, bias] = self.parts(name, ["weight", "bias"])?;
         Planar::new(weight, bias)
     }
 
@@ -252,9 +229,9 @@ impl Weights {
     ///
     /// # Errors
     ///
-    /// As for [`linear`](Self::linear).
+    /// As for [`planar`](Self::planar).
     pub fn rounding_planar(&self, name: &str) -> Result<Planar, Error> {
-        let [weight, bias] = self.layer(name)?;
+        let [weight, bias] = self.parts(name, ["weight", "bias"])?;
         Planar::rounding(weight, bias)
     }
 }
@@ -268,23 +245,31 @@ struct Cursor {
 impl Cursor {
     fn tensor(&mut self) -> Result<Tensor, Error> {
         let axes = self.number(1)?;
-        let is_rounded = axes == ROUNDED.into();
+        let size = ROUNDED - axes;
+        let is_rounded = size <= 2;
         let shape = (0..if is_rounded { 2 } else { axes }).map(|_| self.number(4));
         let shape = shape.collect::<Result<Vec<_>, _>>()?;
-        let bytes =
-            |shape: &[usize]| product(shape).map_or(usize::MAX, |len| len.saturating_mul(2));
+        let bytes = |shape: &[usize], size| {
+            product(shape).map_or(usize::MAX, |len| len.saturating_mul(size))
+        };
         let (mut halves, mut rounded) = (&[][..], None);
         if is_rounded {
-            let scales = self.take(shape[0].saturating_mul(4))?.as_chunks().0;
+            let scales = self.take(bytes(&shape[..1], 4))?.as_chunks().0.into();
+            let starts = self.take(bytes(&shape[..1], 2))?.as_chunks().0.into();
             self.take((self.len - self.rest.len()).wrapping_neg() % ALIGNMENT)?;
-            let pairs = self.take(bytes(&Rounded::padded(shape[0], shape[1])))?;
+            let weights = self.take(bytes(
+                &Rounded::padded(shape[0], bytes(&shape[1..], size)),
+                1,
+            ))?;
             rounded = Some(Rounded {
                 inputs: shape[1],
+                size,
                 scales,
-                pairs,
+                starts,
+                quads: Rounded::quads_of(weights),
             });
         } else {
-            halves = self.take(bytes(&shape))?.as_chunks().0;
+            halves = self.take(bytes(&shape, 2))?.as_chunks().0;
         }
         Ok(Tensor {
             shape,
@@ -323,16 +308,17 @@ mod tests {
             (weight.shape(), &weight.values()[..]),
             (&[1, 2][..], &[1.0, -2.5][..])
         );
-        let layer = weights.linear("a").unwrap();
+        let layer = weights.planar("a").unwrap();
         assert_eq!((layer.inputs(), layer.outputs()), (2, 1));
         assert_eq!(weights.to_bytes(), FILE);
     }
 
-    /// The same weights as whole numbers, each of which stands for a half.
+    /// `a.weight` is `[[2, -5]]`, with a scale of 0.5 and a start of 7.
     fn rounded_file() -> Vec<u8> {
-        let mut file = b"PPW1\x02\0\0\0\x08a.weight\xff\x01\0\0\0\x02\0\0\0\0\0\0\x3f".to_vec();
+        let mut file =
+            b"PPW1\x02\0\0\0\x08a.weight\xff\x01\0\0\0\x02\0\0\0\0\0\0\x3f\x07\0".to_vec();
         file.resize(64, 0);
-        file.extend(b"\x02\0\xfb\xff");
+        file.extend(b"\x02\xfb");
         file.resize(192, 0);
         [&file, &FILE[FILE.len() - 14..]].concat()
     }
@@ -342,15 +328,13 @@ mod tests {
         let file = rounded_file();
         for shift in 0..4 {
             let bytes = &[&vec![0; shift][..], &file].concat().leak()[shift..];
-            let (weights, mut output) = (Weights::parse(bytes).unwrap(), [0.0]);
-            assert_eq!(weights.tensor("a.weight").unwrap().values(), [1.0, -2.5]);
-            (weights.linear("a").unwrap()).apply(
-                1,
-                &[4.0, 2.0],
-                &mut output,
-                crate::Finish::Linear,
+            let weights = Weights::parse(bytes).unwrap();
+            let weight = weights.tensor("a.weight").unwrap();
+            assert_eq!(weight, &Tensor::rounded(2, &[2, -5], &[(0.5, 7)]).unwrap());
+            assert_eq!(
+                (weight.values(), weights.to_bytes()),
+                (vec![2.0, -5.0], file.clone())
             );
-            assert_eq!((output, weights.to_bytes()), ([-0.5], file.clone()));
         }
         for len in MAGIC.len()..file.len() {
             assert_eq!(
@@ -382,7 +366,7 @@ mod tests {
         let bias = weights.tensor("a.bias").unwrap().clone();
         assert!(matches!(weights.linear("b"), Err(Error::Missing { name }) if name == "b.weight"));
         assert!(matches!(
-            Linear::new(&bias, &bias),
+            Planar::new(&bias, &bias),
             Err(Error::Layer { .. })
         ));
         assert!(matches!(
@@ -393,5 +377,8 @@ mod tests {
             Tensor::new(&[2, 2], vec![0.0]),
             Err(Error::Shape { len: 1, .. })
         ));
+        let rounded = |weights| Tensor::rounded(2, weights, &[(1.0, 0)]).unwrap_err();
+        assert!(matches!(rounded(&[1]), Error::Shape { len: 1, .. }));
+        assert_eq!(rounded(&[64, -65]), Error::LargeWeight { value: 65.0 });
     }
 }

@@ -42,3 +42,14 @@ pub(crate) fn voices() -> Vec<f32> {
     };
     (0..STEPS * STEP).map(sample).collect()
 }
+
+#[track_caller]
+pub(crate) fn assert_near(actual: &[f32], expected: &[f32], most: f32) {
+    assert_eq!(actual.len(), expected.len());
+    for (at, (actual, expected)) in actual.iter().zip(expected).enumerate() {
+        assert!(
+            (actual - expected).abs() < most,
+            "value {at} is {actual}, not {expected}"
+        );
+    }
+}

@@ -125,6 +125,7 @@ impl TalkerSpectra {
     }
 }
 
+/// They work in 16 bits. In 8 the points would be off by 6 %, and tonal sounds would make their sums wrap around.
 struct Layers {
     first: Linear,
     blocks: [Linear; DILATIONS.len()],
@@ -220,7 +221,7 @@ impl TalkerNetwork {
         }
         let (hidden, scratch, width) =
             (&mut self.hidden, &mut self.scratch, layers.first.outputs());
-        (layers.first).apply_strided(steps, &self.inputs, ROW, hidden, width, Finish::Relu);
+        (layers.first).apply_strided(steps, (&self.inputs, ROW), hidden, Finish::Relu);
         self.inputs.drain(..steps * ROW);
         for ((block, past), dilation) in layers.blocks.iter().zip(&mut self.pasts).zip(DILATIONS) {
             let kept = 2 * dilation * width;

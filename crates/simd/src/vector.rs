@@ -147,18 +147,32 @@ pub fn map<S: Simd>(simd: S, values: &mut [f32], function: impl Fn(S::f32s) -> S
     }
 }
 
+/// `a × b + c`, in one rounding where it is `FUSED` and the processor can.
 #[inline(always)]
-fn polynomial<S: Simd, const N: usize>(simd: S, x: S::f32s, coefficients: [f32; N]) -> S::f32s {
+fn mul_add<S: Simd, const FUSED: bool>(a: S::f32s, b: S::f32s, c: S::f32s) -> S::f32s {
+    if FUSED { a.mul_add(b, c) } else { a * b + c }
+}
+
+#[inline(always)]
+fn polynomial<S: Simd, const FUSED: bool, const N: usize>(
+    simd: S,
+    x: S::f32s,
+    coefficients: [f32; N],
+) -> S::f32s {
     // The even and the odd powers are two chains, each half as long as one would be.
     const { assert!(N.is_multiple_of(2)) };
     let square = x * x;
     let mut odd = S::f32s::splat(simd, coefficients[0]);
     let mut even = S::f32s::splat(simd, coefficients[1]);
     for pair in 1..N / 2 {
-        odd = odd.mul_add(square, coefficients[2 * pair]);
-        even = even.mul_add(square, coefficients[2 * pair + 1]);
+        odd = mul_add::<S, FUSED>(odd, square, S::f32s::splat(simd, coefficients[2 * pair]));
+        even = mul_add::<S, FUSED>(
+            even,
+            square,
+            S::f32s::splat(simd, coefficients[2 * pair + 1]),
+        );
     }
-    odd.mul_add(x, even)
+    mul_add::<S, FUSED>(odd, x, even)
 }
 
 /// `eˣ`, within 2 × 10⁻⁷ of its value.
@@ -178,19 +192,32 @@ pub fn exp<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
 /// [`exp`] for `x` from [`LEAST_EXPONENT`] to 89 only, which spares it the checks of the range.
 #[inline(always)]
 pub fn exp_in_range<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
+    exp_as::<S, true>(simd, x)
+}
+
+#[inline(always)]
+fn exp_as<S: Simd, const FUSED: bool>(simd: S, x: S::f32s) -> S::f32s {
     // Adding 1.5 × 2²³ rounds to a whole number n and leaves n + 126 in the low bits.
     const ROUND: f32 = 12_582_912.0 + 126.0;
-    let rounded = x.mul_add(LOG2_E, ROUND);
+    let rounded = mul_add::<S, FUSED>(x, S::f32s::splat(simd, LOG2_E), S::f32s::splat(simd, ROUND));
     let n = rounded - ROUND;
-    let r = n.mul_add(-LN_2_LOW, n.mul_add(-LN_2_HIGH, x));
+    let r = mul_add::<S, FUSED>(n, S::f32s::splat(simd, -LN_2_HIGH), x);
+    let r = mul_add::<S, FUSED>(n, S::f32s::splat(simd, -LN_2_LOW), r);
     let half_scale = S::f32s::from_bits(rounded.to_bits() << MANTISSA_BITS);
-    polynomial(simd, r, EXP).mul_add(r + r, 2.0) * half_scale
+    let fit = polynomial::<S, FUSED, _>(simd, r, EXP);
+    mul_add::<S, FUSED>(fit, r + r, S::f32s::splat(simd, 2.0)) * half_scale
 }
 
 /// `1 / (1 + exp(-x))`, which stays above 0.
 #[inline(always)]
 pub fn sigmoid<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
     S::f32s::splat(simd, 1.0) / (exp(simd, (-x).min(60.0)) + 1.0)
+}
+
+/// The same for a number that is not NaN, with the same bits on every processor.
+#[inline(always)]
+pub fn sigmoid_unfused<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
+    S::f32s::splat(simd, 1.0) / (exp_as::<S, false>(simd, (-x).min(60.0).max(-60.0)) + 1.0)
 }
 
 /// `ln x`, within 3 × 10⁻⁷ of its value, with the special cases of [`f32::ln`].
@@ -201,7 +228,7 @@ pub fn ln<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
     let exponent = subnormal.select(exponent - 24.0, exponent);
     let value = x
         .simd_lt(f32::INFINITY)
-        .select(ln_of_parts(simd, mantissa, exponent), x);
+        .select(ln_of_parts::<S, true>(simd, mantissa, exponent), x);
     let undefined = x.simd_eq(0.0).select(
         S::f32s::splat(simd, f32::NEG_INFINITY),
         S::f32s::splat(simd, f32::NAN),
@@ -213,7 +240,14 @@ pub fn ln<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
 #[inline(always)]
 pub fn ln_positive<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
     let (mantissa, exponent) = split(simd, x);
-    ln_of_parts(simd, mantissa, exponent)
+    ln_of_parts::<S, true>(simd, mantissa, exponent)
+}
+
+/// [`ln_positive`] with the same bits on every processor.
+#[inline(always)]
+pub fn ln_unfused<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
+    let (mantissa, exponent) = split(simd, x);
+    ln_of_parts::<S, false>(simd, mantissa, exponent)
 }
 
 /// The mantissa, from √½ to √2, and the binary exponent of a positive normal number.
@@ -228,10 +262,15 @@ fn split<S: Simd>(_: S, x: S::f32s) -> (S::f32s, S::f32s) {
 }
 
 #[inline(always)]
-fn ln_of_parts<S: Simd>(simd: S, mantissa: S::f32s, exponent: S::f32s) -> S::f32s {
+fn ln_of_parts<S: Simd, const FUSED: bool>(
+    simd: S,
+    mantissa: S::f32s,
+    exponent: S::f32s,
+) -> S::f32s {
     let f = mantissa - 1.0;
-    let small = polynomial(simd, f, LN).mul_add(f * f, exponent.mul_add(LN_2_LOW, f));
-    exponent.mul_add(LN_2_HIGH, small)
+    let low = mul_add::<S, FUSED>(exponent, S::f32s::splat(simd, LN_2_LOW), f);
+    let small = mul_add::<S, FUSED>(polynomial::<S, FUSED, _>(simd, f, LN), f * f, low);
+    mul_add::<S, FUSED>(exponent, S::f32s::splat(simd, LN_2_HIGH), small)
 }
 
 /// The standard normal density `N` and distribution function `Φ` at `z`, for `|z|` up to 10¹⁸.
@@ -281,7 +320,7 @@ impl<S: Simd> Normal<S> {
     #[inline(always)]
     pub fn mills_at(simd: S, z: S::f32s) -> S::f32s {
         let t = S::f32s::splat(simd, 4.0) / (z.abs() + 4.0);
-        polynomial(simd, t, MILLS) * t
+        polynomial::<S, true, _>(simd, t, MILLS) * t
     }
 
     /// `ln N(z)`.

@@ -292,9 +292,13 @@ fn plca() -> Result<Measurement> {
 fn network() -> Result<Measurement> {
     const ROWS: usize = 120;
     const SHAPE: [usize; 2] = [128, 290];
-    let tensor =
-        |shape: &[usize]| Tensor::new(shape, Vec::from_iter(uniform(shape.iter().product(), 1, 1)));
-    let layer = polypitch_network::Linear::new(&tensor(&SHAPE)?, &tensor(&SHAPE[..1])?)?;
+    let [outputs, inputs] = SHAPE;
+    let vector = |len: usize, value: f32| Tensor::new(&[len], vec![value; len]);
+    let weights =
+        Vec::from_iter(uniform(outputs, inputs, 1).map(|&weight| (8.0 * weight - 4.0) as i8));
+    let weight = Tensor::rounded(inputs, &weights, &vec![(1e-3, 0); outputs])?;
+    let grids = [&vector(inputs, 255.0)?, &vector(inputs, 0.0)?];
+    let layer = polypitch_network::Linear::new(&weight, grids, &vector(outputs, 0.0)?)?;
     let input = Vec::from_iter(uniform(ROWS, layer.inputs(), 0));
     let mut output = vec![0.0; ROWS * layer.outputs()];
     let seconds = fastest(|| {
@@ -303,7 +307,7 @@ fn network() -> Result<Measurement> {
     });
     Ok(Measurement::new(
         format!(
-            "Network layer in fixed point, {ROWS} rows of {} to {}",
+            "Network layer in 8 bits, {ROWS} rows of {} to {}",
             layer.inputs(),
             layer.outputs()
         ),

@@ -1,15 +1,9 @@
-//! A fully connected layer over rows of inputs, in 16-bit fixed point.
+//! A fully connected layer over rows of inputs, in 8 or in 16 bits.
 //!
-//! One instruction multiplies twice as many 16-bit integers as floats, and the weights take half the
-//! cache. Each output's weights have a scale of their own, and so has each row of inputs. The sums are
-//! whole numbers whose totals cannot overflow, so they are the same in any order and on any processor.
-//!
-//! A tile of a few rows by a few vectors of outputs stays in registers while the inputs stream past,
-//! [four at a time](crate::products).
+//! A tile of a few rows by a few vectors of outputs stays in registers while the inputs stream past, eight bytes at a time.
+//! In 8 bits each output has two [sums](crate::bytes) side by side, which are added at the end.
 
-mod planes;
 mod rounding;
-mod stored;
 mod strip;
 
 use std::cell::RefCell;
@@ -19,57 +13,50 @@ use polypitch_simd::prelude::*;
 use polypitch_simd::vector::has_32_registers;
 use polypitch_simd::{Aligned, dispatch, level};
 
-use crate::products::{ROUND, halves};
+use crate::rounded::{PANEL, Rounded};
 use crate::{Error, Finish, Tensor};
-use rounding::{largest, quantise};
-use stored::Pairs;
-pub(crate) use stored::Rounded;
+use rounding::Grids;
 use strip::Strip;
 
-/// The 32-bit values in a cache line, and in the widest vector.
-const LINE: usize = 16;
 /// The rows that are rounded together. They all meet a panel of weights while it is in the first-level cache.
-const BLOCK: usize = 12;
+const BLOCK: usize = 24;
 /// From one rounded row to the next. It is an odd number of cache lines, so that the rows use all of the cache.
-const STRIDE: usize = Linear::MOST_INPUTS / 2 + LINE;
-/// What the largest input of a row becomes. It leaves the weights of a wide layer as many bits.
-const LARGEST_INPUT: f32 = 4_096.0;
-/// A smaller input counts as this large, so that it can be divided by.
-const LEAST_LARGEST: f32 = 1e-20;
-/// The largest input times the sum of the magnitudes of an output's weights stays below this, so that no
-/// sum passes 2³¹.
-const BUDGET: f32 = LARGEST_INPUT * 520_000.0;
+const STRIDE: usize = Linear::MOST_INPUTS / 2 + PANEL;
 
-/// A fully connected layer, `y = W x + b`. An output is within about 10⁻⁴ of the largest that its
-/// weights could make of the row's largest input.
+/// A fully connected layer, whose results have the same bits on every processor.
+///
+/// In 8 bits, each input is rounded on a [grid](crate::Grid) of its own. An output is `s × scale + base`, where `s` is the
+/// lowest 16 bits of its [sum](Tensor::rounded), with a sign. The [precise](Self::precise) form takes half as long again.
 #[derive(Clone, Debug)]
 pub struct Linear {
-    inputs: usize,
     outputs: usize,
-    /// Panels of `width` outputs. Each has, for every two inputs, the two weights of each output as the halves of a number.
-    pairs: Pairs,
-    width: usize,
-    /// Of each output, padded to whole panels: what a weight of 1 stands for, and the bias.
+    weights: Rounded,
+    /// None in 16 bits.
+    grids: Option<Grids>,
+    /// Of each output, padded to whole panels.
+    starts: Aligned<i32>,
     scales: Aligned<f32>,
-    biases: Aligned<f32>,
-    excesses: Aligned<i32>,
+    bases: Aligned<f32>,
 }
 
-/// A block of rows in fixed point.
+/// A block of rounded rows.
 #[repr(C, align(64))]
 struct Rows {
-    /// Two inputs in each number.
-    pairs: [[i32; STRIDE]; BLOCK],
-    /// What 1 stands for in each row.
+    numbers: [[i32; STRIDE]; BLOCK],
+    /// In 16 bits, what 1 stands for in each row.
     scales: [f32; BLOCK],
-    excesses: [i32; BLOCK],
 }
 
 thread_local! {
     /// Clearing room on the stack would cost a small call more than its rounding.
-    static ROWS: RefCell<Rows> = const {
-        RefCell::new(Rows { pairs: [[0; _]; _], scales: [0.0; _], excesses: [0; _] })
-    };
+    static ROWS: RefCell<Rows> = const { RefCell::new(Rows { numbers: [[0; _]; _], scales: [0.0; _] }) };
+}
+
+#[derive(Clone, Copy)]
+enum Source<'a> {
+    /// With the stride of the rows.
+    Floats(&'a [f32], usize),
+    Bytes(&'a [u8]),
 }
 
 /// Where the results go.
@@ -79,112 +66,64 @@ struct Target<'a> {
     finish: Finish,
 }
 
+fn padded<T: Copy + Default>(len: usize, values: impl IntoIterator<Item = T>) -> Aligned<T> {
+    let mut padded = Aligned::zeros(len);
+    (padded.iter_mut().zip(values)).for_each(|(own, value)| *own = value);
+    padded
+}
+
 impl Linear {
     /// The most inputs that a layer may have.
-    pub const MOST_INPUTS: usize = 1_024;
+    pub const MOST_INPUTS: usize = 512;
 
-    /// The layer of a weight `[outputs, inputs]` and a bias `[outputs]`.
+    /// The 8-bit layer of a [rounded](Tensor::rounded) weight, each input's factor and zero, and each output's base.
     ///
     /// # Errors
     ///
-    /// If the shapes are other than those, or there are no inputs or [too many](Self::MOST_INPUTS).
-    pub fn new(weight: &Tensor, bias: &Tensor) -> Result<Self, Error> {
-        Self::in_panels(LINE, LARGEST_INPUT, weight, bias)
-    }
-
-    /// `largest` is what the largest input becomes.
-    fn in_panels(
-        width: usize,
-        largest: f32,
+    /// If the weight is not rounded or has [too many](Self::MOST_INPUTS) inputs, or another tensor's length does not suit it.
+    pub fn new(
         weight: &Tensor,
-        bias: &Tensor,
+        [factors, zeros]: [&Tensor; 2],
+        bases: &Tensor,
     ) -> Result<Self, Error> {
-        let (outputs, inputs) = match (weight.shape(), bias.shape()) {
-            (&[outputs, inputs @ 1..=Self::MOST_INPUTS], &[biases]) if outputs == biases => {
-                (outputs, inputs)
-            }
-            (weight, bias) => {
-                return Err(Error::Layer {
-                    weight: weight.to_vec(),
-                    bias: bias.to_vec(),
-                });
-            }
-        };
-        let padded = outputs.next_multiple_of(width);
-        let mut layer = Self {
-            inputs,
+        let grids = Grids::new(
+            factors.for_each_of(weight, 1)?,
+            &zeros.for_each_of(weight, 1)?,
+        );
+        Self::with_grids(weight, Some(grids), bases)
+    }
+
+    /// The layer `y = W x + b` of a file's 16-bit weight and a bias. Each row of inputs is rounded on a scale of its own, so
+    /// an output is within about 10⁻⁴ of the largest that its weights could make of the row's largest input.
+    ///
+    /// # Errors
+    ///
+    /// As for [`new`](Self::new).
+    pub fn precise(weight: &Tensor, bias: &Tensor) -> Result<Self, Error> {
+        Self::with_grids(weight, None, bias)
+    }
+
+    fn with_grids(weight: &Tensor, grids: Option<Grids>, bases: &Tensor) -> Result<Self, Error> {
+        let (weights, [outputs, inputs]) =
+            weight.as_rounded(1 + usize::from(grids.is_none()), 1)?;
+        if inputs > Self::MOST_INPUTS {
+            return Err(weight.unfit());
+        }
+        let len = outputs.next_multiple_of(PANEL);
+        Ok(Self {
             outputs,
-            pairs: Pairs::Filed(&[]),
-            width,
-            scales: Aligned::zeros(padded),
-            biases: Aligned::zeros(padded),
-            excesses: Aligned::zeros(padded),
-        };
-        bias.read(0, &mut layer.biases[..outputs]);
-        match weight
-            .rounded
-            .filter(|_| (width, largest) == (LINE, LARGEST_INPUT))
-        {
-            Some(rounded) => dispatch!(level(), simd => layer.adopt(simd, rounded)),
-            None => dispatch!(level(), simd => layer.pack(simd, weight, largest)),
-        }
-        Ok(layer)
-    }
-
-    #[inline(always)]
-    fn adopt<S: Simd>(&mut self, simd: S, rounded: Rounded) {
-        self.pairs = rounded.pairs();
-        (self.scales.iter_mut().zip(rounded.scales())).for_each(|(own, scale)| *own = scale);
-        let panels = self
-            .pairs
-            .as_chunks::<LINE>()
-            .0
-            .as_chunks::<2>()
-            .0
-            .chunks(self.inputs.div_ceil(4));
-        for (panel, excesses) in panels.zip(self.excesses.chunks_mut(LINE)) {
-            for at in (0..LINE).step_by(S::i32s::LEN) {
-                let mut sum = S::i32s::splat(simd, 0);
-                for [first, second] in panel {
-                    sum += halves(simd, &first[at..])
-                        .pairwise_dot_product(halves(simd, &second[at..]));
-                }
-                sum.store_slice(&mut excesses[at..][..S::i32s::LEN]);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn pack<S: Simd>(&mut self, simd: S, weight: &Tensor, largest_input: f32) {
-        let (budget, most) = (BUDGET / largest_input, f32::from(i16::MAX) - LARGEST_INPUT);
-        let (mut weights, mut own) = ([0.0; Self::MOST_INPUTS], [0; Self::MOST_INPUTS / 2]);
-        let weights = &mut weights[..self.inputs];
-        let mut all = Aligned::zeros(2 * self.inputs.div_ceil(4) * self.scales.len());
-        for output in 0..self.outputs {
-            weight.read(output * self.inputs, weights);
-            // Whole numbers add up alike in any order, which keeps the scale the same on every processor.
-            let largest = largest(simd, weights);
-            let factor = most / largest;
-            let total: i32 = weights
-                .iter()
-                .map(|weight| ((weight.abs() * factor + ROUND).to_bits() & 0xffff) as i32)
-                .sum();
-            let factor = factor * (budget / total as f32).min(1.0);
-            self.scales[output] = factor.recip();
-            self.excesses[output] = quantise(simd, weights, factor, &mut own);
-            let (panel, pairs) = (output / self.width, 2 * self.inputs.div_ceil(4));
-            let places = &mut all[panel * pairs * self.width + output % self.width..];
-            for (pair, &own) in places.iter_mut().step_by(self.width).zip(&own[..pairs]) {
-                *pair = own;
-            }
-        }
-        self.pairs = Pairs::Own(all);
+            weights: weights.clone(),
+            grids,
+            starts: padded(len, weights.starts().map(i32::from)),
+            scales: padded(len, weights.scales()),
+            bases: padded(len, bases.for_each_of(weight, 0)?),
+        })
     }
 
     /// The values in a row of the input.
     #[inline]
     pub fn inputs(&self) -> usize {
-        self.inputs
+        self.weights.inputs
     }
 
     /// The values in a row of the output.
@@ -200,37 +139,43 @@ impl Linear {
     ///
     /// If a slice is too short.
     pub fn apply(&self, rows: usize, input: &[f32], output: &mut [f32], finish: Finish) {
-        self.apply_strided(rows, input, self.inputs, output, self.outputs, finish);
+        self.apply_strided(rows, (input, self.inputs()), output, finish);
     }
 
-    /// [`apply`](Self::apply), with row `i` starting at `input[i × input_stride]` and at
-    /// `output[i × output_stride]`. Input rows may overlap, which makes the layer a convolution. What
-    /// lies between output rows is left alone.
+    /// [`apply`](Self::apply), with row `i` starting at `input[i × stride]`. Rows may overlap, which makes the layer a
+    /// convolution.
     ///
     /// # Panics
     ///
-    /// If a slice is too short, or the output rows overlap.
+    /// If a slice is too short.
     pub fn apply_strided(
         &self,
         rows: usize,
-        input: &[f32],
-        input_stride: usize,
+        (input, stride): (&[f32], usize),
         output: &mut [f32],
-        output_stride: usize,
         finish: Finish,
     ) {
-        assert!(
-            output_stride >= self.outputs,
-            "rows of {} overlap at a stride of {output_stride}",
-            self.outputs
-        );
+        self.run(rows, Source::Floats(input, stride), output, finish);
+    }
+
+    /// [`apply`](Self::apply), for inputs that have been rounded on the layer's grids.
+    ///
+    /// # Panics
+    ///
+    /// If a slice is too short, or the layer has no grids.
+    pub fn apply_to_bytes(&self, rows: usize, input: &[u8], output: &mut [f32], finish: Finish) {
+        assert!(self.grids.is_some(), "a 16-bit layer takes no bytes");
+        self.run(rows, Source::Bytes(input), output, finish);
+    }
+
+    fn run(&self, rows: usize, source: Source<'_>, output: &mut [f32], finish: Finish) {
         let mut target = Target {
             output,
-            stride: output_stride,
+            stride: self.outputs,
             finish,
         };
         ROWS.with_borrow_mut(|fixed| {
-            dispatch!(level(), simd => self.rows(simd, rows, (input, input_stride), fixed, &mut target));
+            dispatch!(level(), simd => self.rows(simd, rows, source, fixed, &mut target));
         });
     }
 
@@ -239,25 +184,26 @@ impl Linear {
         &self,
         simd: S,
         rows: usize,
-        (input, stride): (&[f32], usize),
+        source: Source<'_>,
         fixed: &mut Rows,
         target: &mut Target<'_>,
     ) {
+        let inputs = self.inputs();
         for top in (0..rows).step_by(BLOCK) {
             let count = BLOCK.min(rows - top);
-            let input = |row: usize| &input[(top + row) * stride..][..self.inputs];
-            // A scale is one long chain of operations, and those of several rows can overlap.
-            for row in 0..count {
-                fixed.scales[row] = largest(simd, input(row)) / LARGEST_INPUT;
-            }
-            for (row, factor) in fixed
-                .scales
-                .map(f32::recip)
-                .into_iter()
-                .enumerate()
-                .take(count)
-            {
-                fixed.excesses[row] = quantise(simd, input(row), factor, &mut fixed.pairs[row]);
+            let rounded = fixed.numbers[..count].iter_mut().zip(&mut fixed.scales);
+            for (row, (numbers, scale)) in (top..).zip(rounded) {
+                match source {
+                    Source::Floats(input, stride) => {
+                        let values = &input[row * stride..][..inputs];
+                        match &self.grids {
+                            Some(grids) => grids.round(simd, values, numbers),
+                            None => *scale = rounding::in_pairs(simd, values, numbers),
+                        }
+                    }
+                    Source::Bytes(input) => bytemuck::cast_slice_mut(numbers)[..inputs]
+                        .copy_from_slice(&input[row * inputs..][..inputs]),
+                }
             }
             let mut first = 0;
             while first < self.outputs {
@@ -289,93 +235,77 @@ impl Linear {
             &mut target.output[block.start * target.stride + first..],
             target.stride,
         );
-        match width >= whole {
-            true => strip.run::<S, true>(simd, (rows, block.len()), output, target.finish),
-            false => strip.run::<S, false>(simd, (rows, block.len()), output, target.finish),
+        let (rows, finish) = ((rows, block.len()), target.finish);
+        match (width >= whole, self.grids.is_some()) {
+            (true, true) => strip.run::<S, true, true>(simd, rows, output, finish),
+            (true, false) => strip.run::<S, true, false>(simd, rows, output, finish),
+            (false, true) => strip.run::<S, false, true>(simd, rows, output, finish),
+            (false, false) => strip.run::<S, false, false>(simd, rows, output, finish),
         }
         whole
     }
 }
 
 #[cfg(test)]
-pub(crate) mod tests {
+mod tests {
     use polypitch_simd::{levels, with_level};
 
     use super::*;
+    use crate::Grid;
+    use crate::plain::{FINISHES, Whole, finished, noise};
 
-    pub(crate) const FINISHES: [Finish; 4] =
-        [Finish::Linear, Finish::Relu, Finish::Add, Finish::AddRelu];
-
-    pub(crate) fn noise(count: usize, seed: f64) -> Vec<f32> {
-        (1..=count)
-            .map(|n| (seed * (n as f64).powi(2)).sin() as f32)
-            .collect()
-    }
-
-    fn tensors(inputs: usize, outputs: usize) -> (Tensor, Tensor) {
-        (
-            Tensor::new(&[outputs, inputs], noise(outputs * inputs, 0.7)).unwrap(),
-            Tensor::new(&[outputs], noise(outputs, 1.3)).unwrap(),
-        )
-    }
-
-    /// The plain reference, for one row.
-    pub(crate) fn plain(
-        weight: &Tensor,
-        bias: &Tensor,
-        input: &[f32],
-        output: &mut [f32],
-        finish: Finish,
-    ) {
-        let weights = weight.values();
-        let units = weights.chunks(weight.shape()[1]).zip(bias.values());
-        for ((weights, bias), output) in units.zip(output) {
-            let sum = bias + weights.iter().zip(input).map(|(w, x)| w * x).sum::<f32>();
-            *output = match finish {
-                Finish::Linear => sum,
-                Finish::Relu => sum.max(0.0),
-                Finish::Add => *output + sum,
-                Finish::AddRelu => *output + sum.max(0.0),
-            };
+    fn grid(input: usize) -> Grid {
+        Grid {
+            factor: 60.0 + (input % 200) as f32,
+            zero: (37 * input) as u8,
         }
     }
 
+    fn layer(whole: &Whole, inputs: usize) -> Result<Linear, Error> {
+        let vector = |len: usize, value: &dyn Fn(usize) -> f32| {
+            Tensor::new(&[len], (0..len).map(value).collect()).unwrap()
+        };
+        let factors = vector(inputs, &|k| grid(k).factor);
+        let zeros = vector(inputs, &|k| grid(k).zero.into());
+        let bases = vector(whole.outputs.len(), &|k| k as f32 - 9.0);
+        Linear::new(&whole.tensor(), [&factors, &zeros], &bases)
+    }
+
     #[test]
-    fn every_level_equals_the_plain_sum_and_leaves_the_gaps_alone() {
-        for (inputs, outputs) in [(1, 1), (9, 7), (80, 40), (33, 97), (20, 250)] {
-            let (weight, bias) = tensors(inputs, outputs);
-            let layer = Linear::new(&weight, &bias).unwrap();
-            for (rows, input_stride) in
-                (0..14).flat_map(|rows| [(rows, inputs / 2), (rows, inputs + 3)])
+    fn every_level_and_any_number_of_rows_give_the_plain_bits() {
+        for (inputs, outputs) in [(1, 1), (9, 7), (80, 40), (33, 97), (20, 250), (512, 2)] {
+            let whole = Whole::new(outputs, inputs);
+            let layer = layer(&whole, inputs).unwrap();
+            for (rows, stride) in (0..14)
+                .chain([BLOCK + 5])
+                .flat_map(|rows| [(rows, inputs / 2), (rows, inputs + 3)])
             {
-                let (input, stride) = (noise(rows * input_stride + inputs, 0.1), outputs + 2);
+                let (input, dirty) = (
+                    noise(rows * stride + inputs, 0.1),
+                    noise(rows * outputs + 1, 0.3),
+                );
+                let row = |row: usize| {
+                    (0..inputs)
+                        .zip(&input[row * stride..])
+                        .map(|(k, &x)| grid(k).byte(x))
+                };
+                let bytes = Vec::from_iter((0..rows).flat_map(row));
                 for finish in FINISHES {
-                    let dirty = noise(rows * stride + 1, 0.3);
                     let mut expected = dirty.clone();
-                    for row in 0..rows {
-                        let output = &mut expected[row * stride..];
-                        plain(&weight, &bias, &input[row * input_stride..], output, finish);
+                    for (at, output) in expected[..rows * outputs].iter_mut().enumerate() {
+                        let (k, given) = (at % outputs, &bytes[at / outputs * inputs..]);
+                        let sum = f32::from(whole.sum(k, given.iter().copied()) as i16);
+                        *output =
+                            finished(*output, sum * whole.outputs[k].0 + (k as f32 - 9.0), finish);
                     }
                     for level in levels() {
-                        let mut output = dirty.clone();
+                        let (mut of_floats, mut of_bytes) = (dirty.clone(), dirty.clone());
                         with_level(level, || {
-                            layer.apply_strided(
-                                rows,
-                                &input,
-                                input_stride,
-                                &mut output,
-                                stride,
-                                finish,
-                            );
+                            layer.apply_strided(rows, (&input, stride), &mut of_floats, finish);
+                            layer.apply_to_bytes(rows, &bytes, &mut of_bytes, finish);
                         });
-                        // Roundings of half a step each add up as the root of their number.
-                        let most = 4e-4 * (inputs as f32).sqrt();
-                        let agree = output
-                            .iter()
-                            .zip(&expected)
-                            .all(|(a, b)| (a - b).abs() < most);
                         assert!(
-                            agree,
+                            of_floats == expected && of_bytes == expected,
                             "{level:?} {finish:?}, {rows} rows of {inputs} to {outputs}"
                         );
                     }
@@ -384,47 +314,90 @@ pub(crate) mod tests {
         }
     }
 
-    #[test]
-    fn the_largest_sum_does_not_overflow_and_silence_gives_the_bias() {
-        let inputs = Linear::MOST_INPUTS;
-        let weight = Tensor::new(&[1, inputs], vec![-0.3; inputs]).unwrap();
-        let layer = Linear::new(&weight, &Tensor::new(&[1], vec![2.0]).unwrap()).unwrap();
-        for value in [0.0, 1e-30, 5.0, -1e20] {
-            let mut output = [0.0];
-            layer.apply(1, &vec![value; inputs], &mut output, Finish::Linear);
-            let expected = 2.0 - 0.3 * value * inputs as f32;
-            assert!(
-                (output[0] / expected - 1.0).abs() < 1e-3,
-                "{output:?} for {value}"
-            );
-        }
-        let (weight, bias) = tensors(inputs + 1, 1);
-        assert!(matches!(
-            Linear::new(&weight, &bias),
-            Err(Error::Layer { .. })
-        ));
+    fn precise(weights: &[i16], outputs: usize) -> Linear {
+        let (inputs, bytes) = (
+            weights.len() / outputs,
+            weights.iter().flat_map(|w| w.to_le_bytes()),
+        );
+        let weight = Tensor {
+            shape: vec![outputs, inputs],
+            halves: Default::default(),
+            rounded: Some(Rounded::new([inputs, 2], bytes, &vec![(1e-3, 0); outputs])),
+        };
+        assert!(
+            weight
+                .values()
+                .into_iter()
+                .eq(weights.iter().map(|&w| f32::from(w)))
+        );
+        Linear::precise(
+            &weight,
+            &Tensor::new(&[outputs], vec![2.0; outputs]).unwrap(),
+        )
+        .unwrap()
     }
 
     #[test]
-    fn a_row_has_the_same_bits_in_any_batch_and_at_any_level() {
-        let (weight, bias) = tensors(176, 100);
-        let (layer, input) = (Linear::new(&weight, &bias).unwrap(), noise(13 * 176, 0.1));
-        let mut whole = vec![0.0; 13 * 100];
-        layer.apply(13, &input, &mut whole, Finish::Linear);
-        for level in levels() {
+    fn in_16_bits_every_level_and_batch_gives_the_same_bits_and_the_plain_sum() {
+        for (inputs, outputs) in [(1, 1), (9, 7), (80, 40), (33, 97)] {
+            let weights = Vec::from_iter(
+                noise(outputs * inputs, 0.7)
+                    .iter()
+                    .map(|w| (w * 1e3) as i16),
+            );
+            let (layer, input) = (precise(&weights, outputs), noise(29 * inputs, 0.1));
             let in_batches_of = |rows: usize| {
-                let mut output = vec![0.0; 13 * 100];
-                for (input, output) in input.chunks(rows * 176).zip(output.chunks_mut(rows * 100)) {
-                    with_level(level, || {
-                        layer.apply(input.len() / 176, input, output, Finish::Linear)
-                    });
+                let mut output = vec![0.0; 29 * outputs];
+                for (input, output) in input
+                    .chunks(rows * inputs)
+                    .zip(output.chunks_mut(rows * outputs))
+                {
+                    layer.apply(input.len() / inputs, input, output, Finish::Linear);
                 }
                 output
             };
+            let found = in_batches_of(29);
+            for (level, rows) in levels()
+                .into_iter()
+                .flat_map(|level| (1..14).map(move |rows| (level, rows)))
+            {
+                assert!(
+                    with_level(level, || in_batches_of(rows)) == found,
+                    "{level:?}"
+                );
+            }
+            for (at, found) in found.iter().enumerate() {
+                let both = weights[at % outputs * inputs..][..inputs]
+                    .iter()
+                    .zip(&input[at / outputs * inputs..]);
+                let sum = 2.0 + both.map(|(&w, x)| 1e-3 * f32::from(w) * x).sum::<f32>();
+                // Roundings of half a step each add up as the root of their number.
+                assert!((found - sum).abs() < 4e-4 * (inputs as f32).sqrt());
+            }
+        }
+    }
+
+    #[test]
+    fn the_largest_sum_does_not_overflow_and_silence_gives_the_bias() {
+        let layer = precise(&[-1_040; 500], 1);
+        for value in [0.0, 1e-30, 5.0, -1e20] {
+            let mut output = [0.0];
+            layer.apply(1, &[value; 500], &mut output, Finish::Linear);
             assert!(
-                (1..=13).all(|rows| in_batches_of(rows) == whole),
-                "{level:?}"
+                (output[0] / (2.0 - 520.0 * value) - 1.0).abs() < 1e-3,
+                "{output:?}"
             );
         }
+    }
+
+    #[test]
+    fn too_many_inputs_and_uneven_grids_are_refused() {
+        let inputs = Linear::MOST_INPUTS + 1;
+        let wide = layer(&Whole::new(1, inputs), inputs);
+        assert!(matches!(wide, Err(Error::Unfit { .. })));
+        assert!(matches!(
+            layer(&Whole::new(1, 4), 5),
+            Err(Error::Layer { .. })
+        ));
     }
 }

@@ -11,7 +11,7 @@ use polypitch_simd::{dispatch, level};
 
 use crate::products::{ROUND, crosses, excess, halves};
 use crate::{Error, Finish, Tensor};
-pub use plane::{Gain, Plane};
+pub use plane::Plane;
 use plane::{MOST, ONE};
 pub use symmetric::Symmetric;
 use tile::{HEIGHT, Tile};
@@ -33,13 +33,12 @@ pub struct Paired {
 }
 
 impl Paired {
-    /// The layer of a weight `[outputs, inputs]` and a bias `[outputs]`. Its planes start with input `first`, and
-    /// the inputs before that come last.
+    /// The layer of a weight `[outputs, inputs]` and a bias `[outputs]`.
     ///
     /// # Errors
     ///
     /// If the shapes are other than those, the inputs are no multiple of 4, or a weight's magnitude reaches 8.
-    pub fn new(weight: &Tensor, bias: &Tensor, first: usize) -> Result<Self, Error> {
+    pub fn new(weight: &Tensor, bias: &Tensor) -> Result<Self, Error> {
         let (outputs, inputs) = match (weight.shape(), bias.shape()) {
             (&[outputs, inputs @ (1..)], &[biases]) if outputs == biases && inputs % 4 == 0 => {
                 (outputs, inputs)
@@ -51,7 +50,7 @@ impl Paired {
                 });
             }
         };
-        let mut values = weight.values();
+        let values = weight.values();
         let largest = values.iter().fold(0.0, |most, value| value.abs().max(most));
         let fits = |&bits: &u32| largest * (1 << bits) as f32 <= f32::from(i16::MAX - MOST);
         let fraction =
@@ -65,8 +64,7 @@ impl Paired {
             weights: vec![[[0; HEIGHT]; 2]; groups * inputs / 4],
         };
         let mut pairs = vec![0; inputs / 2];
-        for (output, (row, bias)) in values.chunks_mut(inputs).zip(bias.values()).enumerate() {
-            row.rotate_left(first % inputs);
+        for (output, (row, bias)) in values.chunks(inputs).zip(bias.values()).enumerate() {
             for (pair, two) in pairs.iter_mut().zip(row.as_chunks::<2>().0) {
                 let [low, high] = two.map(|weight| (weight * unit + ROUND).to_bits() as i32);
                 *pair = (low & 0xffff) | (high << 16);
@@ -170,7 +168,7 @@ mod tests {
     use polypitch_simd::{levels, with_level};
 
     use super::*;
-    use crate::linear::tests::{FINISHES, noise, plain};
+    use crate::plain::{FINISHES, noise, plain};
 
     type Channel = [f32; Plane::LEN];
 
@@ -193,20 +191,19 @@ mod tests {
     #[test]
     fn every_level_gives_the_same_bits_and_the_plain_sum() {
         let channels = noise(12 * Plane::LEN, 0.1).as_chunks().0.to_vec();
-        for (outputs, first) in [(1, 0), (2, 5), (4, 0), (6, 0), (7, 11), (12, 0)] {
+        for outputs in [1, 2, 4, 6, 7, 12] {
             let weight = Tensor::new(&[outputs, 12], noise(outputs * 12, 0.7)).unwrap();
             let bias = Tensor::new(&[outputs], noise(outputs, 1.3)).unwrap();
-            let layer = Paired::new(&weight, &bias, first).unwrap();
-            let turned = [&channels[first..], &channels[..first]].concat();
+            let layer = Paired::new(&weight, &bias).unwrap();
             for finish in FINISHES {
-                let found = run(&layer, &turned, finish);
+                let found = run(&layer, &channels, finish);
                 for level in levels() {
-                    let same = with_level(level, || run(&layer, &turned, finish)) == found;
+                    let same = with_level(level, || run(&layer, &channels, finish)) == found;
                     assert!(same, "{level:?}");
                 }
                 for at in 0..Plane::LEN {
                     let input: Vec<_> = channels.iter().map(|channel| channel[at]).collect();
-                    let mut expected: Vec<_> = turned[..outputs].iter().map(|c| c[at]).collect();
+                    let mut expected: Vec<_> = channels[..outputs].iter().map(|c| c[at]).collect();
                     plain(&weight, &bias, &input, &mut expected, finish);
                     let agree = (found.iter().zip(expected)).all(|(a, b)| (a[at] - b).abs() < 4e-3);
                     assert!(agree, "{outputs} outputs, {finish:?} at {at}");
@@ -225,7 +222,7 @@ mod tests {
                 [most, 0.0, -most, 0.25],
             ];
             let weight = Tensor::new(&[4, 4], rows.concat()).unwrap();
-            Paired::new(&weight, &Tensor::new(&[4], vec![0.0; 4]).unwrap(), 0)
+            Paired::new(&weight, &Tensor::new(&[4], vec![0.0; 4]).unwrap())
         };
         let channels = [1e30, 20.0, 32.0, -4.0].map(|value| [value; Plane::LEN]);
         for most in [1.999, 2.0, 3.998, 7.996] {

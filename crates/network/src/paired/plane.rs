@@ -44,25 +44,6 @@ impl Plane {
         joined::<S>(low, high).store_slice(&mut self.0[at..][..S::f32s::LEN]);
     }
 
-    /// Takes two channels as each [`Gain`] raises it, and holds them within `bounds`.
-    #[inline(always)]
-    pub fn pack_raised<S: Simd>(
-        &mut self,
-        simd: S,
-        [low, high]: [&[f32; Self::LEN]; 2],
-        gains: &[Gain; 2],
-        bounds: [f32; 2],
-    ) {
-        let [least, most] = bounds.map(|bound| ((bound * ONE).round() as i16).clamp(-MOST, MOST));
-        for at in (0..Self::LEN).step_by(S::f32s::LEN) {
-            let low = load(simd, &low[at..]) * ONE + gains[0].0;
-            let high = load(simd, &high[at..]) * ONE + gains[1].0;
-            let halves: S::i16s = joined::<S>(low, high).bitcast();
-            let pairs: S::i32s = halves.max(least).min(most).bitcast();
-            pairs.store_slice(&mut self.0[at..][..S::f32s::LEN]);
-        }
-    }
-
     /// The two channels at one vector of positions, from `at` on.
     ///
     /// # Panics
@@ -90,24 +71,6 @@ impl Plane {
     }
 }
 
-/// What [`Plane::pack_raised`] adds to a channel, whose own values must lie within ±20. The default adds nothing.
-#[derive(Clone, Copy, Debug)]
-pub struct Gain(f32);
-
-impl Gain {
-    /// It is held within ±20, and rounded to a step.
-    #[inline(always)]
-    pub fn new(gain: f32) -> Self {
-        Self(gain.clamp(-20.0, 20.0) * ONE + ROUND)
-    }
-}
-
-impl Default for Gain {
-    fn default() -> Self {
-        Self(ROUND)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use polypitch_simd::{dispatch, levels};
@@ -115,24 +78,18 @@ mod tests {
     use super::*;
 
     #[test]
-    fn values_come_back_raised_held_and_within_a_step() {
+    fn values_come_back_held_and_within_a_step() {
         let values: [f32; Plane::LEN] = std::array::from_fn(|k| 2.47 * k as f32 - 19.0);
-        let (large, gains) = (values.map(|value| 3.0 * value), [1.7, -1e3].map(Gain::new));
+        let large = values.map(|value| 3.0 * value);
         for level in levels() {
-            let [mut plain, mut raised] = [Plane::default(); 2];
+            let mut plane = Plane::default();
             let found = dispatch!(level, simd => {
-                plain.pack(simd, [&values, &large]);
-                raised.pack_raised(simd, [&values; 2], &gains, [-1.5, 4.0]);
-                [plain.unpack(simd), raised.unpack(simd)]
+                plane.pack(simd, [&values, &large]);
+                plane.unpack(simd)
             });
             for (k, value) in values.into_iter().enumerate() {
-                let expected = [
-                    value,
-                    large[k].clamp(-32.0, 32.0),
-                    (value + 1.7).clamp(-1.5, 4.0),
-                    -1.5,
-                ];
-                for (found, expected) in found.as_flattened().iter().zip(expected) {
+                let expected = [value, large[k].clamp(-32.0, 32.0)];
+                for (found, expected) in found.iter().zip(expected) {
                     assert!((found[k] - expected).abs() <= 1.0 / ONE, "{level:?} at {k}");
                 }
             }

@@ -335,9 +335,11 @@ mod tests {
     use polypitch_simd::{levels, with_level};
 
     use super::*;
+    use crate::parity::assert_near;
 
+    /// The layers get the trainer's own inputs, since one that is rounded the other way changes the rounding of many.
     #[test]
-    fn the_embeddings_are_the_trainers_at_every_simd_level() {
+    fn the_inputs_and_the_embeddings_are_the_trainers_at_every_simd_level() {
         let stored: [(Kind, &'static [u8]); 2] = [
             (
                 Kind::Speech,
@@ -355,22 +357,18 @@ mod tests {
             let (mut embedder, signal) = (Embedder::new(kind), crate::parity::signal());
             let frame = &signal[2_000 - embedder.frame_len() / 2..][..embedder.frame_len()];
             let pitches = [147.3, 221.9].map(|hz| Pitch::new(hz).unwrap());
-            let actual: Vec<_> = with_level(level, || {
-                let embeddings = embedder.embed(frame, &pitches).unwrap();
-                embeddings
-                    .flat_map(|embedding| embedding.values)
-                    .copied()
-                    .collect()
+            let (weights, mut rows) = (Weights::parse(bytes).unwrap(), Vec::new());
+            let [inputs, expected] =
+                ["inputs", "pitches"].map(|name| weights.tensor(name).unwrap().values());
+            with_level(level, || {
+                embedder.listen(frame);
+                (0..2).for_each(|own| embedder.request(&pitches, own, 0.0, &mut rows));
+                let own = &mut embedder.values[0][..inputs.len()];
+                assert_near(own, &inputs, 0.003);
+                own.copy_from_slice(&inputs);
+                embedder.flush(&mut rows);
             });
-            let weights = Weights::parse(bytes).unwrap();
-            let expected = weights.tensor("pitches").unwrap().values();
-            assert_eq!(actual.len(), expected.len());
-            for (actual, expected) in actual.iter().zip(&expected) {
-                assert!(
-                    (actual - expected).abs() < 0.01,
-                    "{kind}, {level:?}: {actual}, not {expected}"
-                );
-            }
+            assert_near(&rows, &expected, 0.01);
         }
     }
 }

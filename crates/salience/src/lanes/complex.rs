@@ -3,6 +3,7 @@
 use std::ops::{Add, Sub};
 
 use polypitch_simd::prelude::*;
+use polypitch_simd::vector::add_on_multipliers;
 
 use super::{row, set_row};
 
@@ -43,6 +44,15 @@ impl<S: Simd> Complex<S> {
         Self {
             re: self.re * re - self.im * im,
             im: self.re * im + self.im * re,
+        }
+    }
+
+    /// The same bits, where the adders have enough to do. `one` is as for [`add_on_multipliers`].
+    #[inline(always)]
+    pub(super) fn times_on_multipliers(self, &[re, im]: &[f32; 2], one: S::f32s) -> Self {
+        Self {
+            re: add_on_multipliers::<S>(self.re * re, -(self.im * im), one),
+            im: add_on_multipliers::<S>(self.re * im, self.im * re, one),
         }
     }
 

@@ -7,6 +7,7 @@ use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
 use polypitch_simd::prelude::*;
+use polypitch_simd::vector::opaque_one;
 
 use super::Complex;
 
@@ -118,6 +119,7 @@ fn passes<S: Simd>(simd: S, passes: &[Turns], data: &mut [f32]) {
     simd.vectorize(
         #[inline(always)]
         move || {
+            let one = opaque_one(simd);
             for own in passes {
                 let mut rest = &mut *data;
                 while let Some((block, later)) =
@@ -128,7 +130,7 @@ fn passes<S: Simd>(simd: S, passes: &[Turns], data: &mut [f32]) {
                         for k in 0..4 {
                             values[k] = Complex::load(simd, places[k], 0);
                         }
-                        put(simd, four(values), turns, places);
+                        put(simd, four(values), (turns, one), places);
                     }
                     rest = later;
                 }
@@ -148,10 +150,17 @@ fn quarters<S: Simd>(block: &mut [f32]) -> impl Iterator<Item = [&mut [f32]; 4]>
 }
 
 #[inline(always)]
-fn put<S: Simd>(simd: S, ways: [Complex<S>; 4], turns: &[[f32; 2]; 3], places: [&mut [f32]; 4]) {
+fn put<S: Simd>(
+    simd: S,
+    ways: [Complex<S>; 4],
+    (turns, one): (&[[f32; 2]; 3], S::f32s),
+    places: [&mut [f32]; 4],
+) {
     ways[0].store(simd, places[0], 0);
     for way in 1..4 {
-        ways[way].times(&turns[way - 1]).store(simd, places[way], 0);
+        ways[way]
+            .times_on_multipliers(&turns[way - 1], one)
+            .store(simd, places[way], 0);
     }
 }
 

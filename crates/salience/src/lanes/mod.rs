@@ -60,51 +60,55 @@ pub(crate) fn part<S: Simd>(simd: S, curve: &[f32], output: &mut [f32], starts: 
     }
 }
 
-/// The contexts of successive steps. Samples that lie a step apart are neighbours here.
+/// The contexts of successive steps. Samples that lie a step apart are neighbours here: each row of [`BLOCKS`] holds
+/// one sample of each block.
 #[derive(Clone, Debug)]
-pub(crate) struct Contexts(Vec<[f32; BLOCKS]>);
+pub(crate) struct Contexts(Box<[f32; PLACES + 2 * MOST_LANES]>);
+
+/// A power of two, so that a place needs no check.
+const PLACES: usize = (STEP * BLOCKS).next_power_of_two();
+
+/// A window on a context: the place of each sample among the [`Contexts`] of the first step, and its weight.
+#[derive(Debug)]
+pub(crate) struct Window(Vec<(u32, f32)>);
+
+impl Window {
+    /// It begins at sample `start`.
+    pub(crate) fn new(weights: &[f32], start: usize) -> Self {
+        let places = (start..).map(|at| (at % STEP * BLOCKS + at / STEP) as u32);
+        Self(places.zip(weights.iter().copied()).collect())
+    }
+}
 
 impl Contexts {
     pub(crate) fn new() -> Self {
-        Self(vec![[0.0; BLOCKS]; STEP])
+        Self(Box::new([0.0; _]))
     }
 
     /// Takes from 1 to [`MOST_LANES`] steps, whose contexts overlap in `samples`.
     pub(crate) fn fill(&mut self, samples: &[f32], steps: usize) {
         let blocks = samples[..(steps - 1) * STEP + CONTEXT].chunks(STEP);
         for (index, block) in (0..BLOCKS).zip(blocks) {
-            for (row, &sample) in self.0.iter_mut().zip(block) {
+            for (row, &sample) in self.0.as_chunks_mut::<BLOCKS>().0.iter_mut().zip(block) {
                 row[index] = sample;
             }
         }
     }
 
-    /// Writes a row for each weight of a window that begins at sample `start`, of the steps from `first` on. Each
-    /// is then changed by `change`. Returns those rows.
+    /// Sample `n` of a window, weighted, in the steps from `first` on.
     #[inline(always)]
-    pub(crate) fn window<'a, S: Simd>(
+    pub(crate) fn weighted<S: Simd>(
         &self,
         simd: S,
         first: usize,
-        (mut weights, mut start): (&[f32], usize),
-        change: impl Fn(S::f32s) -> S::f32s,
-        rows: &'a mut [f32],
-    ) -> &'a mut [f32] {
-        let rows = &mut rows[..weights.len() * S::f32s::LEN];
-        let mut done = 0;
-        while !weights.is_empty() {
-            let (samples, block) = (&self.0[start % STEP..], start / STEP + first);
-            let own = weights
-                .iter()
-                .zip(rows[done * S::f32s::LEN..].chunks_exact_mut(S::f32s::LEN));
-            let lanes = block.min(BLOCKS - S::f32s::LEN);
-            for (samples, (&weight, row)) in samples.iter().zip(own) {
-                change(load(simd, &samples[lanes..]) * weight).store_slice(row);
-            }
-            let count = samples.len().min(weights.len());
-            (weights, start, done) = (&weights[count..], start + count, done + count);
-        }
-        rows
+        window: &Window,
+        n: usize,
+    ) -> S::f32s {
+        let (place, weight) = window.0[n];
+        load(
+            simd,
+            &self.0[first % MOST_LANES + place as usize % PLACES..],
+        ) * weight
     }
 }
 
@@ -125,12 +129,15 @@ mod tests {
         for level in levels() {
             let (lanes, mut rows) = (lanes(level), curve(700));
             let first = MOST_LANES - lanes;
-            dispatch!(level, simd => _ = contexts.window(simd, first, (&weights, start), |x| -x, &mut rows));
+            let window = Window::new(&weights, start);
+            dispatch!(level, simd => for n in 0..700 {
+                set_row(simd, &mut rows, n, contexts.weighted(simd, first, &window, n));
+            });
             for (at, &value) in rows[..700 * lanes].iter().enumerate() {
                 let (n, step) = (at / lanes, first + at % lanes);
                 assert_eq!(
                     value,
-                    -samples[step * STEP + start + n] * weights[n],
+                    samples[step * STEP + start + n] * weights[n],
                     "{level:?}"
                 );
             }

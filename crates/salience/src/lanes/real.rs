@@ -21,7 +21,7 @@ pub(crate) struct Real {
 }
 
 impl Real {
-    /// For a power of two, from 16.
+    /// For a power of two, from 32.
     pub(crate) fn new(len: usize) -> Self {
         let stage = |own: usize| {
             let label = |k: usize| (4 * k + 1).min(own - 4 * k - 1) * (len / own);
@@ -36,22 +36,47 @@ impl Real {
         }
     }
 
-    /// Hands over each bin of the transform of `rows`, which it spoils. They may stop half way, and zeros are then taken
-    /// to follow. `data` is room for `len / 2` rows.
+    /// Hands over each bin of the transform of `value` of each index. If it is `PADDED`, the second half is zeros and is not
+    /// asked for. `data` is room for `len` rows.
     #[inline(always)]
-    pub(crate) fn run<S: Simd>(
+    pub(crate) fn run<S: Simd, const PADDED: bool>(
         &self,
         simd: S,
-        mut rows: &mut [f32],
+        value: impl Fn(usize) -> S::f32s,
         data: &mut [f32],
         mut take: impl FnMut(usize, Complex<S>),
     ) {
-        for (turns, fft) in &self.stages {
-            let early = fold(simd, rows, turns, data);
-            rows = &mut rows[..early];
+        // The first pass reads each value once, and opens the stage that sums their halves and any before it.
+        let (lanes, opened) = (S::f32s::LEN, usize::from(PADDED));
+        let turns = &self.stages[opened].0[..];
+        let (quarter, wide) = (turns.len(), &self.stages[0].0[..]);
+        let (mut rows, rest) = data.split_at_mut(2 * quarter * lanes);
+        let (numbers, odd) = rest.split_at_mut(2 * quarter * lanes);
+        let (first, second) = rows.split_at_mut(quarter * lanes);
+        for (n, turn) in turns.iter().enumerate() {
+            let (a, b) = (value(n), value(n + quarter));
+            let (c, d) = (value(n + 2 * quarter), value(n + 3 * quarter));
+            set_row(simd, first, n, a + c);
+            set_row(simd, second, n, b + d);
+            let (re, im) = (a - c, d - b);
+            Complex { re, im }.times(turn).store(simd, numbers, n);
+            if PADDED {
+                Complex { re: a, im: -c }
+                    .times(&wide[n])
+                    .store(simd, odd, n);
+                Complex { re: b, im: -d }
+                    .times(&wide[n + quarter])
+                    .store(simd, odd, n + quarter);
+            }
+        }
+        for (stage, (turns, fft)) in self.stages.iter().enumerate() {
+            if stage > opened {
+                let early = fold(simd, rows, turns, numbers);
+                rows = &mut rows[..early];
+            }
             fft.run(
                 simd,
-                data,
+                if stage < opened { odd } else { numbers },
                 #[inline(always)]
                 |bin, is_mirrored, Complex { re, im }| {
                     let im = if is_mirrored { -im } else { im };
@@ -70,7 +95,7 @@ impl Real {
     }
 }
 
-/// Writes the numbers that give the odd bins to `data`, and adds any second half of `rows` to the first. Returns the
+/// Writes the numbers that give the odd bins to `data`, and adds the second half of `rows` to the first. Returns the
 /// length of that.
 #[inline(never)]
 fn fold<S: Simd>(simd: S, rows: &mut [f32], turns: &[[f32; 2]], data: &mut [f32]) -> usize {
@@ -84,27 +109,20 @@ fn fold<S: Simd>(simd: S, rows: &mut [f32], turns: &[[f32; 2]], data: &mut [f32]
                 .chunks_exact_mut(lanes)
                 .zip(second.chunks_exact_mut(lanes));
             let places = early.zip(data.chunks_exact_mut(2 * lanes).zip(turns));
-            if late.is_empty() {
-                for ((a, b), (number, turn)) in places {
-                    let (re, im) = (row(simd, a, 0), -row(simd, b, 0));
-                    Complex { re, im }.times(turn).store(simd, number, 0);
+            let late = late
+                .chunks_exact(lanes)
+                .zip(late[quarter..].chunks_exact(lanes));
+            for (((first, second), (number, turn)), (c, d)) in places.zip(late) {
+                let (a, b) = (row(simd, first, 0), row(simd, second, 0));
+                let (c, d) = (row(simd, c, 0), row(simd, d, 0));
+                set_row(simd, first, 0, a + c);
+                set_row(simd, second, 0, b + d);
+                Complex {
+                    re: a - c,
+                    im: d - b,
                 }
-            } else {
-                let late = late
-                    .chunks_exact(lanes)
-                    .zip(late[quarter..].chunks_exact(lanes));
-                for (((first, second), (number, turn)), (c, d)) in places.zip(late) {
-                    let (a, b) = (row(simd, first, 0), row(simd, second, 0));
-                    let (c, d) = (row(simd, c, 0), row(simd, d, 0));
-                    set_row(simd, first, 0, a + c);
-                    set_row(simd, second, 0, b + d);
-                    Complex {
-                        re: a - c,
-                        im: d - b,
-                    }
-                    .times(turn)
-                    .store(simd, number, 0);
-                }
+                .times(turn)
+                .store(simd, number, 0);
             }
             2 * quarter
         },
@@ -130,7 +148,7 @@ impl Cosine {
     }
 
     /// Replaces the first `len + 1` rows of a curve by the transform of the sequence that starts with `change` of them.
-    /// The curve must have one row more, and `data` is room for `2 × len` rows.
+    /// The curve must have one row more, and `data` is room for `2 × len + 1` rows.
     #[inline(always)]
     pub(crate) fn run<S: Simd>(
         &self,
@@ -152,9 +170,10 @@ impl Cosine {
             set_row(simd, rows, len - n, sum - twice * sine);
             odd += twice * if n == 0 { 0.5 } else { cosine };
         }
-        self.real.run(
+        self.real.run::<S, false>(
             simd,
-            &mut rows[..len * lanes],
+            #[inline(always)]
+            |n| row(simd, rows, n),
             data,
             #[inline(always)]
             |bin, value| value.store(simd, curve, bin),
@@ -187,21 +206,21 @@ mod tests {
     }
 
     fn agrees<S: Simd>(simd: S, len: usize) {
-        let (lanes, mut data) = (S::f32s::LEN, curve(2 * len));
+        let (lanes, mut data) = (S::f32s::LEN, curve(2 * len + 1));
         let rows: Vec<f32> = (0..(len + 2) * lanes)
             .map(|n| (0.7 * (n * n) as f64).sin() as f32 / len as f32)
             .collect();
         let values: Vec<f32> = rows[2..].iter().step_by(lanes).copied().collect();
         for count in [len, len / 2] {
             let mut bins = vec![Complex32::ONE; len / 2 + 1];
-            Real::new(len).run(
-                simd,
-                &mut rows[..count * lanes].to_vec(),
-                &mut data,
-                |k, bin| {
-                    bins[k] = Complex32::new(bin.re.as_slice()[2], bin.im.as_slice()[2]);
-                },
-            );
+            let (real, value) = (Real::new(len), |n| row(simd, &rows, n));
+            let take = |k: usize, bin: Complex<S>| {
+                bins[k] = Complex32::new(bin.re.as_slice()[2], bin.im.as_slice()[2]);
+            };
+            match count == len {
+                true => real.run::<S, false>(simd, value, &mut data, take),
+                false => real.run::<S, true>(simd, value, &mut data, take),
+            }
             for (k, bin) in bins.into_iter().enumerate() {
                 let error = (bin - plain(&values[..count], k, len)).norm();
                 assert!(error < 1e-7, "bin {k} of {count} in {len}");
@@ -221,7 +240,7 @@ mod tests {
     #[test]
     fn the_transforms_equal_the_definition() {
         for level in levels() {
-            for len in [16, 64, 1024] {
+            for len in [32, 64, 1024] {
                 dispatch!(level, simd => agrees(simd, len));
             }
         }

@@ -2,10 +2,12 @@
 //! lies at a fixed distance from it, so every pitch can be read through the same weights.
 //!
 //! An axis has two points for each pitch bin. Its even points are stored first and its odd ones after
-//! them, so that what all the bins read at one distance is adjacent.
+//! them, so that what all the bins read at one distance is adjacent. Each is a byte.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
+use polypitch_network::Grid;
 use polypitch_simd::Aligned;
 
 use super::model::Model;
@@ -13,9 +15,9 @@ use super::{BATCH, Loudness, WAITING};
 use crate::features::{compress, ln};
 use crate::talker::SPECTRUM;
 
-/// The points of an axis, and those of them below bin 0: from a quarter of the lowest pitch to 16
+/// The points of an axis, and those of them below bin 0: from a quarter of the lowest pitch to over 16
 /// times the highest.
-pub(super) const POINTS: usize = 992;
+pub(super) const POINTS: usize = 1024;
 pub(super) const BELOW: usize = 148;
 
 /// The views: a long, a medium and two short spectra, and the cepstrum of the medium one.
@@ -30,7 +32,7 @@ pub(super) const BASS_HZ: f32 = 2_000.0;
 pub(super) const BASS: [usize; 3] = [256, 128, 128];
 
 /// The points whose means outline the spectrum, which shows a telephone's band: up to 100, 280, 560,
-/// 1,570 and 3,400 Hz, and from 4,100 Hz. All are multiples of four.
+/// 1,570 and 3,400 Hz, and from 4,100 Hz. All are even.
 const BANDS: [(usize, usize); OUTLINE] = [
     (148, 292),
     (292, 400),
@@ -41,9 +43,11 @@ const BANDS: [(usize, usize); OUTLINE] = [
 ];
 pub(super) const OUTLINE: usize = 6;
 
-/// The lowest value of an input, which is [`compress`] of 0, and the highest.
-pub(super) const SILENT: f32 = 2.0 - 1.5 * std::f32::consts::LN_10;
-pub(super) const LOUDEST: f32 = 4.0;
+/// How the networks hear the axes, where [`compress`] of 0 is 0.
+pub(super) const TAP_GRID: Grid = Grid {
+    factor: 46.75,
+    zero: 68,
+};
 /// The levels that are remembered, which is more than any tap looks back.
 const LEVELS: usize = 64;
 /// The level of the steps before the first.
@@ -57,7 +61,7 @@ pub(super) fn place(point: usize) -> usize {
 /// The axes of the newest step, and of as many earlier ones as the network reads, and of the rest of its batch.
 #[derive(Clone, Debug)]
 pub(super) struct Axes {
-    /// A ring of axes for each view, and which of the axes are each ring's.
+    /// A ring of axes for each view, with four points in each number, and which of the axes are each ring's.
     views: Aligned<f32>,
     rings: [Range<usize>; VIEWS],
     /// For each of [`BASS`], a ring of those bins as shares of the step's energy.
@@ -83,11 +87,9 @@ impl Axes {
             count += backs.into_iter().fold(0, usize::max) + BATCH;
             first..count
         });
-        // The points above half the sample rate are never written.
-        let mut views = Aligned::zeros(count * POINTS);
-        views.fill(SILENT);
         Self {
-            views,
+            // The points above half the sample rate are never written. A spare axis lets a reader start within the last.
+            views: Aligned::zeros((count + 1) * POINTS / 4),
             rings,
             basses: BASS.map(|bins| Aligned::zeros(WAITING * bins)),
             talker: vec![[0.0; SPECTRUM]; WAITING],
@@ -103,10 +105,10 @@ impl Axes {
         self.levels = [NO_LEVEL; LEVELS];
     }
 
-    /// Every axis, and where a view of each step from `first` on is due in that. The next step is 0.
+    /// Every axis, and where a view of each step from `first` on is due in that, four points to a number. The next step is 0.
     pub(super) fn coming(&mut self, view: usize, first: usize) -> (&mut [f32], [usize; BATCH]) {
         let (ring, next) = (&self.rings[view], self.step + 1 + first);
-        let starts = std::array::from_fn(|k| (ring.start + (next + k) % ring.len()) * POINTS);
+        let starts = std::array::from_fn(|k| (ring.start + (next + k) % ring.len()) * (POINTS / 4));
         (&mut self.views, starts)
     }
 
@@ -141,8 +143,8 @@ impl Axes {
     }
 
     /// A view of the step that lies `back` before the newest.
-    pub(super) fn axis(&self, view: usize, back: usize) -> &[f32; POINTS] {
-        &self.views.as_chunks().0[self.start(view, back) / POINTS]
+    fn axis(&self, view: usize, back: usize) -> &[u8; POINTS] {
+        &self.all().as_chunks().0[self.start(view, back) / POINTS]
     }
 
     /// Where that axis starts in [`all`](Self::all).
@@ -152,8 +154,16 @@ impl Axes {
     }
 
     /// Every axis that is remembered.
-    pub(super) fn all(&self) -> &[f32] {
-        &self.views
+    #[inline(always)]
+    pub(super) fn all(&self) -> &[u8] {
+        bytemuck::cast_slice(&self.views)
+    }
+
+    /// A point of the step that lies `ahead` of the next.
+    #[cfg(test)]
+    pub(super) fn coming_point(&mut self, ahead: usize, view: usize, point: usize) -> &mut u8 {
+        let (ring, starts) = self.coming(view, ahead);
+        &mut bytemuck::cast_slice_mut(&mut ring[starts[0]..])[place(point)]
     }
 
     /// The bins of [`BASS`] in the step that lies `back` before the newest.
@@ -164,8 +174,14 @@ impl Axes {
 
     /// What must be added to the spectra of the step `from` before the newest, to put them on the
     /// scale of the step `to` before it.
-    pub(super) fn gain(&self, from: usize, to: usize) -> f32 {
+    fn gain(&self, from: usize, to: usize) -> f32 {
         self.levels[(self.step - from) % LEVELS] - self.levels[(self.step - to) % LEVELS]
+    }
+
+    /// That gain in whole steps of a byte.
+    #[inline(always)]
+    pub(super) fn tap_gain(&self, from: usize, to: usize) -> i16 {
+        (self.gain(from, to) * TAP_GRID.factor).round_ties_even() as i16
     }
 
     /// That gain as an input of the networks.
@@ -184,15 +200,10 @@ impl Axes {
         let (even, odd) = self.axis(MEDIUM, back).split_at(POINTS / 2);
         let mut means = [0.0; BANDS.len()];
         for (mean, (low, high)) in means.iter_mut().zip(BANDS) {
-            let mut sums = [0.0; 2];
-            let pairs = |half| <[f32]>::as_chunks::<2>(half).0;
-            for (even, odd) in pairs(&even[low / 2..high / 2])
-                .iter()
-                .zip(pairs(&odd[low / 2..high / 2]))
-            {
-                sums = [sums[0] + (even[0] + odd[0]), sums[1] + (even[1] + odd[1])];
-            }
-            *mean = (sums[0] + sums[1]) / (high - low) as f32;
+            let sum = |half: &[u8]| {
+                (half[low / 2..high / 2].iter().map(|&byte| u16::from(byte))).sum::<u16>()
+            };
+            *mean = TAP_GRID.value(f32::from(sum(even) + sum(odd)) / (high - low) as f32);
         }
         means
     }
@@ -202,17 +213,15 @@ impl Axes {
     pub(super) fn harmonic_power(&self, point: usize) -> f32 {
         /// The distance of each harmonic in points: 72 log₂ of its number.
         const HARMONICS: [usize; 6] = [0, 72, 114, 144, 167, 186];
-        let axis = self.axis(MEDIUM, 0);
-        let share = |shift: &usize| (4.0 * (axis[place(BELOW + point + shift)] - 2.0)).exp();
+        static SHARES: LazyLock<[f32; 256]> = LazyLock::new(|| {
+            std::array::from_fn(|byte| {
+                f64::from(4.0 * (TAP_GRID.value(byte as f32) - 2.0)).exp() as f32
+            })
+        });
+        let (axis, shares) = (self.axis(MEDIUM, 0), &*SHARES);
+        let share = |shift: &usize| shares[usize::from(axis[place(BELOW + point + shift)])];
         self.energy * HARMONICS.iter().map(share).sum::<f32>()
     }
-}
-
-/// Holds a value between [`SILENT`] and [`LOUDEST`], in two instructions.
-#[inline(always)]
-pub(super) fn limited(value: f32) -> f32 {
-    let value = if value > SILENT { value } else { SILENT };
-    if value < LOUDEST { value } else { LOUDEST }
 }
 
 #[cfg(test)]
@@ -220,7 +229,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_lowest_input_is_that_of_silence() {
-        assert!((SILENT - compress(0.0)).abs() < 1e-6);
+    fn the_lowest_byte_is_that_of_silence() {
+        assert!((TAP_GRID.value(0.0) - compress(0.0)).abs() < 1e-3);
     }
 }

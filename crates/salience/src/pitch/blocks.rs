@@ -27,7 +27,7 @@ pub(super) struct Blocks {
     opened: usize,
     /// The steps that are kept from one run to the next.
     kept: usize,
-    inputs: Aligned<f32>,
+    inputs: Aligned<u8>,
     /// Each serves one layer at a time.
     scratch: Aligned<f32>,
     context: Aligned<f32>,
@@ -83,7 +83,7 @@ impl Blocks {
     }
 
     /// Where the inputs of the next step's `count` candidates go.
-    pub(super) fn room(&mut self, count: usize) -> &mut [f32] {
+    pub(super) fn room(&mut self, count: usize) -> &mut [u8] {
         if self.opened > self.kept {
             self.forget();
         }
@@ -110,7 +110,7 @@ impl Blocks {
         self.opened = table.steps;
         let rows = table.rows(steps.clone());
         let hidden = &mut self.hidden[rows.start * width..];
-        (model.input).apply(rows.len(), &self.inputs, &mut self.scratch, Finish::Relu);
+        (model.input).apply_to_bytes(rows.len(), &self.inputs, &mut self.scratch, Finish::Relu);
         (model.narrow).apply(rows.len(), &self.scratch, hidden, Finish::Linear);
         for (block, messages) in model.blocks.iter().zip(&mut self.messages) {
             let rows = table.rows(steps.clone());
@@ -190,8 +190,16 @@ fn hear<S: Simd>(
             );
         }
     }
-    let gains = block.gains.as_chunks().0.chunks_exact(2 * block.reach + 1);
+    let gains = block
+        .gains
+        .as_chunks::<{ CHANNELS / 2 }>()
+        .0
+        .chunks_exact(2 * block.reach + 1);
     for (slot, (&later, gains)) in block.later.iter().zip(gains).enumerate() {
+        if steps.len() > BATCH / 2 {
+            // Reading the gains in order brings them from a far cache much faster than asking for each does.
+            std::hint::black_box(gains.iter().fold(0, |all, line| all | line[0]));
+        }
         for step in steps.clone() {
             let other = step.saturating_add_signed(later);
             let (own, others) = (table.rows(step..step + 1), table.rows(other..other + 1));
@@ -219,7 +227,7 @@ fn hear<S: Simd>(
 struct Speakers<'a> {
     candidates: &'a [Candidate],
     messages: &'a [[f32; CHANNELS]],
-    gains: &'a [[f32; CHANNELS]],
+    gains: &'a [[u32; CHANNELS / 2]],
 }
 
 impl Speakers<'_> {
@@ -241,8 +249,12 @@ impl Speakers<'_> {
                 let gains = &self.gains[(speaker.bin + last / 2)
                     .saturating_sub(hearer.bin)
                     .min(last)];
-                for (at, sum) in (0..CHANNELS).step_by(lanes).zip(sums) {
-                    *sum += load(simd, &gains[at..]) * load(simd, &message[at..]);
+                let half = CHANNELS / 2 / lanes;
+                for (v, pairs) in gains.chunks_exact(lanes).enumerate() {
+                    let pairs = S::u32s::from_slice(simd, pairs);
+                    sums[v] += S::f32s::from_bits(pairs << 16) * load(simd, &message[v * lanes..]);
+                    sums[half + v] += S::f32s::from_bits(pairs & !0xffff)
+                        * load(simd, &message[(half + v) * lanes..]);
                 }
             }
         }

@@ -1,14 +1,14 @@
 //! A candidate's inputs to the second stage.
 
 use polypitch_core::Kind;
-use polypitch_simd::{dispatch, level};
 
-use super::axes::{Axes, limited};
+use super::axes::{Axes, OUTLINE, POINTS};
 use super::model::Model;
 use super::{Candidate, PATCH, scout};
 use crate::layout::{BINS, bin_of};
 
-pub(super) const MOST_TAPS: usize = 320;
+/// The inputs after the taps.
+pub(super) const EXTRAS: usize = PATCH + OUTLINE + 8 + LEVELS_BACK.len();
 /// The pitches of mains hum, in Hz.
 const MAINS: [f64; 4] = [50.0, 60.0, 100.0, 120.0];
 /// The earlier steps with whose levels the newest is compared.
@@ -16,13 +16,14 @@ const LEVELS_BACK: [usize; 3] = [1, 3, 8];
 
 /// Writes a row of `inputs` for each candidate of the newest step: its taps, the scout's logits around
 /// it, the outline of the spectrum, where it lies, the levels and the hint.
+#[inline(always)]
 pub(super) fn step(
     model: &Model,
     axes: &Axes,
     logits: &[f32; BINS],
     hint: Option<Kind>,
     candidates: &[Candidate],
-    inputs: &mut [f32],
+    inputs: &mut [u8],
 ) {
     if candidates.is_empty() {
         return;
@@ -35,7 +36,8 @@ pub(super) fn step(
     let [speech, music] = [Kind::Speech, Kind::Music].map(|kind| f32::from(hint == Some(kind)));
     let [a, b, c] = LEVELS_BACK.map(|back| axes.change(back, 0));
     for (candidate, row) in candidates.iter().zip(inputs.chunks_exact_mut(width)) {
-        let (patch, rest) = row[model.taps.len..].split_at_mut(PATCH);
+        let mut extras = [0.0; EXTRAS];
+        let (patch, rest) = extras.split_at_mut(PATCH);
         for (k, input) in patch.iter_mut().enumerate() {
             let bin = (candidate.bin + k).saturating_sub(PATCH / 2).min(BINS - 1);
             *input = scout::as_input(logits[bin]);
@@ -53,42 +55,41 @@ pub(super) fn step(
             (1.0 - from_mains / 2.5).max(0.0),
         ]);
         rest.copy_from_slice(&[fast, slow, speech, music, a, b, c]);
+        let bytes = row[model.taps.len..][..EXTRAS].iter_mut();
+        for ((byte, extra), grid) in bytes
+            .zip(extras)
+            .zip(&model.grids[model.taps.len..][..EXTRAS])
+        {
+            *byte = grid.byte(extra);
+        }
     }
 }
 
-fn read_taps(model: &Model, axes: &Axes, candidates: &[Candidate], inputs: &mut [f32]) {
-    let (width, len) = (model.input.inputs(), model.taps.len);
-    // For a pitch on a bin and for one between two: where each tap lies, counted from the pitch's bin.
-    let (mut places, mut gains, mut first) = ([[0; MOST_TAPS]; 2], [0.0; MOST_TAPS], 0);
+#[inline(always)]
+fn read_taps(model: &Model, axes: &Axes, candidates: &[Candidate], inputs: &mut [u8]) {
+    let mut first = 0;
     for group in &model.taps.groups {
-        let (start, count) = (
-            axes.start(group.view, group.back) as u32,
-            group.offsets[0].len(),
+        let (axis, gain) = (
+            &axes.all()[axes.start(group.view, group.back)..],
+            axes.tap_gain(group.back, 0),
         );
-        gains[first..][..count].fill(axes.gain(group.back, 0));
-        for (places, offsets) in places.iter_mut().zip(&group.offsets) {
-            for (place, &offset) in places[first..].iter_mut().zip(offsets) {
-                *place = start + u32::from(offset);
+        for (candidate, row) in candidates
+            .iter()
+            .zip(inputs.chunks_exact_mut(model.input.inputs()))
+        {
+            let (values, offsets) = (
+                &axis[candidate.point / 2..][..POINTS],
+                &group.offsets[candidate.point % 2],
+            );
+            let taps = row[first..].iter_mut().zip(offsets);
+            let value = |&offset: &u16| values[usize::from(offset) % POINTS];
+            if group.back == 0 {
+                taps.for_each(|(input, offset)| *input = value(offset));
+            } else {
+                let moved = |offset| (i32::from(value(offset)) + i32::from(gain)).clamp(0, 255);
+                taps.for_each(|(input, offset)| *input = moved(offset) as u8);
             }
         }
-        first += count;
+        first += group.offsets[0].len();
     }
-    for (candidate, row) in candidates.iter().zip(inputs.chunks_exact_mut(width)) {
-        let (values, places) = (
-            &axes.all()[candidate.point / 2..],
-            &places[candidate.point % 2],
-        );
-        let (runs, rest) = row[..len].as_chunks_mut::<8>();
-        for (run, places) in runs.iter_mut().zip(places.as_chunks::<8>().0) {
-            (0..8).for_each(|k| run[k] = values[places[k] as usize]);
-        }
-        for (input, &place) in rest.iter_mut().zip(&places[len / 8 * 8..]) {
-            *input = values[place as usize];
-        }
-    }
-    dispatch!(level(), _simd => for row in inputs.chunks_exact_mut(width) {
-        for (input, gain) in row.iter_mut().zip(&gains[..len]) {
-            *input = limited(*input + gain);
-        }
-    });
 }

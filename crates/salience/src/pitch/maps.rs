@@ -19,7 +19,7 @@ pub(crate) struct Maps {
     rows: [[f32; PADDED]; 6],
     traits: [(usize, Traits); MOST_CANDIDATES],
     count: usize,
-    /// The sigmoid of each candidate's logits.
+    /// The sigmoid of each candidate's logits, with the likeliest source's made 0.
     values: [[f32; Outputs::WIDTH]; MOST_CANDIDATES],
 }
 
@@ -44,11 +44,16 @@ impl Maps {
         let rows = outputs.logits.as_chunks::<{ Outputs::WIDTH }>().0;
         let values = &mut self.values[..rows.len()];
         values.copy_from_slice(rows);
+        for row in &mut *values {
+            let sources = &mut row[4 * PATCH..];
+            let top = sources.iter().copied().fold(f32::MIN, f32::max);
+            sources.iter_mut().for_each(|logit| *logit -= top);
+        }
         dispatch!(level(), simd => sigmoid(simd, values.as_flattened_mut()));
-        for ((&candidate, (logits, values)), traits) in
-            (outputs.candidates.iter().zip(rows.iter().zip(&*values))).zip(&mut self.traits)
+        for ((&candidate, values), traits) in
+            (outputs.candidates.iter().zip(&*values)).zip(&mut self.traits)
         {
-            let (patches, sources) = (&values[..4 * PATCH], &logits[4 * PATCH..]);
+            let (patches, sources) = values.split_at(4 * PATCH);
             let shares: [f32; PATCH] = std::array::from_fn(|k| SAY[k] / says[candidate.bin + k]);
             for (row, patch) in self.rows.iter_mut().zip(patches.chunks_exact(PATCH)) {
                 for ((sum, value), share) in row[candidate.bin..].iter_mut().zip(patch).zip(shares)
@@ -56,8 +61,7 @@ impl Maps {
                     *sum += share * value;
                 }
             }
-            let top = sources.iter().copied().fold(f32::MIN, f32::max);
-            let odds: [f32; 4] = std::array::from_fn(|k| (sources[k] - top).exp());
+            let odds: [f32; 4] = std::array::from_fn(|k| sources[k] / (1.0 - sources[k]));
             let [spoken, sung, _, struck] = odds.map(|own| own / odds.iter().sum::<f32>());
             for (row, value) in self.rows[4..].iter_mut().zip([spoken, sung]) {
                 for (sum, share) in row[candidate.bin..].iter_mut().zip(shares) {
@@ -108,6 +112,6 @@ pub(crate) fn sigmoid<S: Simd>(simd: S, logits: &mut [f32]) {
         simd,
         logits,
         #[inline(always)]
-        |logit| vector::sigmoid(simd, logit),
+        |logit| vector::sigmoid_unfused(simd, logit),
     );
 }

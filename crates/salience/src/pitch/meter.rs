@@ -1,6 +1,7 @@
 //! The level of each step, and how it stands to the loudest of the last seconds and minutes.
 
-use polypitch_simd::{dispatch, level};
+use polypitch_simd::prelude::*;
+use polypitch_simd::{dispatch, f32x8, level};
 
 use super::axes::{LONG, MEDIUM};
 use super::spectra::Plan;
@@ -62,32 +63,31 @@ impl Meter {
     fn energy(&self, view: usize, context: &[f32]) -> f32 {
         let spectrum = &self.plan.spectra[view];
         let (samples, window) = (&context[spectrum.start..], &spectrum.window[..]);
-        let [at_zero, squares] = dispatch!(level(), _simd => moments(samples, window));
+        let [at_zero, squares] = dispatch!(level(), simd => moments(simd, samples, window));
         window.len() as f32 * squares + at_zero * at_zero / 2.0
     }
 }
 
 /// The sums of the weighted samples and of their squares, in an order that is the same for any width of vector.
 #[inline(always)]
-fn moments(samples: &[f32], window: &[f32]) -> [f32; 2] {
-    /// A window is a multiple of this long.
-    const PARTS: usize = 32;
-    let mut sums = [[0.0; PARTS]; 2];
-    for (samples, window) in
-        (samples.as_chunks::<PARTS>().0.iter()).zip(window.as_chunks::<PARTS>().0)
-    {
+fn moments<S: Simd>(simd: S, samples: &[f32], window: &[f32]) -> [f32; 2] {
+    /// A window is a multiple of so many eights long.
+    const PARTS: usize = 4;
+    let mut sums = [[f32x8::splat(simd, 0.0); PARTS]; 2];
+    let parts = |values| <[f32]>::as_chunks::<8>(values).0.as_chunks::<PARTS>().0;
+    for (samples, window) in parts(samples).iter().zip(parts(window)) {
         for k in 0..PARTS {
-            let weighted = samples[k] * window[k];
+            let weighted =
+                f32x8::from_slice(simd, &samples[k]) * f32x8::from_slice(simd, &window[k]);
             sums[0][k] += weighted;
             sums[1][k] += weighted * weighted;
         }
     }
-    sums.map(|mut sums| {
-        for half in [16, 8, 4, 2, 1] {
-            (0..half).for_each(|k| sums[k] += sums[k + half]);
-        }
-        sums[0]
-    })
+    let mut totals = [0.0; 2];
+    for (total, [a, b, c, d]) in totals.iter_mut().zip(sums) {
+        *total = ((a + c) + (b + d)).iter().sum();
+    }
+    totals
 }
 
 #[cfg(test)]

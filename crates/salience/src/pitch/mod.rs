@@ -11,9 +11,8 @@
 //! | [`maps`] | From the candidates' outputs back to a value for each bin |
 //! | [`tracer`] | The third stage, which scores the bins around each voice afresh |
 //!
-//! Up to the second stage's logits, every processor gives the same bits: no multiplication is fused with an addition, and no
-//! sum's order depends on the width of a vector. Rounding to fixed point would magnify a last bit, and one candidate more
-//! or less can move a note.
+//! Every processor gives the same bits: no multiplication is fused with an addition, and no sum's order depends on the
+//! width of a vector. Rounding to bytes would magnify a last bit, and one candidate more or less can move a note.
 //!
 //! The trainer's `features.py`, `network.py`, `tracer.py`, `envelope.py` and `partials.py` compute the same. The layers'
 //! sizes and all the wiring come from the weight files.
@@ -27,12 +26,14 @@ mod model;
 mod pooling;
 mod scout;
 mod spectra;
+mod squeezed;
 mod taps;
 #[cfg(test)]
 mod tests;
 mod tracer;
 
 use polypitch_core::Kind;
+use polypitch_simd::{dispatch, level};
 
 use crate::layout::{STEP, STEPS_AHEAD};
 use crate::talker::SPECTRUM;
@@ -79,6 +80,8 @@ pub(crate) struct Network {
     blocks: Blocks,
     maps: Maps,
     tracer: Tracer,
+    #[cfg(test)]
+    ties: tests::Ties,
 }
 
 impl Network {
@@ -98,6 +101,8 @@ impl Network {
             blocks: Blocks::new(model),
             maps: Maps::new(),
             tracer: Tracer::new(&model.tracer, close),
+            #[cfg(test)]
+            ties: tests::Ties::default(),
         }
     }
 
@@ -114,12 +119,14 @@ impl Network {
     pub(crate) fn advance(&mut self, samples: &[f32], levels: &[Loudness], on_step: OnStep<'_>) {
         let context = |step: usize| &samples[step * STEP..];
         self.spectra.analyse(samples, levels, &mut self.axes);
+        #[cfg(test)]
+        self.ties.settle_axes(&mut self.axes, levels.len());
         self.tracer.open_batch();
         for &loudness in levels {
             self.axes.advance(loudness);
             let (logits, found) = self.scout.advance(&self.axes);
             let inputs = self.blocks.room(found.len());
-            describe::step(self.model, &self.axes, logits, self.hint, found, inputs);
+            dispatch!(level(), _simd => describe::step(self.model, &self.axes, logits, self.hint, found, inputs));
             self.blocks.add_step(found);
         }
         let completed = self.blocks.run();
@@ -127,13 +134,16 @@ impl Network {
         for (step, outputs) in (first..).zip(completed) {
             self.maps.draw(outputs);
             let back = levels.len() - 1 - step + STEPS_AHEAD;
-            self.tracer.trace(
+            self.tracer.describe(
                 (&mut self.spectra, step),
                 &self.axes,
                 &self.scout,
                 back,
-                &mut self.maps,
+                &self.maps,
             );
+            #[cfg(test)]
+            self.ties.settle_inputs(&mut self.tracer);
+            self.tracer.trace(&mut self.maps);
             on_step(context(step), outputs, &self.maps, self.axes.talker(back));
         }
     }

@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use polypitch_core::Kind;
-use polypitch_network::{Error, Linear, Paired, Weights, include_weights};
+use polypitch_network::{Bytewise, Error, Grid, Linear, Readout, Weights, include_weights};
 use polypitch_simd::Aligned;
 
 use super::scout::ScoutModel;
@@ -36,11 +36,11 @@ impl Band {
         match self {
             Self::Wide => [
                 include_weights!("../../weights/pitch.bin"),
-                include_bytes!("../../weights/tracer.bin"),
+                include_weights!("../../weights/tracer.bin"),
             ],
             Self::Narrow => [
                 include_weights!("../../weights/narrow/pitch.bin"),
-                include_bytes!("../../weights/narrow/tracer.bin"),
+                include_weights!("../../weights/narrow/tracer.bin"),
             ],
         }
     }
@@ -51,6 +51,7 @@ pub(super) struct Model {
     pub(super) scout: ScoutModel,
     /// What a candidate reads for the second stage.
     pub(super) taps: Taps,
+    pub(super) grids: Vec<Grid>,
     pub(super) input: Linear,
     pub(super) narrow: Linear,
     pub(super) blocks: Vec<Block>,
@@ -61,16 +62,18 @@ pub(super) struct Model {
 /// A second tracer with the same wiring, and the layer that finds the speech which is its own.
 #[derive(Debug)]
 pub(super) struct CloseModel {
-    pub(super) closeness: Paired,
+    pub(super) closeness: Readout<1>,
     pub(super) tracer: TracerModel,
 }
 
 #[derive(Debug)]
 pub(super) struct TracerModel {
     pub(super) taps: Taps,
-    pub(super) input: Paired,
+    /// In the order of the planes.
+    pub(super) grids: Vec<Grid>,
+    pub(super) input: Bytewise,
     pub(super) blocks: Vec<TracerBlock>,
-    pub(super) output: Paired,
+    pub(super) output: Readout<2>,
 }
 
 #[derive(Debug)]
@@ -80,8 +83,8 @@ pub(super) struct TracerBlock {
     pub(super) shifts: Vec<[isize; 2]>,
     /// As [`tracer::heard`] gives them.
     pub(super) heard: [Vec<u32>; MEMORY],
-    pub(super) squeeze: Paired,
-    pub(super) mix: Paired,
+    pub(super) squeeze: Bytewise,
+    pub(super) mix: Bytewise,
 }
 
 #[derive(Debug)]
@@ -89,8 +92,9 @@ pub(super) struct Block {
     /// The steps whose candidates it hears, counted from its own.
     pub(super) later: Vec<isize>,
     /// For each of `later` and each interval from `-reach` to `reach` bins, a gain for each channel.
-    /// Wider intervals share the last.
-    pub(super) gains: Aligned<f32>,
+    /// Wider intervals share the last. Each is the upper half of a float, which is all that the trainer keeps, and shares
+    /// a number with the gain half the channels later. So an interval takes one cache line.
+    pub(super) gains: Aligned<u32>,
     pub(super) reach: usize,
     pub(super) message: Linear,
     pub(super) mix: Linear,
@@ -117,10 +121,21 @@ impl Model {
         let block = |name: String| {
             let gains = weights.tensor(&format!("{name}.gains"))?;
             let later = wiring::<1>(&weights, &format!("{name}.later"))?.into_flattened();
-            let (reach, mut gains) = (gains.shape()[1] / 2, Aligned::from(&gains.values()[..]));
+            let (reach, values) = (gains.shape()[1] / 2, gains.values());
+            let mut gains = Aligned::zeros(values.len() / 2);
+            for (pairs, own) in gains
+                .as_chunks_mut::<{ CHANNELS / 2 }>()
+                .0
+                .iter_mut()
+                .zip(values.as_chunks::<CHANNELS>().0)
+            {
+                *pairs = std::array::from_fn(|k| {
+                    own[k].to_bits() >> 16 | own[k + CHANNELS / 2].to_bits() & !0xffff
+                });
+            }
             // A candidate does not hear itself, and no other in its step has its bin.
             for slot in (0..later.len()).filter(|&slot| later[slot] == 0) {
-                gains.as_chunks_mut().0[slot * (2 * reach + 1) + reach] = [0.0; CHANNELS];
+                gains.as_chunks_mut().0[slot * (2 * reach + 1) + reach] = [0; CHANNELS / 2];
             }
             Ok(Block {
                 later,
@@ -137,6 +152,7 @@ impl Model {
         Ok(Self {
             scout: ScoutModel::read(&weights)?,
             taps: Taps::new(&wiring(&weights, "taps")?, 0),
+            grids: weights.grids("input")?,
             input: weights.linear("input")?,
             narrow: weights.linear("narrow")?,
             blocks: block_names.map(block).collect::<Result<_, Error>>()?,
@@ -149,8 +165,8 @@ impl Model {
 impl CloseModel {
     /// The weight files of the rule and of the tracer.
     pub(super) const FILES: [&[u8]; 2] = [
-        include_bytes!("../../weights/close/closeness.bin"),
-        include_bytes!("../../weights/close/tracer.bin"),
+        include_weights!("../../weights/close/closeness.bin"),
+        include_weights!("../../weights/close/tracer.bin"),
     ];
 
     /// None for music, nor for a telephone, whose own tracer has heard little but close speech.
@@ -162,7 +178,7 @@ impl CloseModel {
 
     fn read([closeness, tracer]: [&'static [u8]; 2]) -> Result<Self, Error> {
         Ok(Self {
-            closeness: Weights::parse(closeness)?.paired("closeness", UNTAPPED)?,
+            closeness: Weights::parse(closeness)?.readout("output", UNTAPPED)?,
             tracer: TracerModel::read(tracer)?,
         })
     }
@@ -171,7 +187,7 @@ impl CloseModel {
 impl TracerModel {
     fn read(file: &'static [u8]) -> Result<Self, Error> {
         let weights = Weights::parse(file)?;
-        let layer = |name: &str| weights.paired(name, 0);
+        let layer = |name: &str| weights.bytewise(name, 0);
         let block = |k: usize| {
             let shifts = wiring(&weights, &format!("shifts.{k}"))?;
             let squeeze = layer(&format!("squeezes.{k}"))?;
@@ -184,11 +200,14 @@ impl TracerModel {
             })
         };
         let blocks = (0..).take_while(|k| weights.contains(&format!("shifts.{k}")));
+        let mut grids = weights.grids("input")?;
+        grids.rotate_left(UNTAPPED);
         Ok(Self {
+            grids,
             taps: Taps::new(&wiring(&weights, "taps")?, STEPS_AHEAD),
-            input: weights.paired("input", UNTAPPED)?,
+            input: weights.bytewise("input", UNTAPPED)?,
             blocks: blocks.map(block).collect::<Result<_, Error>>()?,
-            output: layer("output")?,
+            output: weights.readout("output", 0)?,
         })
     }
 }

@@ -1,20 +1,22 @@
 //! Makes the [`axes`](super::axes) of a batch of steps, with a step in each [lane](crate::lanes).
 
+use std::f32::consts::LN_2;
 use std::sync::OnceLock;
 
 use polypitch_simd::prelude::*;
 use polypitch_simd::{Aligned, dispatch, level};
 
 use super::Loudness;
-use super::axes::{Axes, BASS, BELOW, CEPSTRUM, EARLY, LONG, MEDIUM, POINTS};
+use super::axes::{Axes, BASS, BELOW, CEPSTRUM, EARLY, LONG, MEDIUM, POINTS, TAP_GRID};
 use super::pooling::{GROUP, Pooling};
-use crate::features::{compressed, hann};
-use crate::lanes::{self, Contexts, Cosine, MOST_LANES, Real, row, set_row};
+use crate::features::{FLOOR, hann};
+use crate::lanes::{self, Contexts, Cosine, MOST_LANES, Real, Window, row, set_row};
 use crate::layout::{BEFORE, BINS_PER_OCTAVE, HOP, RATE, STEP, hz};
 use crate::talker::{self, SPECTRUM};
 
-/// Of the even and of the odd points, no more lie below half the sample rate.
+/// Of the even and of the odd points, no more lie below half the sample rate, and no more of the cepstrum are read.
 const HEARD: usize = 384;
+const LAGS: usize = 448;
 /// A point is the highest value of its spectrum within so many bins.
 const POOL: f64 = 0.35;
 
@@ -35,6 +37,8 @@ pub(super) struct Spectrum {
     pub(super) window: Aligned<f32>,
     /// Where the window starts in a context.
     pub(super) start: usize,
+    /// Both of those, for the lanes.
+    placed: Window,
     real: Real,
     groups: Groups,
 }
@@ -61,16 +65,20 @@ impl Plan {
                     .map(|(at, cycles)| (at, Pooling::new(len + 1, cycles.map(centre), ratio)))
                     .collect()
             };
-            let spectrum = |(len, centre): (usize, usize)| Spectrum {
-                window: hann(len),
-                start: centre - len / 2,
-                real: Real::new(2 * len),
-                groups: groups(len, HEARD, &|cycles| cycles * 2.0 * len as f64),
+            let spectrum = |(len, centre): (usize, usize)| {
+                let (window, start) = (hann(len), centre - len / 2);
+                Spectrum {
+                    placed: Window::new(&window, start),
+                    window,
+                    start,
+                    real: Real::new(2 * len),
+                    groups: groups(len, HEARD, &|cycles| cycles * 2.0 * len as f64),
+                }
             };
             Self {
                 spectra: WINDOWS.map(spectrum),
                 cosine: Cosine::new(WINDOWS[MEDIUM].0),
-                lags: groups(WINDOWS[MEDIUM].0, POINTS, &f64::recip),
+                lags: groups(WINDOWS[MEDIUM].0, LAGS, &f64::recip),
             }
         })
     }
@@ -112,19 +120,17 @@ impl Spectra {
             }
             let (usable, scale) = (energy.simd_gt(0.0), (zero + 1.0) / energy.sqrt());
             for (view, spectrum) in plan.spectra.iter().enumerate() {
-                let (rows, room) = data.split_at_mut(spectrum.window.len() * lanes);
-                let rows = self.contexts.window(
+                let contexts = &self.contexts;
+                spectrum.real.run::<S, true>(
                     simd,
-                    first,
-                    (&spectrum.window, spectrum.start),
                     #[inline(always)]
-                    |samples| usable.select(samples * scale, zero),
-                    rows,
-                );
-                spectrum.real.run(
-                    simd,
-                    rows,
-                    room,
+                    |n| {
+                        usable.select(
+                            contexts.weighted(simd, first, &spectrum.placed, n) * scale,
+                            zero,
+                        )
+                    },
+                    data,
                     #[inline(always)]
                     |bin, value| set_row(simd, curve, bin, value.power()),
                 );
@@ -134,7 +140,7 @@ impl Spectra {
                     &spectrum.groups,
                     curve,
                     #[inline(always)]
-                    |share| compressed(simd, share),
+                    |share| byte_of(simd, share),
                     ring,
                     &starts[..levels.len()],
                 );
@@ -170,7 +176,7 @@ impl Spectra {
                         &plan.lags,
                         curve,
                         #[inline(always)]
-                        |value| value * scale,
+                        |value| TAP_GRID.bytes::<S>(value * scale),
                         ring,
                         &starts[..levels.len()],
                     );
@@ -180,23 +186,72 @@ impl Spectra {
     }
 }
 
-/// Writes the points of each lane of a curve, changed by `change`, to the axis at its start in `ring`.
+/// The byte of a share's [level](crate::features::compress), which is found to within 0.006 of a step. No window's share
+/// of the energy comes near the 3,000 at which it would not fit.
+#[inline(always)]
+fn byte_of<S: Simd>(_: S, shares: S::f32s) -> S::i32s {
+    /// `log₂ m - (m - 1)` for a mantissa `m` from 1 to 2, highest power first.
+    const BEND: [f32; 4] = [0.158_248_7, -1.051_875, 2.047_884_2, -1.153_620_7];
+    const SCALE: f32 = TAP_GRID.factor * LN_2 / 4.0;
+    const OFFSET: f32 =
+        TAP_GRID.zero as f32 + 2.0 * TAP_GRID.factor + 0.5 + SCALE * (BEND[3] - 127.0);
+    // A float's bits, read as a whole number, are its logarithm with a straight line for each octave.
+    let bits: S::i32s = (shares + FLOOR).bitcast();
+    let mantissa: S::f32s = ((bits & 0x7f_ffff) | 0x3f80_0000).bitcast();
+    let bend = (mantissa * (SCALE * BEND[0]) + SCALE * BEND[1]) * mantissa + SCALE * BEND[2];
+    let line = bits.to_float::<S::f32s>() * (SCALE / 8_388_608.0) + OFFSET;
+    (bend * mantissa + line).to_int()
+}
+
+/// Writes the points of each lane of a curve, each made a `byte`, to the axis at its start in `ring`. Four
+/// bytes travel as the bits of one number.
 #[inline(always)]
 fn pool<S: Simd>(
     simd: S,
     groups: &Groups,
     curve: &[f32],
-    change: impl Fn(S::f32s) -> S::f32s,
+    byte: impl Fn(S::f32s) -> S::i32s,
     ring: &mut [f32],
     starts: &[usize],
 ) {
-    let mut points = [0.0; GROUP * MOST_LANES];
-    let points = &mut points[..GROUP * S::f32s::LEN];
-    for (at, pooling) in groups {
-        pooling.apply(simd, curve, points);
-        for k in 0..GROUP {
-            set_row(simd, points, k, change(row(simd, points, k)));
+    let [mut points, mut quads] = [[0.0; GROUP * MOST_LANES]; 2];
+    let [points, quads] = [&mut points, &mut quads].map(|rows| &mut rows[..GROUP * S::f32s::LEN]);
+    for four in groups.as_chunks::<4>().0 {
+        for ((_, pooling), quads) in four
+            .iter()
+            .zip(quads.chunks_exact_mut(GROUP / 4 * S::f32s::LEN))
+        {
+            pooling.apply(simd, curve, points);
+            for quad in 0..GROUP / 4 {
+                let mut bytes = S::i32s::splat(simd, 0);
+                for k in 0..4 {
+                    bytes |= byte(row(simd, points, 4 * quad + k)) << (8 * k as u32);
+                }
+                set_row(simd, quads, quad, bytes.bitcast());
+            }
         }
-        lanes::part(simd, points, &mut ring[*at..], starts);
+        lanes::part(simd, quads, &mut ring[four[0].0 / 4..], starts);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use polypitch_simd::levels;
+
+    use super::*;
+    use crate::features::compress;
+
+    #[test]
+    fn a_share_gets_the_byte_nearest_to_its_level() {
+        fn one<S: Simd>(simd: S, share: f32) -> i32 {
+            byte_of(simd, S::f32s::splat(simd, share)).as_slice()[0]
+        }
+        for share in (0..30_000).map(|k| 1.001f32.powi(k - 22_500)).chain([0.0]) {
+            let exact = compress(share) * TAP_GRID.factor + f32::from(TAP_GRID.zero);
+            for level in levels() {
+                let byte = dispatch!(level, simd => one(simd, share));
+                assert!((byte as f32 - exact).abs() < 0.506, "{byte} for {exact}");
+            }
+        }
     }
 }

@@ -1,9 +1,9 @@
 //! What a pitch reads from the axes: each *tap* is a view, so many steps back and so many points higher.
 
-use polypitch_network::{Gain, Plane};
+use polypitch_network::{Gains, Pairs, Windows};
 use polypitch_simd::Simd;
 
-use super::axes::{Axes, BELOW, LOUDEST, SILENT, place};
+use super::axes::{Axes, BELOW, place};
 
 #[derive(Debug)]
 pub(super) struct Taps {
@@ -45,17 +45,20 @@ impl Taps {
 
 /// The taps of one step, ready to be read at any bins.
 #[derive(Clone, Debug)]
-pub(super) struct Reader(Vec<([u32; 2], [Gain; 2])>);
+pub(super) struct Reader(Vec<Two>);
+
+/// Where two taps lie among the axes for bin 0, and their gains.
+#[derive(Clone, Copy, Debug, Default)]
+struct Two {
+    places: [u32; 2],
+    steps: [i16; 2],
+    gains: Gains,
+}
 
 impl Reader {
     /// For an even number of taps.
     pub(super) fn new(taps: &Taps) -> Self {
         Self(vec![Default::default(); taps.len / 2])
-    }
-
-    /// The planes that it fills.
-    pub(super) fn planes(&self) -> usize {
-        self.0.len()
     }
 
     /// Turns to the step that lies `back` before the newest. `gain` is what is added to a view of a step so far back.
@@ -65,32 +68,63 @@ impl Reader {
         taps: &Taps,
         axes: &Axes,
         back: usize,
-        gain: impl Fn(usize, usize) -> f32,
+        gain: impl Fn(usize, usize) -> i16,
     ) {
         let mut tap = 0;
         for group in &taps.groups {
             let from = back + group.back;
             let (start, gain) = (axes.start(group.view, from), gain(group.view, from));
             for &offset in &group.offsets[0] {
-                let (places, gains) = &mut self.0[tap / 2];
-                places[tap % 2] = start as u32 + u32::from(offset);
-                gains[tap % 2] = Gain::new(gain);
+                let two = &mut self.0[tap / 2];
+                two.places[tap % 2] = start as u32 + u32::from(offset);
+                two.steps[tap % 2] = gain;
                 tap += 1;
             }
         }
+        for two in &mut self.0 {
+            two.gains = Gains::new(two.steps);
+        }
+    }
+
+    /// Fills a plane for each two taps, with at least so many of the lowest bins, and returns the number of planes.
+    #[inline(always)]
+    pub(super) fn read_all<S: Simd>(
+        &self,
+        simd: S,
+        axes: &Axes,
+        bins: usize,
+        windows: &mut Windows,
+    ) -> usize {
+        let row =
+            |place: u32| &axes.all()[place as usize..][..bins.next_multiple_of(2 * Windows::LEN)];
+        for (plane, two) in self.0.iter().enumerate() {
+            windows.join_rows(
+                simd,
+                plane,
+                [row(two.places[0]), row(two.places[1])],
+                two.gains,
+            );
+        }
+        self.0.len()
     }
 
     /// Fills a plane for each two taps, with the bins from `first` on.
     #[inline(always)]
-    pub(super) fn read<S: Simd>(&self, simd: S, axes: &Axes, first: usize, planes: &mut [Plane]) {
+    pub(super) fn read<'a, S: Simd>(
+        &self,
+        simd: S,
+        axes: &Axes,
+        first: usize,
+        planes: impl Iterator<Item = &'a mut Pairs>,
+    ) {
         let values = &axes.all()[first..];
         let bins = |place: u32| {
-            &values[place as usize..place as usize + Plane::LEN]
+            &values[place as usize..place as usize + Windows::LEN]
                 .as_chunks()
                 .0[0]
         };
-        for (plane, ([low, high], gains)) in planes.iter_mut().zip(&self.0) {
-            plane.pack_raised(simd, [bins(*low), bins(*high)], gains, [SILENT, LOUDEST]);
+        for (two, plane) in self.0.iter().zip(planes) {
+            *plane = Windows::of_bytes(simd, [bins(two.places[0]), bins(two.places[1])], two.gains);
         }
     }
 }

@@ -22,6 +22,61 @@ const EXPECTED: [(Band, &[u8], &[u8]); 2] = [
     ),
 ];
 
+/// The bytes that the trainer found so near a tie that the last bits of a float decide them. One such byte would change
+/// the rounding of many later ones, so here they go the trainer's way. Each has a step, two indices and a value.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Ties {
+    axes: Vec<[usize; 4]>,
+    inputs: Vec<[usize; 4]>,
+    /// The steps whose axes, and whose tracer's inputs, have been settled.
+    settled: [usize; 2],
+}
+
+impl Ties {
+    fn new(expected: &Weights) -> Self {
+        let rows = |name| match expected.tensor(name) {
+            Ok(table) => Vec::from_iter(
+                table
+                    .values()
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|row| row.map(|value| value as usize)),
+            ),
+            Err(_) => Vec::new(),
+        };
+        Self {
+            axes: rows("axes"),
+            inputs: rows("inputs"),
+            settled: [0; 2],
+        }
+    }
+
+    fn settle(byte: &mut u8, tie: [usize; 4]) {
+        assert!(
+            usize::from(*byte).abs_diff(tie[3]) <= 1,
+            "{byte} for {tie:?}"
+        );
+        *byte = tie[3] as u8;
+    }
+
+    pub(super) fn settle_axes(&mut self, axes: &mut Axes, steps: usize) {
+        let steps = self.settled[0]..self.settled[0] + steps;
+        for &tie @ [step, view, point, _] in self.axes.iter().filter(|tie| steps.contains(&tie[0]))
+        {
+            Self::settle(axes.coming_point(step - steps.start, view, point), tie);
+        }
+        self.settled[0] = steps.end;
+    }
+
+    pub(super) fn settle_inputs(&mut self, tracer: &mut Tracer) {
+        for &tie in self.inputs.iter().filter(|tie| tie[0] == self.settled[1]) {
+            tracer.change_input(tie[1], tie[2], |byte| Self::settle(byte, tie));
+        }
+        self.settled[1] += 1;
+    }
+}
+
 #[derive(PartialEq)]
 struct Step {
     /// Their bins and logits.
@@ -52,9 +107,10 @@ fn padded(signal: &[f32]) -> (Vec<f32>, Vec<Loudness>) {
 }
 
 /// Each completed step. The steps are taken `size` at a time.
-fn outputs(models: Models, signal: &[f32], size: usize) -> Vec<Step> {
+fn outputs(models: Models, signal: &[f32], size: usize, ties: Ties) -> Vec<Step> {
     let (padded, levels) = padded(signal);
     let mut network = Network::of_models(models, Some(Kind::Speech), f32::MAX);
+    network.ties = ties;
     let mut steps = Vec::new();
     for (index, levels) in levels.chunks(size).enumerate() {
         network.advance(
@@ -81,7 +137,9 @@ fn the_candidates_and_their_logits_are_the_trainers_at_every_simd_level() {
     {
         let expected = Weights::parse(expected).unwrap();
         let table = expected.tensor("candidates").unwrap().values();
-        let steps = with_level(level, || outputs(built_in(band), &signal(), 5));
+        let steps = with_level(level, || {
+            outputs(built_in(band), &signal(), 5, Ties::new(&expected))
+        });
         let rows = table.chunks(2 + Outputs::WIDTH);
         let rows: Vec<_> = rows.filter(|row| (row[0] as usize) < steps.len()).collect();
         let found = steps.iter().enumerate();
@@ -130,7 +188,7 @@ fn the_traced_salience_is_the_trainers_at_every_simd_level() {
         let cells = expected.tensor("cells").unwrap().values();
         let cells = cells.as_chunks().0;
         assert!(cells.iter().filter(|cell| cell[2] > 0.3).count() > 20);
-        let steps = with_level(level, || outputs(model, &voices(), 5));
+        let steps = with_level(level, || outputs(model, &voices(), 5, Ties::new(&expected)));
         for &[step, bin, early, late] in cells {
             let actual = steps[step as usize]
                 .salience
@@ -148,10 +206,12 @@ fn the_traced_salience_is_the_trainers_at_every_simd_level() {
 fn the_evidence_for_close_speech_is_the_trainers() {
     let expected =
         Weights::parse(include_bytes!("../../weights/close/expected/closeness.bin")).unwrap();
+    let ties = Ties::new(&expected);
     let expected = expected.tensor("evidence").unwrap().values();
     assert!(expected.iter().any(|evidence| evidence.abs() > 0.5));
     let (padded, levels) = padded(&voices());
     let mut network = Network::new(Band::Wide, Some(Kind::Speech), f32::MAX);
+    network.ties = ties;
     for (step, &level) in levels.iter().enumerate() {
         network.advance(&padded[step * STEP..], &[level], &mut |_, _, _, _| ());
         if let Some(traced) = step.checked_sub(STEPS_AHEAD) {
@@ -192,26 +252,27 @@ fn the_talker_networks_spectra_are_those_of_the_plain_path() {
 }
 
 #[test]
-fn the_first_two_stages_give_the_same_bits_at_every_simd_level() {
+fn every_simd_level_gives_the_same_bits() {
     let signal = [signal(), voices()].concat();
-    let candidates = |level| {
-        let steps = with_level(level, || outputs(built_in(Band::Wide), &signal, 7));
-        Vec::from_iter(steps.into_iter().map(|step| step.candidates))
+    let steps = |level| {
+        with_level(level, || {
+            outputs(built_in(Band::Wide), &signal, 7, Ties::default())
+        })
     };
-    let narrowest = candidates(levels()[0]);
+    let narrowest = steps(levels()[0]);
     for level in levels() {
-        assert!(candidates(level) == narrowest, "{level:?}");
+        assert!(steps(level) == narrowest, "{level:?}");
     }
 }
 
 #[test]
 fn batches_of_any_size_give_the_same_bits() {
     let signal = [signal(), voices(), voices()].concat();
-    let singly = outputs(built_in(Band::Wide), &signal, 1);
+    let singly = outputs(built_in(Band::Wide), &signal, 1, Ties::default());
     assert_eq!(singly.len(), signal.len() / STEP - STEPS_AHEAD);
     for size in [2, 3, BATCH - 1, BATCH] {
         assert!(
-            outputs(built_in(Band::Wide), &signal, size) == singly,
+            outputs(built_in(Band::Wide), &signal, size, Ties::default()) == singly,
             "{size} at a time"
         );
     }
@@ -238,16 +299,22 @@ fn the_weights_are_wired_as_the_code_assumes() {
         if let Some(close) = close {
             let wiring = |tracer: &model::TracerModel| {
                 let shifts: Vec<_> = tracer.blocks.iter().map(|block| &block.shifts).collect();
-                format!("{:?} {shifts:?}", tracer.taps)
+                format!("{:?} {shifts:?} {:?}", tracer.taps, tracer.grids)
             };
             assert_eq!(wiring(&close.tracer), wiring(&model.tracer));
+        }
+        for (grids, taps) in [
+            (&model.grids, &model.taps),
+            (&model.tracer.grids, &model.tracer.taps),
+        ] {
+            assert!(grids[..taps.len].iter().all(|&grid| grid == axes::TAP_GRID));
         }
         assert_eq!(model.scout.taps.len % 2, 0);
         assert_eq!(
             model.tracer.taps.len + tracer::MADE,
             2 * model.tracer.input.input_planes()
         );
-        assert!(model.taps.len <= describe::MOST_TAPS);
+        assert_eq!(model.taps.len + describe::EXTRAS, model.input.inputs());
         assert_eq!(model.output.outputs(), Outputs::WIDTH);
         assert!((model.blocks.iter()).all(|block| block.message.outputs() == model::CHANNELS));
     }

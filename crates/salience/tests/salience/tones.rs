@@ -39,6 +39,14 @@ fn the_ends_of_both_ranges_are_heard() {
 }
 
 #[test]
+fn a_steady_tone_near_the_mains_does_not_flicker() {
+    for hz in [49.8, 49.9, 50.1, 50.2, 59.9, 60.0, 60.1] {
+        let (finder, tone) = (PitchFinder::speech(), chord(&[hz], &SAWTOOTH, 0.6, 16_000));
+        assert_holds(&finder.revised(false).pitches(&tone).unwrap(), &[hz]);
+    }
+}
+
+#[test]
 fn a_weak_or_missing_fundamental_is_still_the_pitch() {
     for (kind, first) in KINDS
         .into_iter()

@@ -54,6 +54,36 @@ fn exp_and_ln_have_their_special_values() {
     });
 }
 
+#[test]
+fn the_unfused_functions_are_as_accurate_and_give_the_same_bits_at_every_level() {
+    fn run<S: Simd>(simd: S, values: &mut [f32], is_ln: bool) {
+        vector::map(simd, values, |x| match is_ln {
+            true => vector::ln_unfused(simd, x),
+            false => vector::sigmoid_unfused(simd, x),
+        });
+    }
+    let logits = Vec::from_iter(steps(-60.0, 90.0));
+    let positive = Vec::from_iter(steps(-87.0, 88.0).map(f32::exp));
+    for (inputs, is_ln) in [(logits, false), (positive, true)] {
+        let fast = |values: &mut [f32]| dispatch!(level(), simd => run(simd, values, is_ln));
+        let exact = |x: f64| {
+            if is_ln {
+                x.ln()
+            } else {
+                (1.0 + (-x).exp()).recip()
+            }
+        };
+        check(&inputs, fast, exact, |_| 3e-7);
+        let mut best = inputs.clone();
+        fast(&mut best);
+        at_every_level(|| {
+            let mut own = inputs.clone();
+            fast(&mut own);
+            assert!(own == best);
+        });
+    }
+}
+
 fn ln_density(z: f64) -> f64 {
     -0.5 * (z * z + std::f64::consts::TAU.ln())
 }

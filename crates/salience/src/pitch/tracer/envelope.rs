@@ -11,7 +11,7 @@ use polypitch_simd::{Aligned, dispatch, level};
 
 use super::windows::WINDOW;
 use crate::features::hann;
-use crate::lanes::{self, Complex, Fft, MOST_LANES, Real, row, set_row};
+use crate::lanes::{self, Complex, Contexts, Fft, MOST_LANES, Real, Window, row, set_row};
 use crate::layout::{BEFORE, BINS, HOP, RATE, STEP, STEPS_AHEAD, hz};
 use crate::pitch::spectra::Spectra;
 
@@ -50,7 +50,7 @@ type Windowed = (Real, Aligned<f32>);
 
 #[derive(Debug)]
 struct Plan {
-    signal: Windowed,
+    signal: (Real, Window),
     band: Fft,
     fades: [Vec<f32>; BANDS],
     spans: [Windowed; SPANS.len()],
@@ -82,7 +82,7 @@ impl Plan {
                 )
             };
             Self {
-                signal: (Real::new(LENGTH), hann(LENGTH)),
+                signal: (Real::new(LENGTH), Window::new(&hann(LENGTH), START)),
                 band: Fft::new(SAMPLES, |at| at),
                 fades: std::array::from_fn(fade),
                 spans: SPANS.map(|(_, length)| (Real::new(2 * length), hann(length))),
@@ -93,13 +93,20 @@ impl Plan {
 }
 
 impl Plan {
-    /// Writes the spectrum, with a highest bin of 1 and half its range in decibels. A lane is 0 if no float holds its power.
+    /// Writes the spectrum of each step from `first` on, with a highest bin of 1 and half its range in decibels. A lane is 0 if no float holds its power.
     #[inline(always)]
-    fn flatten<S: Simd>(&self, simd: S, [rows, data]: [&mut [f32]; 2], spectrum: &mut [f32]) {
+    fn flatten<S: Simd>(
+        &self,
+        simd: S,
+        (contexts, first): (&Contexts, usize),
+        data: &mut [f32],
+        spectrum: &mut [f32],
+    ) {
         let (zero, mut highest) = (S::f32s::splat(simd, 0.0), S::u32s::splat(simd, 0));
-        self.signal.0.run(
+        self.signal.0.run::<S, false>(
             simd,
-            rows,
+            #[inline(always)]
+            |n| contexts.weighted(simd, first, &self.signal.1, n),
             data,
             #[inline(always)]
             |bin, value| {
@@ -210,7 +217,7 @@ impl Envelope {
                         simd,
                         plane,
                         at,
-                        row(simd, shares, at).mul_add(above - below, below),
+                        row(simd, shares, at) * (above - below) + below,
                     );
                 }
             }
@@ -225,17 +232,7 @@ impl Envelope {
         self.known = first..first + lanes;
         let (beats, rest) = batch.curve.split_at_mut(SAMPLES * lanes);
         let (levels, spectrum) = rest.split_at_mut(ROOM * lanes);
-        let (rows, room) = data.split_at_mut(LENGTH * lanes);
-        let window = (&plan.signal.1[..], START);
-        let rows = batch.contexts.window(
-            simd,
-            first,
-            window,
-            #[inline(always)]
-            |samples| samples,
-            rows,
-        );
-        plan.flatten(simd, [rows, room], spectrum);
+        plan.flatten(simd, (&batch.contexts, first), data, spectrum);
         beats.fill(0.0);
         for band in 0..BANDS {
             plan.levels(simd, band, spectrum, data, levels);
@@ -244,22 +241,12 @@ impl Envelope {
         for (span, ((start, length), (real, window))) in
             SPANS.into_iter().zip(&plan.spans).enumerate()
         {
-            let (rows, room) = data.split_at_mut(length * lanes);
-            let own = beats[start * lanes..]
-                .chunks_exact(lanes)
-                .zip(window.iter());
-            for (place, (beat, &weight)) in rows.chunks_exact_mut(lanes).zip(own) {
-                set_row(
-                    simd,
-                    place,
-                    0,
-                    row(simd, beat, 0) * (weight * GAIN / BANDS as f32),
-                );
-            }
-            real.run(
+            let (own, window) = (&beats[start * lanes..], &window[..]);
+            real.run::<S, true>(
                 simd,
-                rows,
-                room,
+                #[inline(always)]
+                |n| row(simd, own, n) * (window[n] * (GAIN / BANDS as f32)),
+                data,
                 #[inline(always)]
                 |bin, value| set_row(simd, levels, bin, value.power().sqrt()),
             );
@@ -293,7 +280,7 @@ fn add_beats<S: Simd>(simd: S, levels: &[f32], beats: &mut [f32]) {
         let (from, rise) = (smooth[block], smooth[(block + 1) % BLOCKS] - smooth[block]);
         for k in 0..BLOCK {
             let at = (block * BLOCK + BLOCK / 2 + k) % SAMPLES;
-            let trend = rise.mul_add((k as f32 + 0.5) / BLOCK as f32, from);
+            let trend = rise * ((k as f32 + 0.5) / BLOCK as f32) + from;
             let share = (row(simd, levels, at) - trend) / (trend + floor);
             set_row(simd, beats, at, row(simd, beats, at) + share);
         }

@@ -5,7 +5,7 @@ use polypitch_simd::vector;
 
 use super::COUNTED;
 use super::windows::WINDOW;
-use crate::layout::{BINS, BINS_PER_OCTAVE, STEPS_AHEAD, hz};
+use crate::layout::{BINS, STEPS_AHEAD, hz};
 use crate::pitch::Maps;
 use crate::pitch::axes::{Axes, OUTLINE};
 use crate::pitch::scout::{self, Scout};
@@ -62,7 +62,7 @@ impl Step<'_> {
             &mut second_stage[..3 * positions],
             #[inline(always)]
             |salience| {
-                vector::ln_positive(simd, (salience + DOUBT) / (-salience + (1.0 + DOUBT)))
+                vector::ln_unfused(simd, (salience + DOUBT) / (-salience + (1.0 + DOUBT)))
                     / LOGIT_SCALE
             },
         );
@@ -121,10 +121,11 @@ impl Step<'_> {
             let (below, peak, above) = (both[bin - 1], both[bin], both[bin + 1]);
             // The centroid of three bins of a bump lies at two thirds of its offset.
             let place = bin as f32 + 1.5 * (above - below) / (below + peak + above);
-            let spacing = hz(f64::from(place)) as f32 / NEAR;
+            let rival = hz(f64::from(place)) as f32;
+            let spacing = rival / NEAR;
             for (window, &first) in firsts.iter().enumerate() {
                 let start = first as f32 - place;
-                let lowest = (start / BINS_PER_OCTAVE as f32).exp2();
+                let lowest = hz(first as f64) as f32 / rival;
                 for harmonic in 0..SHARED {
                     let (mut nearness, mut side) = ([0.0; WINDOW], [0.0; WINDOW]);
                     for k in 0..WINDOW {

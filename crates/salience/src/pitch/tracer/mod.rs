@@ -12,14 +12,15 @@ mod inputs;
 mod partials;
 mod windows;
 
-use polypitch_network::{Finish, Plane};
-use polypitch_simd::{Aligned, Simd, dispatch, level, slice};
+use polypitch_network::Windows;
+use polypitch_simd::{Aligned, Simd, dispatch, level};
 
 use super::axes::{Axes, CEPSTRUM};
 use super::maps::{Maps, sigmoid};
 use super::model::{CloseModel, TracerBlock, TracerModel};
 use super::scout::Scout;
 use super::spectra::Spectra;
+use super::squeezed::{self, NOTHING};
 use super::taps::Reader;
 use crate::layout::{BINS, STEPS_AHEAD};
 use crate::peaks::WHOLE_BUMP;
@@ -29,13 +30,13 @@ pub(super) use closeness::SPAN;
 use envelope::Envelope;
 pub(super) use inputs::UNTAPPED;
 use inputs::{LOGIT_SCALE, Step};
-use windows::{MOST_WINDOWS, WINDOW, Windows};
+use windows::{Cover, MOST_WINDOWS, WINDOW};
 
 /// The steps that are remembered, which is more than any block looks back.
 pub(super) const MEMORY: usize = 5;
 /// The steps whose numbers of pitches are remembered.
 pub(super) const COUNTED: usize = 16;
-/// The zeros on each side of a row of bins, which a shift reads past its ends.
+/// The room on each side of a row of bins, which a shift reads past its ends.
 pub(super) const MARGIN: usize = 8;
 const ROW: usize = BINS + 2 * MARGIN;
 /// The inputs that are made as floats. The first layer takes them after the taps, in the order of this sum.
@@ -52,17 +53,16 @@ pub(super) struct Tracer {
     /// The second stage's number of pitches in each of the last steps, the newest first.
     counts: [f32; COUNTED],
     /// A ring of the last steps' windows, and the place of the newest.
-    windows: [Windows; MEMORY],
+    windows: [Cover; MEMORY],
     newest: usize,
     /// By block, place in the ring and plane: rows of squeezed values, which are 0 outside the windows.
-    memory: Vec<[i32; ROW]>,
+    memory: Vec<[u16; ROW]>,
     envelope: Envelope,
     reader: Reader,
     /// For each of [`MADE`], the step's windows end to end.
     inputs: Aligned<f32>,
-    /// The input of the next layer, and room for its output. Each has `room` planes for each window.
-    planes: [Vec<Plane>; 2],
-    room: usize,
+    /// The input of the next layer, and room for its output.
+    planes: [Windows; 2],
 }
 
 impl Tracer {
@@ -83,19 +83,18 @@ impl Tracer {
             counts: [0.0; COUNTED],
             windows: Default::default(),
             newest: 0,
-            memory: vec![[0; ROW]; MEMORY * squeezed],
+            memory: vec![[NOTHING; ROW]; MEMORY * squeezed],
             envelope: Envelope::new(),
             reader: Reader::new(&model.taps),
             inputs: Aligned::zeros(MADE * MOST_WINDOWS * WINDOW),
-            planes: [(); 2].map(|()| vec![Plane::default(); room * MOST_WINDOWS]),
-            room,
+            planes: [(); 2].map(|()| Windows::new(MOST_WINDOWS, room)),
         }
     }
 
     pub(super) fn reset(&mut self) {
         (self.vocal, self.before) = ([false; BINS], [0.0; BINS]);
         self.counts = [0.0; COUNTED];
-        self.memory.fill([0; ROW]);
+        self.memory.fill([NOTHING; ROW]);
         self.closeness = Closeness::new();
     }
 
@@ -105,26 +104,37 @@ impl Tracer {
         self.closeness.evidence()
     }
 
+    /// Changes an input of a bin in the step last described. Inputs are counted as in the weight files.
+    #[cfg(test)]
+    pub(super) fn change_input(&mut self, bin: usize, input: usize, change: impl Fn(&mut u8)) {
+        let mut firsts = self.windows[self.newest].firsts().iter().enumerate();
+        let (window, first) = firsts.rfind(|&(_, &first)| first <= bin).unwrap();
+        let inputs = 2 * self.model.input.input_planes();
+        let channel = (input + inputs - UNTAPPED) % inputs;
+        let pairs = self.planes[0].planes(window, channel / 2).next().unwrap();
+        change(&mut bytemuck::bytes_of_mut(&mut pairs[bin - first])[channel % 2]);
+    }
+
     /// To be called before the steps of each batch.
     pub(super) fn open_batch(&mut self) {
         self.envelope.forget();
     }
 
-    /// Corrects the maps of the next step, which lies `back` before the newest of `axes` and `scout`.
+    /// Makes the inputs of the next step, which lies `back` before the newest of `axes` and `scout`.
     /// The step that completes it is `lane` of the batch in `spectra`.
-    pub(super) fn trace(
+    pub(super) fn describe(
         &mut self,
         (spectra, lane): (&mut Spectra, usize),
         axes: &Axes,
         scout: &Scout,
         back: usize,
-        maps: &mut Maps,
+        maps: &Maps,
     ) {
         dispatch!(level(), simd => {
             let vocal = windows::vocal(maps);
-            let windows = Windows::cover(&vocal, &self.vocal);
+            let windows = Cover::new(&vocal, &self.vocal);
             self.counts.rotate_right(1);
-            self.counts[0] = (slice::sum(maps.salience(0)) + slice::sum(maps.salience(1))) / (2.0 * WHOLE_BUMP);
+            self.counts[0] = count(maps);
             if !windows.firsts().is_empty() {
                 let step = Step { axes, scout, back, maps, before: &self.before, counts: &self.counts };
                 let (firsts, positions) = (windows.firsts(), windows.firsts().len() * WINDOW);
@@ -141,10 +151,15 @@ impl Tracer {
             self.forget();
             self.closeness.advance();
             self.windows[self.newest] = windows;
-            if !windows.firsts().is_empty() {
-                self.run(simd, windows.firsts(), maps);
-            }
         });
+    }
+
+    /// Corrects the maps of the step last described.
+    pub(super) fn trace(&mut self, maps: &mut Maps) {
+        let windows = self.windows[self.newest];
+        if !windows.firsts().is_empty() {
+            dispatch!(level(), simd => self.run(simd, windows.firsts(), maps));
+        }
     }
 
     /// Clears the place in the ring that the newest step takes.
@@ -159,7 +174,7 @@ impl Tracer {
                 .step_by(MEMORY)
             {
                 for row in rows {
-                    row[MARGIN + first..][..WINDOW].fill(0);
+                    row[MARGIN + first..][..WINDOW].fill(NOTHING);
                 }
             }
         }
@@ -169,57 +184,50 @@ impl Tracer {
     #[inline(always)]
     fn pack<S: Simd>(&mut self, simd: S, axes: &Axes, back: usize, firsts: &[usize]) {
         let gain = |view, from| match view {
-            CEPSTRUM => 0.0,
-            _ => axes.gain(from, back),
+            CEPSTRUM => 0,
+            _ => axes.tap_gain(from, back),
         };
         (self.reader).aim(&self.model.taps, axes, back - STEPS_AHEAD, gain);
-        let (made, columns) = (
-            self.inputs.as_chunks().0,
-            self.planes[0].chunks_mut(self.room),
-        );
-        for (window, (&first, planes)) in firsts.iter().zip(columns).enumerate() {
-            let (taps, rest) = planes.split_at_mut(self.reader.planes());
-            self.reader.read(simd, axes, first, taps);
-            for (k, plane) in rest[..MADE / 2].iter_mut().enumerate() {
+        let made = self.inputs.as_chunks().0;
+        let grids = self.model.grids[self.model.taps.len..].as_chunks().0;
+        for (window, &first) in firsts.iter().enumerate() {
+            let mut planes = self.planes[0].planes(window, 0);
+            self.reader.read(simd, axes, first, &mut planes);
+            for (k, (&grids, plane)) in grids.iter().zip(planes).enumerate() {
                 let at = 2 * k * firsts.len() + window;
-                plane.pack(simd, [&made[at], &made[at + firsts.len()]]);
+                *plane = Windows::of_floats(simd, [&made[at], &made[at + firsts.len()]], grids);
             }
         }
     }
 
     #[inline(always)]
     fn run<S: Simd>(&mut self, simd: S, firsts: &[usize], maps: &mut Maps) {
-        let (mut model, room, mut verdict) = (self.model, self.room, [Plane::default()]);
+        let (mut model, count) = (self.model, firsts.len());
         if let Some(close) = self.close {
-            for (&first, inputs) in firsts.iter().zip(self.planes[0].chunks(room)) {
-                (close.closeness).apply(inputs, &mut verdict, Finish::Linear);
-                (self.closeness).weigh(&verdict[0].unpack(simd)[0], first, maps);
+            let mut verdicts = [[[0.0; WINDOW]]; MOST_WINDOWS];
+            (close.closeness).apply(&self.planes[0], &mut verdicts[..count]);
+            for (&first, [verdicts]) in firsts.iter().zip(&verdicts) {
+                self.closeness.weigh(verdicts, first, maps);
             }
             if self.closeness.is_close() {
                 model = &close.tracer;
             }
         }
         let [inputs, hidden] = &mut self.planes;
-        for window in 0..firsts.len() {
-            let at = window * room;
-            (model.input).apply(&inputs[at..], &mut hidden[at..], Finish::Relu);
-        }
+        (model.input).apply(count, inputs, hidden);
         for (index, block) in model.blocks.iter().enumerate() {
             self.planes.swap(0, 1);
             self.mix(index, block, firsts);
         }
-        let made = self.inputs.as_chunks::<WINDOW>().0;
-        let second_stage = &made[(MADE - UNTAPPED) * firsts.len()..];
-        for (window, &first) in firsts.iter().enumerate() {
-            (model.output).apply(
-                &self.planes[1][window * room..],
-                &mut verdict,
-                Finish::Linear,
-            );
-            for (half, mut logits) in verdict[0].unpack(simd).into_iter().enumerate() {
-                let earlier = &second_stage[half * firsts.len() + window];
+        let mut changes = [[[0.0; WINDOW]; 2]; MOST_WINDOWS];
+        (model.output).apply(&self.planes[1], &mut changes[..count]);
+        let second_stage = &self.inputs.as_chunks::<WINDOW>().0[(MADE - UNTAPPED) * count..];
+        for (window, (&first, changes)) in firsts.iter().zip(changes).enumerate() {
+            for (half, mut logits) in changes.into_iter().enumerate() {
+                let earlier = &second_stage[half * count + window];
                 (0..WINDOW).for_each(|k| logits[k] += earlier[k] * LOGIT_SCALE);
                 sigmoid(simd, &mut logits);
+                windows::spare_instruments(maps, half, first, &mut logits);
                 maps.salience_mut(half)[first..][..WINDOW].copy_from_slice(&logits);
             }
         }
@@ -230,26 +238,27 @@ impl Tracer {
     fn mix(&mut self, index: usize, block: &TracerBlock, firsts: &[usize]) {
         let (width, planes) = (block.squeeze.input_planes(), block.squeeze.output_planes());
         let memory = &mut self.memory[index * MEMORY * planes..][..MEMORY * planes];
-        let [inputs, outputs] = &mut self.planes;
-        for (window, &first) in firsts.iter().enumerate() {
-            let (hidden, squeezed) = inputs[window * self.room..].split_at_mut(width);
-            (block.squeeze).apply(hidden, squeezed, Finish::Linear);
-            let rows = &mut memory[self.newest * planes..][..planes];
-            for (row, plane) in rows.iter_mut().zip(&*squeezed) {
-                row[MARGIN + first..][..WINDOW].copy_from_slice(&plane.0);
-            }
-        }
-        let heard = &block.heard[self.newest];
-        for (window, &first) in firsts.iter().enumerate() {
-            let (at, rows) = (window * self.room, &memory.as_flattened()[first..]);
-            for (plane, &at) in inputs[at + width..].iter_mut().zip(heard) {
-                plane
-                    .0
-                    .copy_from_slice(&rows[at as usize..at as usize + WINDOW]);
-            }
-            (block.mix).apply(&inputs[at..], &mut outputs[at..], Finish::AddRelu);
-        }
+        let ([inputs, outputs], count) = (&mut self.planes, firsts.len());
+        (block.squeeze).apply(count, inputs, outputs);
+        let (firsts, rows) = (
+            firsts.iter().copied(),
+            &mut memory[self.newest * planes..][..planes],
+        );
+        squeezed::lay(outputs, firsts.clone(), rows, MARGIN);
+        squeezed::hear(memory, &block.heard[self.newest], firsts, inputs, width);
+        (block.mix).apply(count, inputs, outputs);
     }
+}
+
+/// The number of pitches in a step, summed in an order that is the same for any width of vector.
+#[inline(always)]
+fn count(maps: &Maps) -> f32 {
+    let mut sums = [0.0; WINDOW];
+    let [early, late] = [0, 1].map(|half| maps.salience(half).as_chunks::<WINDOW>().0);
+    for (early, late) in early.iter().zip(late) {
+        (0..WINDOW).for_each(|k| sums[k] += early[k] + late[k]);
+    }
+    sums.iter().sum::<f32>() / (2.0 * WHOLE_BUMP)
 }
 
 /// For each place of the newest step in a block's memory: where each plane that it hears starts there, for a window

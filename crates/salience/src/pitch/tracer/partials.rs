@@ -72,10 +72,10 @@ fn draw<S: Simd>(simd: S, spectrum: &[f32], wanted: usize, rows: &mut [[f32; ROW
     let lowest = bin_of(f64::from(BASS_HZ) / spectrum.len() as f64) as f32;
     for at in (0..count).step_by(S::f32s::LEN) {
         let power = vector::load(simd, &weights[at..]);
-        let rise = vector::ln_positive(simd, power / (vector::load(simd, &rises[at..]) + 1e-12));
-        let fall = vector::ln_positive(simd, power / (vector::load(simd, &falls[at..]) + 1e-12));
+        let rise = vector::ln_unfused(simd, power / (vector::load(simd, &rises[at..]) + 1e-12));
+        let fall = vector::ln_unfused(simd, power / (vector::load(simd, &falls[at..]) + 1e-12));
         let bin = vector::load(simd, &places[at..]) + (rise - fall) * 0.5 / (rise + fall).max(1e-3);
-        let place = vector::ln_positive(simd, bin) * (BINS_PER_OCTAVE as f32 * LOG2_E) + lowest;
+        let place = vector::ln_unfused(simd, bin) * (BINS_PER_OCTAVE as f32 * LOG2_E) + lowest;
         let weight = ((rise + fall) / SHARP).min(1.0) * (power / FAINT - 1.0).min(1.0);
         place.store_slice(&mut places[at..][..S::f32s::LEN]);
         weight.store_slice(&mut weights[at..][..S::f32s::LEN]);

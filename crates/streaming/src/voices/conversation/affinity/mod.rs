@@ -165,7 +165,7 @@ impl Network {
         };
         let zoomed = |name: &str, input: f32| {
             let weight = times(format!("{name}.weight"), ZOOM / input)?;
-            Paired::new(&weight, &times(format!("{name}.bias"), ZOOM)?, 0)
+            Paired::new(&weight, &times(format!("{name}.bias"), ZOOM)?)
         };
         let layer = |name: &str| zoomed(name, ZOOM);
         let block = |k| {

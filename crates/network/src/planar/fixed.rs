@@ -1,5 +1,5 @@
-//! The same sums for inputs that lie in planes, with a position in each lane. Each position has a
-//! scale of its own, as each row has.
+//! The same layer in 16-bit fixed point. Each output's weights have a scale of their own, and so have each position's
+//! inputs. The sums are whole numbers that cannot overflow.
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -8,37 +8,71 @@ use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
 use polypitch_simd::{dispatch, level};
 
-use super::{LEAST_LARGEST, LINE, Linear};
-use crate::planar::Job;
+use super::{Job, Planar};
 use crate::products::{ROUND, joined};
-use crate::{Error, Tensor};
 
 const MOST_INPUTS: usize = 176;
 /// Outputs go in twelves, which fill the registers, and the rest in fours.
 const OUTPUTS: usize = 12;
 const REST: usize = 4;
-/// What the largest input at a position becomes. So few weights leave the inputs more bits than a row's.
+/// What the largest input at a position becomes, and the largest weight of an output.
 const LARGEST_INPUT: f32 = 12_000.0;
+const LARGEST_WEIGHT: f32 = 28_671.0;
+/// The sum of the magnitudes of an output's weights stays below this, so that no sum passes 2³¹.
+const BUDGET: f32 = 177_000.0;
+/// A smaller magnitude counts as this large, so that it can be divided by.
+const LEAST_LARGEST: f32 = 1e-20;
 
 /// For each two inputs, one or two vectors of positions with both in each lane.
 #[repr(align(64))]
-struct Pairs([i32; MOST_INPUTS / 2 * 2 * LINE]);
+struct Pairs([i32; MOST_INPUTS / 2 * 2 * Planar::GROUP]);
 
 thread_local! {
     static PAIRS: RefCell<Pairs> = const { RefCell::new(Pairs([0; _])) };
 }
 
-impl Linear {
-    /// A layer for [`run_planes`](Self::run_planes) alone, if its size suits.
-    pub(crate) fn for_planes(weight: &Tensor, bias: &Tensor) -> Result<Option<Self>, Error> {
-        let suits = matches!(
-            weight.shape(),
-            &[outputs, 1..=MOST_INPUTS] if outputs >= OUTPUTS && outputs.is_multiple_of(REST)
-        );
-        (suits.then(|| Self::in_panels(weight.shape()[0], LARGEST_INPUT, weight, bias))).transpose()
+#[derive(Clone, Debug)]
+pub(super) struct Fixed {
+    inputs: usize,
+    outputs: usize,
+    /// For every two inputs, the two weights of each output as the halves of a number.
+    pairs: Vec<i32>,
+    /// Of each output: what a weight of 1 stands for, and the bias.
+    scales: Vec<f32>,
+    biases: Vec<f32>,
+}
+
+impl Fixed {
+    /// From a row of weights for each bias, if their size suits.
+    pub(super) fn new(inputs: usize, weights: &[f32], biases: &[f32]) -> Option<Self> {
+        let outputs = biases.len();
+        if !(1..=MOST_INPUTS).contains(&inputs)
+            || outputs < OUTPUTS
+            || !outputs.is_multiple_of(REST)
+        {
+            return None;
+        }
+        let (mut pairs, mut scales) = (vec![0; inputs.div_ceil(2) * outputs], Vec::new());
+        for (output, row) in weights.chunks(inputs).enumerate() {
+            let sizes = row.iter().map(|weight| weight.abs());
+            let largest = sizes.clone().fold(LEAST_LARGEST, f32::max);
+            let factor = (LARGEST_WEIGHT / largest).min(BUDGET / sizes.sum::<f32>());
+            for (input, weight) in row.iter().enumerate() {
+                let whole = (weight * factor + ROUND).to_bits() & 0xffff;
+                pairs[input / 2 * outputs + output] |= (whole << (input % 2 * 16)) as i32;
+            }
+            scales.push(factor.recip());
+        }
+        Some(Self {
+            inputs,
+            outputs,
+            pairs,
+            scales,
+            biases: biases.to_vec(),
+        })
     }
 
-    pub(crate) fn run_planes(&self, job: &mut Job<'_>, positions: usize) {
+    pub(super) fn run(&self, job: &mut Job<'_>, positions: usize) {
         PAIRS.with_borrow_mut(
             |pairs| dispatch!(level(), simd => self.columns(simd, job, positions, pairs)),
         );
@@ -68,9 +102,9 @@ impl Linear {
         let pairs = &mut pairs.0[..self.inputs.div_ceil(2) * width];
         let scales = quantise::<S, VECTORS>(simd, &job.input[at..], job.starts, pairs);
         let (fixed, split) = ((&*pairs, &scales), self.outputs / OUTPUTS * OUTPUTS);
-        self.plane_tiles::<S, VECTORS, HEIGHT>(simd, fixed, job, at, 0..split);
+        self.tiles::<S, VECTORS, HEIGHT>(simd, fixed, job, at, 0..split);
         if split < self.outputs {
-            self.plane_tiles::<S, VECTORS, REST>(simd, fixed, job, at, split..self.outputs);
+            self.tiles::<S, VECTORS, REST>(simd, fixed, job, at, split..self.outputs);
         }
         width
     }
@@ -79,7 +113,7 @@ impl Linear {
     ///
     /// It is a function of its own so that the inner loop has all the registers.
     #[inline(never)]
-    fn plane_tiles<S: Simd, const VECTORS: usize, const HEIGHT: usize>(
+    fn tiles<S: Simd, const VECTORS: usize, const HEIGHT: usize>(
         &self,
         simd: S,
         (pairs, scales): (&[i32], &[S::f32s; VECTORS]),
@@ -96,7 +130,7 @@ impl Linear {
                     let mut rest = &self.pairs[..];
                     for pairs in pairs.chunks_exact(VECTORS * lanes) {
                         let weights;
-                        (weights, rest) = rest.split_at(self.width);
+                        (weights, rest) = rest.split_at(self.outputs);
                         let mut values = [S::i16s::splat(simd, 0); VECTORS];
                         for (value, pairs) in values.iter_mut().zip(pairs.chunks_exact(lanes)) {
                             *value = S::i32s::from_slice(simd, pairs).bitcast();

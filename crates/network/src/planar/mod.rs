@@ -3,11 +3,14 @@
 //! A vector holds neighbouring positions, so no lane is wasted however few the outputs are, and an
 //! input that is shifted along the positions is only another start.
 
+mod fixed;
+
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::load;
 use polypitch_simd::{dispatch, level};
 
-use crate::{Error, Finish, Linear, Tensor};
+use crate::{Error, Finish, Tensor};
+use fixed::Fixed;
 
 /// Whether one instruction multiplies pairs of 16-bit integers and adds them. NEON takes three.
 const MULTIPLIES_PAIRS: bool = cfg!(target_arch = "x86_64");
@@ -21,16 +24,16 @@ pub struct Planar {
     /// For each input, its weight in each output.
     weights: Vec<f32>,
     /// The same layer, if it is to run in fixed point.
-    fixed: Option<Linear>,
+    fixed: Option<Fixed>,
 }
 
 /// The buffers of one call.
-pub(crate) struct Job<'a> {
-    pub(crate) input: &'a [f32],
-    pub(crate) starts: &'a [usize],
-    pub(crate) output: &'a mut [f32],
-    pub(crate) output_stride: usize,
-    pub(crate) finish: Finish,
+struct Job<'a> {
+    input: &'a [f32],
+    starts: &'a [usize],
+    output: &'a mut [f32],
+    output_stride: usize,
+    finish: Finish,
 }
 
 impl Planar {
@@ -63,7 +66,7 @@ impl Planar {
         })
     }
 
-    /// The same layer, which may be only as exact as a [`Linear`] where that is faster: on x86-64, with up to
+    /// The same layer, which is in 16-bit fixed point, and within about 10⁻⁴, where that is faster: on x86-64, with up to
     /// 176 inputs, and 12 outputs or more that are a multiple of 4.
     ///
     /// # Errors
@@ -72,7 +75,7 @@ impl Planar {
     pub fn rounding(weight: &Tensor, bias: &Tensor) -> Result<Self, Error> {
         let mut layer = Self::new(weight, bias)?;
         if MULTIPLIES_PAIRS {
-            layer.fixed = Linear::for_planes(weight, bias)?;
+            layer.fixed = Fixed::new(layer.inputs, &weight.values(), &layer.biases);
         }
         Ok(layer)
     }
@@ -117,7 +120,7 @@ impl Planar {
             finish,
         };
         match self.fixed.as_ref().filter(|_| MULTIPLIES_PAIRS) {
-            Some(fixed) => fixed.run_planes(&mut job, positions),
+            Some(fixed) => fixed.run(&mut job, positions),
             None => dispatch!(level(), simd => self.run(simd, &mut job, positions)),
         }
     }
@@ -220,7 +223,7 @@ mod tests {
     use polypitch_simd::{levels, with_level};
 
     use super::*;
-    use crate::linear::tests::{FINISHES, noise, plain};
+    use crate::plain::{FINISHES, noise, plain};
 
     #[test]
     fn every_level_equals_the_plain_sum() {
