@@ -6,9 +6,9 @@ use polypitch_simd::Aligned;
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::{ln_positive, load, store};
 
-use crate::fast::{Algebra, DEFAULT_BUDGET, Factor, FastKernel, Product, Terms, Tile, Wide};
+use crate::fast::{Algebra, BATCH, DEFAULT_BUDGET, Factor, FastKernel, Product, Terms, Tile, Wide};
 use crate::interaction::log_normal;
-use crate::source::Component;
+use crate::source::Gaussians;
 use crate::{Error, Interaction, Kernel, Marginal, Scale, SourceModel};
 
 /// The magnitude spectrum of a mixture is the sum of its sources' magnitude spectra
@@ -75,6 +75,8 @@ const SAFE_HALVINGS: u32 = 120;
 struct Moments;
 
 impl Algebra for Moments {
+    type Opening = Factor;
+
     const PLANES: usize = 2;
     const HAS_TAILS: bool = false;
     const SHARES_LOADS: bool = false;
@@ -84,20 +86,30 @@ impl Algebra for Moments {
     fn prepare<S: Simd>(
         _: S,
         features: &[f32],
-        component: Component<'_>,
+        (gaussians, components): (Gaussians<'_>, &[usize]),
         gain: f32,
         terms: &mut [f32],
         _: &mut [Aligned<f32>; 2],
-    ) -> f32 {
-        let factor = gain.exp();
-        let (means, variances) = terms.split_at_mut(features.len());
-        for (term, mean) in means.iter_mut().zip(component.means) {
-            *term = mean * factor;
+    ) -> [f32; BATCH] {
+        let mut offsets = [0.0; BATCH];
+        let (factor, rows) = (gain.exp(), terms.chunks_exact_mut(2 * features.len()));
+        for ((&component, terms), offset) in components.iter().zip(rows).zip(&mut offsets) {
+            let (means, variances) = terms.split_at_mut(features.len());
+            for (term, mean) in means
+                .iter_mut()
+                .zip(&gaussians.means[component * features.len()..])
+            {
+                *term = mean * factor;
+            }
+            for (term, variance) in variances
+                .iter_mut()
+                .zip(&gaussians.variances[component * features.len()..])
+            {
+                *term = (variance * factor * factor).clamp(VARIANCE_RANGE.recip(), VARIANCE_RANGE);
+            }
+            *offset = gaussians.log_weights[component];
         }
-        for (term, variance) in variances.iter_mut().zip(component.variances) {
-            *term = (variance * factor * factor).clamp(VARIANCE_RANGE.recip(), VARIANCE_RANGE);
-        }
-        component.log_weight
+        offsets
     }
 
     /// Gives the padding a density of 1.
@@ -169,30 +181,59 @@ impl Algebra for Moments {
         f32::from(most > SAFE_HALVINGS)
     }
 
+    fn opening(factor: Factor) -> Factor {
+        factor
+    }
+
     #[inline(always)]
-    fn tile<S: Simd, const ROWS: usize, const VECTORS: usize, const RISKY: bool>(
+    fn safe_sums<S: Simd, const ROWS: usize, const VECTORS: usize>(
         simd: S,
         rows: [&[f32]; ROWS],
-        factors: [Factor; ROWS],
+        factors: [&Factor; ROWS],
         panel: &[f32],
-    ) -> Tile<S, ROWS, VECTORS> {
-        let mut values = [[Wide::zero(simd); ROWS]; VECTORS];
-        let mut sums = [[(S::f32s::splat(simd, 0.0), Product::new(simd)); 2]; ROWS];
-        for (sums, row) in sums.iter_mut().zip(rows) {
-            *sums = match RISKY {
-                true => sums_over_bins::<S, 1>(simd, row, panel),
-                false => sums_over_bins::<S, RUN>(simd, row, panel),
-            };
+    ) -> [Wide<S>; VECTORS] {
+        let values = densities::<S, ROWS, RUN>(simd, rows, factors, panel);
+        let mut sums = [Wide::zero(simd); VECTORS];
+        for (sum, values) in sums.iter_mut().zip(&values) {
+            *sum = Wide::sum(*values);
         }
-        // Each of these is one long chain, so they go side by side.
-        for row in 0..ROWS {
-            for (values, (distance, determinant)) in values.iter_mut().zip(&sums[row]) {
-                values[row] = determinant.density(simd, *distance).times(factors[row]);
-            }
-        }
-        let least = [[S::f32s::splat(simd, f32::MAX); ROWS]; VECTORS];
-        Tile { values, least }
+        sums
     }
+
+    #[inline(always)]
+    fn risky_tile<S: Simd, const ROWS: usize>(
+        simd: S,
+        rows: [&[f32]; ROWS],
+        factors: [&Factor; ROWS],
+        panel: &[f32],
+    ) -> Tile<S, ROWS> {
+        Tile {
+            values: densities::<S, ROWS, 1>(simd, rows, factors, panel),
+            least: [[S::f32s::splat(simd, f32::MAX); ROWS]; 2],
+        }
+    }
+}
+
+/// Of each row with each vector of a panel, times the row's factor.
+#[inline(always)]
+fn densities<S: Simd, const ROWS: usize, const BINS: usize>(
+    simd: S,
+    rows: [&[f32]; ROWS],
+    factors: [&Factor; ROWS],
+    panel: &[f32],
+) -> [[Wide<S>; ROWS]; 2] {
+    let mut values = [[Wide::zero(simd); ROWS]; 2];
+    let mut sums = [[(S::f32s::splat(simd, 0.0), Product::new(simd)); 2]; ROWS];
+    for (sums, row) in sums.iter_mut().zip(rows) {
+        *sums = sums_over_bins::<S, BINS>(simd, row, panel);
+    }
+    // Each of these is one long chain, so they go side by side.
+    for row in 0..ROWS {
+        for (values, (distance, determinant)) in values.iter_mut().zip(&sums[row]) {
+            values[row] = determinant.density(simd, *distance).times(*factors[row]);
+        }
+    }
+    values
 }
 
 /// The distance and the determinant of one row with each vector of a panel. It takes `BINS` bins at a time over a common

@@ -44,6 +44,15 @@ pub(crate) struct Component<'a> {
     pub(crate) inverse_deviations: &'a [f32],
 }
 
+/// Several Gaussians, one padded row each.
+#[derive(Clone, Copy)]
+pub(crate) struct Gaussians<'a> {
+    pub(crate) means: &'a [f32],
+    pub(crate) variances: &'a [f32],
+    pub(crate) inverse_deviations: &'a [f32],
+    pub(crate) log_weights: &'a [f32],
+}
+
 impl SourceModel {
     /// A source whose state `i` follows `mixtures[i]`.
     ///
@@ -154,6 +163,17 @@ impl SourceModel {
     #[inline(always)]
     pub(crate) fn components_of(&self, state: usize) -> Range<usize> {
         self.0.starts[state]..self.0.starts[state + 1]
+    }
+
+    /// All the components.
+    #[inline(always)]
+    pub(crate) fn gaussians(&self) -> Gaussians<'_> {
+        Gaussians {
+            means: &self.0.means,
+            variances: &self.0.variances,
+            inverse_deviations: &self.0.inverse_deviations,
+            log_weights: &self.0.log_weights,
+        }
     }
 
     #[inline(always)]

@@ -34,6 +34,7 @@
 mod aligned;
 #[cfg(target_arch = "x86_64")]
 mod dispatch;
+mod instructions;
 mod level;
 mod matrix;
 mod product;

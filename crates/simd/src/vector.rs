@@ -4,6 +4,9 @@ use std::f32::consts::{FRAC_1_SQRT_2, LOG2_E};
 
 use fearless_simd::prelude::*;
 
+pub use crate::instructions::add_high_bytes;
+use crate::instructions::{unzip_blocks, zip_within_blocks};
+
 /// ln 2 in two parts. Multiples of the first by an exponent are exact.
 const LN_2_HIGH: f32 = 355.0 / 512.0;
 const LN_2_LOW: f32 = -2.121_944_4e-4;
@@ -31,6 +34,15 @@ const LN: [f32; 8] = [
     -0.250_016_1,
     0.333_336_6,
     -0.499_999_94,
+];
+/// A fit of `2ˣ / √τ` for `|x| ≤ ½`.
+const DENSITY: [f32; 6] = [
+    5.296_546e-4,
+    3.859_982_5e-3,
+    2.214_414_2e-2,
+    9.583_439e-2,
+    0.276_525_63,
+    0.398_942_3,
 ];
 /// A fit of Mills' ratio at `a`, divided by `t`, in `t = 4 / (4 + a)` for all `a ≥ 0`.
 const MILLS: [f32; 10] = [
@@ -115,21 +127,21 @@ pub fn opaque_one<S: Simd>(simd: S) -> S::f32s {
 /// Transposes the square of as many of the first `rows` as a vector has lanes. The other rows stay.
 #[inline(always)]
 pub fn transpose<S: Simd>(rows: [S::f32s; 16]) -> [S::f32s; 16] {
-    /// Moves one bit of each element's row to its lane.
-    #[inline(always)]
-    fn round<S: Simd>(rows: [S::f32s; 16]) -> [S::f32s; 16] {
-        let (mut next, half) = (rows, S::f32s::LEN / 2);
-        for k in 0..half {
-            (next[2 * k], next[2 * k + 1]) = rows[k].interleave(rows[k + half]);
+    let (lanes, mut rows) = (S::f32s::LEN, rows);
+    // Squares of four are transposed inside their blocks, which is cheap, and then trade places.
+    for _ in 0..2 {
+        let old = rows;
+        for k in 0..lanes / 2 {
+            let from = k / 2 * 4 + k % 2;
+            (rows[2 * k], rows[2 * k + 1]) = zip_within_blocks::<S>(old[from], old[from + 2]);
         }
-        next
     }
-    let mut rows = round::<S>(round::<S>(rows));
-    if S::f32s::LEN >= 8 {
-        rows = round::<S>(rows);
-    }
-    if S::f32s::LEN == 16 {
-        rows = round::<S>(rows);
+    for _ in 0..lanes / 8 {
+        let old = rows;
+        for k in 0..lanes / 2 {
+            let from = k / 4 * 8 + k % 4;
+            (rows[k], rows[k + lanes / 2]) = unzip_blocks::<S>(old[from], old[from + 4]);
+        }
     }
     rows
 }
@@ -173,6 +185,16 @@ fn polynomial<S: Simd, const FUSED: bool, const N: usize>(
         );
     }
     mul_add::<S, FUSED>(odd, x, even)
+}
+
+/// The same in one chain, which takes the fewest operations.
+#[inline(always)]
+fn horner<S: Simd, const N: usize>(simd: S, x: S::f32s, coefficients: [f32; N]) -> S::f32s {
+    let mut value = S::f32s::splat(simd, coefficients[0]);
+    for &coefficient in &coefficients[1..] {
+        value = value.mul_add(x, coefficient);
+    }
+    value
 }
 
 /// `eˣ`, within 2 × 10⁻⁷ of its value.
@@ -281,8 +303,7 @@ fn ln_of_parts<S: Simd, const FUSED: bool>(
 #[derive(Clone, Copy, Debug)]
 pub struct Normal<S: Simd> {
     simd: S,
-    below_mean: S::mask32s,
-    ln_density: S::f32s,
+    z: S::f32s,
     density: S::f32s,
     /// Mills' ratio `Φ(-|z|) / N(z)`.
     mills: S::f32s,
@@ -301,8 +322,7 @@ impl<S: Simd> Normal<S> {
     pub fn of_parts(simd: S, z: S::f32s, density: S::f32s, mills: S::f32s) -> Self {
         Self {
             simd,
-            below_mean: z.simd_lt(0.0),
-            ln_density: (z * -0.5).mul_add(z, -LN_SQRT_TAU),
+            z,
             density,
             mills,
         }
@@ -311,9 +331,14 @@ impl<S: Simd> Normal<S> {
     /// `N(z)`.
     #[inline(always)]
     pub fn density_at(simd: S, z: S::f32s) -> S::f32s {
-        let exponent = (z * -0.5).mul_add(z, -LN_SQRT_TAU);
-        let density = exp_in_range(simd, exponent.max(LEAST_EXPONENT));
-        (exponent.simd_lt(LEAST_EXPONENT)).select(S::f32s::splat(simd, 0.0), density)
+        // Adding 1.5 × 2²³ rounds to a whole number n and leaves n in the low bits.
+        const ROUND: f32 = 12_582_912.0;
+        const LEAST_POWER: f32 = -123.5;
+        let power = z * z * (-0.5 * LOG2_E);
+        let rounded = power + ROUND;
+        let fit = horner(simd, power - (rounded - ROUND), DENSITY);
+        let density = S::f32s::from_bits(fit.to_bits() + (rounded.to_bits() << MANTISSA_BITS));
+        (power.simd_gt(LEAST_POWER)).select(density, S::f32s::splat(simd, 0.0))
     }
 
     /// Mills' ratio `Φ(-|z|) / N(z)`.
@@ -326,13 +351,13 @@ impl<S: Simd> Normal<S> {
     /// `ln N(z)`.
     #[inline(always)]
     pub fn ln_density(self) -> S::f32s {
-        self.ln_density
+        (self.z * self.z).mul_add(-0.5, -LN_SQRT_TAU)
     }
 
     /// `Φ(z)`, which is 0 below about -13.
     #[inline(always)]
     pub fn cdf(self) -> S::f32s {
-        self.below_mean.select(self.tail(), -self.tail() + 1.0)
+        self.below_mean().select(self.tail(), -self.tail() + 1.0)
     }
 
     /// `ln Φ(z)`.
@@ -340,33 +365,40 @@ impl<S: Simd> Normal<S> {
     pub fn ln_cdf(self) -> S::f32s {
         // Above the mean, put back what rounding took from 1 - tail.
         let lost = (-self.cdf_factor() + 1.0) - self.tail();
-        ln_positive(self.simd, self.cdf_factor()) + self.below_mean.select(self.ln_density, lost)
+        ln_positive(self.simd, self.cdf_factor())
+            + self.below_mean().select(self.ln_density(), lost)
     }
 
     /// The exponent in `Φ = exp(exponent) × factor`: `ln N(z)` below the mean, and 0 above.
     #[inline(always)]
     pub fn cdf_exponent(self) -> S::f32s {
-        self.below_mean.select(self.ln_density, self.splat(0.0))
+        self.below_mean().select(self.ln_density(), self.splat(0.0))
     }
 
     /// The factor in `Φ = exp(exponent) × factor`, from `1 / (|z| + 2)` to 1.26. A kernel can
     /// multiply several together and take one logarithm.
     #[inline(always)]
     pub fn cdf_factor(self) -> S::f32s {
-        self.below_mean.select(self.mills, -self.tail() + 1.0)
+        self.below_mean()
+            .select(self.mills, (-self.density).mul_add(self.mills, 1.0))
     }
 
     /// `N(z) / Φ(z)`, which is near `-z` far below the mean, and 0 above about 13.
     #[inline(always)]
     pub fn ratio(self) -> S::f32s {
-        self.below_mean.select(self.splat(1.0), self.density) / self.cdf_factor()
+        self.below_mean().select(self.splat(1.0), self.density) / self.cdf_factor()
     }
 
     /// `ln(N(z) / Φ(z))`, which stays finite where [`ratio`](Self::ratio) underflows.
     #[inline(always)]
     pub fn ln_ratio(self) -> S::f32s {
-        self.below_mean.select(self.splat(0.0), self.ln_density)
+        self.below_mean().select(self.splat(0.0), self.ln_density())
             - ln_positive(self.simd, self.cdf_factor())
+    }
+
+    #[inline(always)]
+    fn below_mean(self) -> S::mask32s {
+        self.z.simd_lt(0.0)
     }
 
     /// `Φ(-|z|)`.

@@ -7,15 +7,18 @@ use polypitch_simd::vector::{load, store, transpose};
 
 use super::{Algebra, Factor, LANES, Source, Terms, Wide};
 
-/// The vectors of a whole strip. The sums of a group have room for as many [`Wide`] ones.
-pub(super) const MOST_VECTORS: usize = 4;
+/// The columns of a whole strip. The sums of a group have room for as many [`Wide`] numbers.
+pub(super) const STRIP: usize = 128;
 
 #[derive(Clone, Copy)]
 struct Column {
+    offset: f32,
     factor: Factor,
     /// The position of its state among the source's chosen ones.
     slot: usize,
-    is_last_of_state: bool,
+    /// The columns from this one to its state's last.
+    remaining: usize,
+    is_first_of_state: bool,
 }
 
 pub(super) struct Columns {
@@ -25,7 +28,7 @@ pub(super) struct Columns {
     width: usize,
 }
 
-/// One panel or two.
+/// The panels of up to [`STRIP`] columns.
 pub(super) struct Strip<'a> {
     /// Each panel has two vectors for each term.
     pub(super) panels: &'a [f32],
@@ -60,12 +63,20 @@ impl Columns {
         for (slot, members) in source.groups().enumerate() {
             for (index, &member) in members.iter().enumerate() {
                 self.columns.push(Column {
-                    factor: Factor::exp(source.terms.offsets[member]),
+                    offset: source.terms.offsets[member],
+                    factor: Factor::default(),
                     slot,
-                    is_last_of_state: index + 1 == members.len(),
+                    remaining: members.len() - index,
+                    is_first_of_state: index == 0,
                 });
             }
         }
+        Factor::set_each(
+            simd,
+            &mut self.columns,
+            |column| column.offset,
+            |column, factor| column.factor = factor,
+        );
         self.least_trusted[..source.chosen.len().next_multiple_of(size)].fill(0.0);
         if any_risky {
             for (least, &member) in self.least_trusted.iter_mut().zip(&source.chosen) {
@@ -74,14 +85,10 @@ impl Columns {
         }
     }
 
-    /// The columns, so many vectors at a time. The last time may have fewer.
     #[inline(always)]
-    pub(super) fn strips(&self, lanes: usize, vectors: usize) -> impl Iterator<Item = Strip<'_>> {
-        (self.columns.chunks(vectors * lanes).enumerate()).map(move |(index, columns)| {
-            let (first, size) = (
-                index * vectors * lanes,
-                columns.len().next_multiple_of(2 * lanes),
-            );
+    pub(super) fn strips(&self, lanes: usize) -> impl Iterator<Item = Strip<'_>> {
+        (self.columns.chunks(STRIP).enumerate()).map(move |(index, columns)| {
+            let (first, size) = (index * STRIP, columns.len().next_multiple_of(2 * lanes));
             Strip {
                 panels: &self.panels[first * self.width..][..size * self.width],
                 least_trusted: &self.least_trusted[first..][..size],
@@ -103,33 +110,70 @@ pub(super) struct Target<'a> {
 }
 
 impl Strip<'_> {
+    /// The vectors that hold any column.
+    #[inline(always)]
+    pub(super) fn vectors(&self, lanes: usize) -> usize {
+        self.columns.len().div_ceil(lanes)
+    }
+
     /// Adds up the columns of a vector of groups, state by state. `sums` starts with the first of those
-    /// groups. `total` is what earlier strips had of the first state, and the result is the same for the next.
+    /// groups. `total` is what earlier strips had of the first state, and the result is the same for the next. `turned` is scratch.
     #[inline(always)]
     pub(super) fn add_states<S: Simd>(
         &self,
         simd: S,
         sums: &[f32],
         mut total: Wide<S>,
+        turned: &mut [Wide<S>; STRIP],
         target: Target<'_>,
     ) -> Wide<S> {
         let lanes = S::f32s::LEN;
-        let sums = &sums[..2 * MOST_VECTORS * lanes * lanes];
-        for (v, columns) in (0..MOST_VECTORS).zip(self.columns.chunks(lanes)) {
+        let sums = &sums[..2 * STRIP * lanes];
+        for (v, turned) in (0..self.vectors(lanes)).zip(turned.chunks_exact_mut(lanes)) {
             let mantissas = across_groups(simd, sums, 2 * v);
             let exponents = across_groups(simd, sums, 2 * v + 1);
-            for (lane, column) in (0..lanes).zip(columns) {
-                let sum = Wide::<S>::new(mantissas[lane], exponents[lane].bitcast());
-                total = Wide::sum([sum.times(column.factor), total]);
-                if column.is_last_of_state {
-                    let values = &mut target.table[column.slot * target.stride..];
-                    store(simd, total.ln(simd), &mut values[..target.remaining]);
-                    total = Wide::zero(simd);
-                }
+            for (lane, turned) in turned.iter_mut().enumerate() {
+                *turned = Wide::new(mantissas[lane], exponents[lane].bitcast());
             }
+        }
+        // The totals of the states take the places of the columns that are done.
+        let (mut start, mut states) = (0, 0);
+        while let Some(column) = self.columns.get(start) {
+            let count = column.remaining.min(self.columns.len() - start).min(6);
+            let (sums, columns) = (&turned[start..], &self.columns[start..]);
+            let sum = match count {
+                ..=1 => weighted::<S, 1>(sums, columns),
+                2 => weighted::<S, 2>(sums, columns),
+                3 => weighted::<S, 3>(sums, columns),
+                4 => weighted::<S, 4>(sums, columns),
+                5 => weighted::<S, 5>(sums, columns),
+                6.. => weighted::<S, 6>(sums, columns),
+            };
+            total = if column.is_first_of_state {
+                sum
+            } else {
+                Wide::sum([sum, total])
+            };
+            turned[states] = total;
+            states += usize::from(count == column.remaining);
+            start += count;
+        }
+        for (slot, total) in (self.columns[0].slot..).zip(&turned[..states]) {
+            let values = &mut target.table[slot * target.stride..];
+            store(simd, total.ln(simd), &mut values[..target.remaining]);
         }
         total
     }
+}
+
+/// The sum of the first `N` columns' sums, each times its factor.
+#[inline(always)]
+fn weighted<S: Simd, const N: usize>(sums: &[Wide<S>], columns: &[Column]) -> Wide<S> {
+    let mut terms = [sums[0]; N];
+    for ((term, sum), column) in terms.iter_mut().zip(&sums[..N]).zip(&columns[..N]) {
+        *term = sum.times(column.factor);
+    }
+    Wide::sum(terms)
 }
 
 /// Turns the same vector of each group's sums into one vector for each column.
@@ -138,7 +182,7 @@ fn across_groups<S: Simd>(simd: S, sums: &[f32], vector: usize) -> [S::f32s; LAN
     let lanes = S::f32s::LEN;
     let mut square = [S::f32s::splat(simd, 0.0); LANES];
     for (group, values) in square[..lanes].iter_mut().enumerate() {
-        *values = load(simd, &sums[(2 * MOST_VECTORS * group + vector) * lanes..]);
+        *values = load(simd, &sums[2 * STRIP * group + vector * lanes..]);
     }
     transpose::<S>(square)
 }

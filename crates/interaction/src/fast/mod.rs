@@ -24,7 +24,7 @@
 //! `Π_d (row[d] + column[d])`: a matrix product with addition and multiplication exchanged. A frame takes
 //! three steps:
 //!
-//! 1. prepare the offset and the terms of every component that may matter (here);
+//! 1. prepare the offset and the terms of every component that may matter ([`terms`]);
 //! 2. choose the components worth combining ([`prune`]), or in an exact kernel all that can count ([`outweighed`]);
 //! 3. fill the table, and sum its entries by joint state ([`table`]).
 //!
@@ -35,10 +35,10 @@
 //! | Word | Is |
 //! |---|---|
 //! | Panel | Two vectors of columns, stored bin after bin, with one column in each lane |
-//! | Strip | The one or two panels that a tile spans |
+//! | Strip | The panels of 128 columns. A tile spans one panel or two, or at a strip's end half of one |
 //! | Group | The rows of one joint state of the other sources. Their entries are summed |
 //! | Band | The rows that a tile spans: up to six of one group |
-//! | Block | 32 groups, whose sums stay in the first-level cache while the strips pass |
+//! | Block | 32 groups, whose sums are kept until a strip is done |
 //!
 //! # Range
 //!
@@ -53,25 +53,28 @@
 //!
 //! [`Reference`](crate::Reference) computes eqs. 4 and 5 as they are written, and the tests compare the two.
 
+mod algebra;
 mod columns;
 mod outweighed;
 mod prune;
 mod rows;
 mod table;
 mod tails;
+mod terms;
 mod tiles;
 mod wide;
 
-use std::marker::PhantomData;
-
-use polypitch_simd::{Aligned, dispatch, level, prelude::*};
+use polypitch_simd::{dispatch, level, prelude::*};
 
 use crate::error::check_product;
 use crate::reference::MAX_JOINT_STATES;
-use crate::source::{Component, check_sources};
+use crate::source::{Component, Gaussians, check_sources};
 use crate::{Error, Kernel, Likelihoods, Observation, SourceModel};
+pub(crate) use algebra::{Algebra, BATCH, Tile};
 use prune::Pruner;
 use table::Tabulator;
+use terms::Source;
+pub(crate) use terms::Terms;
 pub(crate) use wide::{Factor, Product, Wide};
 
 /// Combinations of components that a pruned kernel scores: 256 components each for two sources.
@@ -82,158 +85,14 @@ const MAX_ROWS: usize = 1 << 17;
 /// The lanes of the widest vector.
 const LANES: usize = 16;
 
-/// The densities of `ROWS` rows by `VECTORS` vectors of columns, without the columns' offsets.
-pub(crate) struct Tile<S: Simd, const ROWS: usize, const VECTORS: usize> {
-    pub(crate) values: [[Wide<S>; ROWS]; VECTORS],
-    /// The smallest intermediate result, to compare with [`Algebra::least_trusted`].
-    pub(crate) least: [[S::f32s; ROWS]; VECTORS],
-}
-
-/// What sets one interaction model apart. Rows of features and of each plane of terms are padded.
-pub(crate) trait Algebra: Send + Sync + 'static {
-    /// Terms for each bin.
-    const PLANES: usize;
-    /// Whether terms can underflow, so that an exact kernel keeps their logarithms too.
-    const HAS_TAILS: bool;
-    /// Whether a tile gains from having several panels. If not, it has one.
-    const SHARES_LOADS: bool;
-    /// Whether it has a [`guess`](Self::guess), by which a pruned kernel leaves components out unprepared.
-    const SCREENS: bool = false;
-    /// The feature in a padding bin.
-    const PADDING: f32;
-
-    /// Turns the terms of all other sources into each bin's *reach*: the deviations above a component from which
-    /// the bin is as likely to be theirs.
-    fn reach(_others: &mut [f32]) {}
-
-    /// About the rank of a component beside a vague source, at a fraction of the cost of its terms. The
-    /// source's gain has been taken from the features.
-    #[inline(always)]
-    fn guess<S: Simd>(_: S, _features: &[f32], _reach: &[f32], _: Component<'_>) -> f32 {
-        0.0
-    }
-
-    /// Fills in a component's terms, and returns its offset. Each of `scratch` is as long as the terms.
-    fn prepare<S: Simd>(
-        simd: S,
-        features: &[f32],
-        component: Component<'_>,
-        gain: f32,
-        terms: &mut [f32],
-        scratch: &mut [Aligned<f32>; 2],
-    ) -> f32;
-
-    /// Fills in the logarithms of a component's terms, if the algebra [has tails](Self::HAS_TAILS).
-    #[inline(always)]
-    fn tails<S: Simd>(_: S, _features: &[f32], _: Component<'_>, _gain: f32, _tails: &mut [f32]) {}
-
-    /// Adjusts the terms that are in every combination, so that padding has no effect.
-    fn complete_background(background: &mut Terms, dimensions: usize, pruned: bool);
-
-    /// Adds the terms of a source about which nothing is known.
-    fn add_vague_source(features: &[f32], terms: &mut [f32]);
-
-    /// About the log-density of the terms `a + b`, up to a constant.
-    fn rank<S: Simd>(simd: S, features: &[f32], a: &[f32], b: &[f32]) -> f32;
-
-    /// Brings terms into the range that [`tile`](Self::tile) needs, and returns what must then be
-    /// added to a log-density.
-    fn rescale<S: Simd>(simd: S, features: &[f32], rows: &mut [f32], columns: &mut [f32]) -> f32;
-
-    /// A combination is worked out again from its tails, if there are any, where its smallest intermediate result is
-    /// below this value for both its row and its column. Terms with a value above 0 are *risky*.
-    fn least_trusted<S: Simd>(simd: S, terms: &[f32]) -> f32;
-
-    /// Combines each row with each column, and multiplies in the row's factor. Each of the `panels`
-    /// holds two vectors for each term. `RISKY` is false if all rows, or all columns, are safe.
-    fn tile<S: Simd, const ROWS: usize, const VECTORS: usize, const RISKY: bool>(
-        simd: S,
-        rows: [&[f32]; ROWS],
-        factors: [Factor; ROWS],
-        panels: &[f32],
-    ) -> Tile<S, ROWS, VECTORS>;
-}
-
-/// Prepared components, one row each.
-pub(crate) struct Terms {
-    offsets: Vec<f32>,
-    pub(crate) values: Aligned<f32>,
-    /// Empty unless they are needed.
-    pub(crate) tails: Vec<f32>,
-    width: usize,
-    scratch: [Aligned<f32>; 2],
-}
-
-impl Terms {
-    fn new(rows: usize, width: usize, tails: bool) -> Self {
-        Self {
-            offsets: vec![0.0; rows],
-            values: Aligned::zeros(rows * width),
-            tails: vec![0.0; if tails { rows * width } else { 0 }],
-            width,
-            scratch: [(); 2].map(|()| Aligned::zeros(width)),
-        }
-    }
-
-    #[inline(always)]
-    fn prepare<S: Simd, A: Algebra>(
-        &mut self,
-        simd: S,
-        row: usize,
-        features: &[f32],
-        component: Component<'_>,
-        gain: f32,
-    ) {
-        let values = &mut self.values[row * self.width..][..self.width];
-        self.offsets[row] = A::prepare(simd, features, component, gain, values, &mut self.scratch);
-    }
-
-    #[inline(always)]
-    fn row(&self, row: usize) -> &[f32] {
-        &self.values[row * self.width..][..self.width]
-    }
-}
-
-/// One source in the frame at hand.
-struct Source {
-    model: SourceModel,
-    terms: Terms,
-    /// The state that each row of `terms` belongs to, in rising order.
-    states: Vec<usize>,
-    /// The component of the model in each row, and whether the row's tails are yet to be filled in.
-    components: Vec<usize>,
-    awaits_tails: Vec<bool>,
-    gain: f32,
-    /// The rows to combine, in the order of their states.
-    chosen: Vec<usize>,
-}
-
-impl Source {
-    /// The chosen rows of each state that has any.
-    fn groups(&self) -> impl Iterator<Item = &[usize]> {
-        self.chosen
-            .chunk_by(|&a, &b| self.states[a] == self.states[b])
-    }
-
-    #[inline(always)]
-    fn fill_tails<S: Simd, A: Algebra>(&mut self, simd: S, features: &[f32], row: usize) {
-        if std::mem::take(&mut self.awaits_tails[row]) {
-            let tails = &mut self.terms.tails[row * self.terms.width..][..self.terms.width];
-            let component = self.model.component(self.components[row]);
-            A::tails(simd, features, component, self.gain, tails);
-        }
-    }
-}
-
-pub(crate) struct FastKernel<A> {
+pub(crate) struct FastKernel<A: Algebra> {
     sources: Vec<Source>,
     features: Vec<f32>,
     /// The padded means, variances and inverse deviations of the noise.
     noise: [Vec<f32>; 3],
     background: Terms,
     pruner: Option<Pruner>,
-    tabulator: Tabulator,
-    algebra: PhantomData<A>,
+    tabulator: Tabulator<A>,
 }
 
 impl<A: Algebra> FastKernel<A> {
@@ -248,15 +107,7 @@ impl<A: Algebra> FastKernel<A> {
         let table = check_product("joint states", models.iter().map(states), MAX_JOINT_STATES)?;
         let rows = models[1..].iter().map(components);
         let rows = check_product("rows of combined components", rows, MAX_ROWS)?;
-        let source = |model: &SourceModel| Source {
-            model: model.clone(),
-            terms: Terms::new(model.component_count(), width, tails),
-            states: Vec::with_capacity(model.component_count()),
-            components: Vec::with_capacity(model.component_count()),
-            awaits_tails: vec![true; model.component_count()],
-            gain: 0.0,
-            chosen: Vec::with_capacity(model.component_count()),
-        };
+        let source = |model| Source::new(model, width, tails);
 
         Ok(Self {
             sources: models.iter().map(source).collect(),
@@ -270,7 +121,6 @@ impl<A: Algebra> FastKernel<A> {
                 components(&models[0]),
                 width,
             ),
-            algebra: PhantomData,
         })
     }
 
@@ -291,7 +141,13 @@ impl<A: Algebra> FastKernel<A> {
                 variances: &self.noise[1],
                 inverse_deviations: &self.noise[2],
             };
-            (self.background).prepare::<S, A>(simd, 0, &self.features, noise, 0.0);
+            let own = Gaussians {
+                means: noise.means,
+                variances: noise.variances,
+                inverse_deviations: noise.inverse_deviations,
+                log_weights: &[0.0],
+            };
+            (self.background).prepare::<S, A>(simd, 0, &self.features, (own, &[0]), 0.0);
             if !self.background.tails.is_empty() {
                 A::tails(simd, &self.features, noise, 0.0, &mut self.background.tails);
             }
@@ -303,8 +159,7 @@ impl<A: Algebra> FastKernel<A> {
         A::complete_background(&mut self.background, dimensions, self.pruner.is_some());
 
         for (index, source) in self.sources.iter_mut().enumerate() {
-            let gain = observation.gain(index);
-            source.gain = gain;
+            source.gain = observation.gain(index);
             source.states.clear();
             source.components.clear();
             for state in observation.states(index, source.model.state_count()) {
@@ -314,13 +169,7 @@ impl<A: Algebra> FastKernel<A> {
             if let Some(pruner) = self.pruner.as_mut().filter(|_| A::SCREENS) {
                 pruner.screen::<S, A>(simd, &self.features, &self.background, source);
             }
-            for (row, &component) in source.components.iter().enumerate() {
-                let component = source.model.component(component);
-                (source.terms).prepare::<S, A>(simd, row, &self.features, component, gain);
-            }
-            source.awaits_tails[..source.components.len()].fill(true);
-            source.chosen.clear();
-            source.chosen.extend(0..source.states.len());
+            source.prepare::<S, A>(simd, &self.features);
             if A::HAS_TAILS && self.pruner.is_none() {
                 outweighed::leave_out::<S, A>(simd, &self.features, source);
             }
@@ -351,7 +200,7 @@ impl<A: Algebra> Kernel for FastKernel<A> {
         let axes =
             (sources.iter()).map(|source| source.groups().map(|rows| source.states[rows[0]]));
         let table = likelihoods.reset(axes);
-        dispatch!(level(), simd => tabulator.fill::<_, A>(simd, features, background, sources, table));
+        dispatch!(level(), simd => tabulator.fill(simd, features, background, sources, table));
         Ok(())
     }
 }

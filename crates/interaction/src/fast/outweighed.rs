@@ -23,7 +23,9 @@ pub(super) fn leave_out<S: Simd, A: Algebra>(simd: S, features: &[f32], source: 
         let (rows, first_kept) = (start..start + own.count(), kept);
         let offsets = &source.terms.offsets;
         let (least, most) = (offsets[rows.clone()].iter())
-            .fold((f32::MAX, f32::MIN), |(a, b), &x| (a.min(x), b.max(x)));
+            .fold((f32::MAX, f32::MIN), |(a, b), &x| {
+                (if x < a { x } else { a }, if x > b { x } else { b })
+            });
         let is_uneven = most - least > MARGIN;
         if is_uneven {
             source.chosen[rows.clone()]

@@ -7,22 +7,34 @@ use std::ops::Range;
 use polypitch_core::limits::MAX_VOICES;
 use polypitch_simd::Aligned;
 use polypitch_simd::prelude::*;
+use polypitch_simd::vector::load;
 
 use super::{Algebra, Factor, Source, Terms};
 
-/// The groups in a block. Their sums stay in the first-level cache.
+/// The groups in a block.
 pub(super) const BLOCK: usize = 32;
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Row {
+pub(super) struct Row<O> {
     /// Where its terms start.
     pub(super) start: usize,
     group: usize,
     offset: f32,
     pub(super) factor: Factor,
+    pub(super) opening: O,
     pub(super) least_trusted: f32,
-    /// For each source, the row of its terms that is in this combination.
-    pub(super) members: [u32; MAX_VOICES],
+}
+
+impl<O> Row<O> {
+    /// For each source but the first, the row of its terms that is in this combination.
+    pub(super) fn members(&self, sources: &[Source]) -> [usize; MAX_VOICES] {
+        let (mut members, mut rest) = ([0; MAX_VOICES], self.start / sources[0].terms.width);
+        for (member, source) in members.iter_mut().zip(sources).skip(1).rev() {
+            *member = source.chosen[rest % source.chosen.len()];
+            rest /= source.chosen.len();
+        }
+        members
+    }
 }
 
 /// The rows of one tile. They belong to one group, and are all safe or all risky.
@@ -35,10 +47,10 @@ pub(super) struct Band {
     is_risky: bool,
 }
 
-pub(super) struct Rows {
-    rows: Vec<Row>,
+pub(super) struct Rows<A: Algebra> {
+    rows: Vec<Row<A::Opening>>,
     terms: Aligned<f32>,
-    spare_rows: Vec<Row>,
+    spare_rows: Vec<Row<A::Opening>>,
     spare_terms: Aligned<f32>,
     bands: Vec<Band>,
     /// Where each block's bands end.
@@ -47,7 +59,7 @@ pub(super) struct Rows {
     used: usize,
 }
 
-impl Rows {
+impl<A: Algebra> Rows<A> {
     /// Room for so many rows of `width` terms, in so many groups.
     pub(super) fn new(rows: usize, groups: usize, width: usize) -> Self {
         Self {
@@ -63,16 +75,21 @@ impl Rows {
 
     /// Builds the rows, one source at a time, and returns the number of groups.
     #[inline(always)]
-    pub(super) fn combine(&mut self, background: &Terms, sources: &[Source]) -> usize {
-        let width = background.width;
-        self.terms[..width].copy_from_slice(&background.values);
+    pub(super) fn combine<S: Simd>(
+        &mut self,
+        simd: S,
+        background: &Terms,
+        sources: &[Source],
+    ) -> usize {
+        let (width, lanes) = (background.width, S::f32s::LEN);
+        self.terms[..width].copy_from_slice(background.row(0));
         self.rows.clear();
         self.rows.push(Row {
             offset: background.offsets[0],
             ..Row::default()
         });
         let mut groups = 1;
-        for (index, source) in sources.iter().enumerate().skip(1) {
+        for source in &sources[1..] {
             let (new, new_terms) = (&mut self.spare_rows, &mut self.spare_terms[..]);
             let states = source.groups().count();
             new.clear();
@@ -80,16 +97,17 @@ impl Rows {
                 for (state, members) in source.groups().enumerate() {
                     for &member in members {
                         let start = new.len() * width;
-                        let mut row = *row;
-                        row.start = start;
-                        row.group = row.group * states + state;
-                        row.offset += source.terms.offsets[member];
-                        row.members[index] = member as u32;
-                        let addends = terms.iter().zip(source.terms.row(member));
-                        for (sum, (a, b)) in new_terms[row.start..].iter_mut().zip(addends) {
-                            *sum = a + b;
+                        new.push(Row {
+                            start,
+                            group: row.group * states + state,
+                            offset: row.offset + source.terms.offsets[member],
+                            ..Row::default()
+                        });
+                        let own = source.terms.row(member).chunks_exact(lanes);
+                        let sums = new_terms[start..][..width].chunks_exact_mut(lanes);
+                        for (sum, (a, b)) in sums.zip(terms.chunks_exact(lanes).zip(own)) {
+                            (load(simd, a) + load(simd, b)).store_slice(sum);
                         }
-                        new.push(row);
                     }
                 }
             }
@@ -113,15 +131,15 @@ impl Rows {
 
     /// Gives each row its factor, with `rescaling` added to its logarithm, and puts it in a band.
     #[inline(always)]
-    pub(super) fn arrange<S: Simd, A: Algebra>(
-        &mut self,
-        simd: S,
-        rescaling: f32,
-        most_rows: [usize; 2],
-    ) {
+    pub(super) fn arrange<S: Simd>(&mut self, simd: S, rescaling: f32, most_rows: [usize; 2]) {
         let width = self.used / self.rows.len();
+        Factor::set_each(
+            simd,
+            &mut self.rows,
+            |row| row.offset + rescaling,
+            |row, factor| (row.factor, row.opening) = (factor, A::opening(factor)),
+        );
         for (row, terms) in self.rows.iter_mut().zip(self.terms.chunks_exact(width)) {
-            row.factor = Factor::exp(row.offset + rescaling);
             row.least_trusted = A::least_trusted(simd, terms);
         }
         self.form_bands(most_rows);
@@ -129,7 +147,7 @@ impl Rows {
 
     /// A block's safe bands come first. `most_rows` are those of a safe and of a risky band.
     fn form_bands(&mut self, most_rows: [usize; 2]) {
-        let place = |row: &Row| {
+        let place = |row: &Row<_>| {
             (
                 row.group / BLOCK,
                 row.least_trusted != 0.0,
@@ -181,7 +199,7 @@ impl Rows {
     }
 
     #[inline(always)]
-    pub(super) fn of(&self, band: &Band) -> &[Row] {
+    pub(super) fn of(&self, band: &Band) -> &[Row<A::Opening>] {
         &self.rows[band.rows.clone()]
     }
 }

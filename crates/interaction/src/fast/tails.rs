@@ -25,10 +25,10 @@ impl FromTails<'_> {
     pub(super) fn mend<S: Simd, A: Algebra, const ROWS: usize>(
         &mut self,
         simd: S,
-        rows: &[Row],
+        rows: &[Row<A::Opening>],
         least_trusted: &[f32],
         sums: [Wide<S>; 2],
-        tile: &mut Tile<S, ROWS, 2>,
+        tile: &mut Tile<S, ROWS>,
     ) {
         for index in 0..2 * ROWS {
             let (row, half) = (&rows[index / 2], index % 2);
@@ -50,19 +50,19 @@ impl FromTails<'_> {
     fn redo<S: Simd, A: Algebra>(
         &mut self,
         simd: S,
-        row: &Row,
+        row: &Row<A::Opening>,
         first: usize,
         mut lanes: u64,
     ) -> [f32; LANES] {
         simd.vectorize(
             #[inline(always)]
             || {
-                let (mut logs, mut members) = ([0.0; LANES], row.members);
+                let (mut logs, mut members) = ([0.0; LANES], row.members(self.sources));
                 while lanes != 0 {
                     let lane = lanes.trailing_zeros() as usize;
-                    members[0] = self.sources[0].chosen[self.first_column + first + lane] as u32;
+                    members[0] = self.sources[0].chosen[self.first_column + first + lane];
                     for (source, &member) in self.sources.iter_mut().zip(&members) {
-                        source.fill_tails::<S, A>(simd, self.features, member as usize);
+                        source.fill_tails::<S, A>(simd, self.features, member);
                     }
                     logs[lane] = self.log_density(simd, &members) - self.rescaling;
                     lanes &= lanes - 1;
@@ -73,13 +73,12 @@ impl FromTails<'_> {
     }
 
     #[inline(always)]
-    fn log_density<S: Simd>(&self, simd: S, members: &[u32]) -> f32 {
+    fn log_density<S: Simd>(&self, simd: S, members: &[usize]) -> f32 {
         let width = self.background.width;
         let mut logs = S::f32s::splat(simd, 0.0);
         let mut product = Product::new(simd);
-        let tails = |source: usize| {
-            &self.sources[source].terms.tails[members[source] as usize * width..][..width]
-        };
+        let tails =
+            |source: usize| &self.sources[source].terms.tails[members[source] * width..][..width];
         // With no noise the background has only padding, where the sources have nothing: that is no sum.
         let is_quiet = self.background.tails[0] == f32::MIN;
         for bin in (0..width).step_by(S::f32s::LEN) {

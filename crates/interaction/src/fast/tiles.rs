@@ -1,53 +1,55 @@
 //! Scores bands of rows against one strip of columns, and adds the results to their groups' sums.
 
+use std::ops::Range;
+
 use polypitch_simd::prelude::*;
 use polypitch_simd::vector::has_32_registers;
 
-use super::columns::{MOST_VECTORS, Strip};
-use super::rows::{Band, Row, Rows};
+use super::columns::{STRIP, Strip};
+use super::rows::{Band, Rows};
 use super::tails::FromTails;
-use super::{Algebra, Factor, Tile, Wide};
+use super::{Algebra, Wide};
 
 /// The most rows of a risky tile, which is one panel wide.
 pub(super) const RISKY_ROWS: usize = 2;
 
-/// The most rows and vectors of a safe tile: as many as the registers hold.
-pub(super) const fn safe_shape<S: Simd, A: Algebra>() -> [usize; 2] {
-    [
-        6,
-        if A::SHARES_LOADS && has_32_registers::<S>() {
-            MOST_VECTORS
-        } else {
-            2
-        },
-    ]
-}
+/// The most rows of a safe tile.
+pub(super) const SAFE_ROWS: usize = 6;
 
 /// Its loops are functions of their own, so that each has all the registers.
-#[derive(Clone, Copy)]
-pub(super) struct Tiler<'a> {
+pub(super) struct Tiler<'a, A: Algebra> {
     pub(super) features: &'a [f32],
-    pub(super) rows: &'a Rows,
+    pub(super) rows: &'a Rows<A>,
     pub(super) strip: &'a Strip<'a>,
 }
 
-impl Tiler<'_> {
+impl<A: Algebra> Tiler<'_, A> {
+    /// Tiles are as wide as the registers allow, and narrower at the strip's end.
     #[inline(always)]
-    pub(super) fn add_safe<S: Simd, A: Algebra>(self, simd: S, bands: &[Band], sums: &mut [f32]) {
-        if const { safe_shape::<S, A>()[1] > 2 }
-            && self.strip.least_trusted.len() > 2 * S::f32s::LEN
-        {
-            self.add_safe_of::<S, A, MOST_VECTORS>(simd, bands, sums);
-        } else {
-            self.add_safe_of::<S, A, 2>(simd, bands, sums);
+    pub(super) fn add_safe<S: Simd>(&self, simd: S, bands: &[Band], sums: &mut [f32]) {
+        let mut rest = 0..self.strip.vectors(S::f32s::LEN);
+        if const { A::SHARES_LOADS && has_32_registers::<S>() } {
+            let wide = rest.end.next_multiple_of(2) / 4 * 4;
+            if wide > 0 {
+                self.add_safe_of::<S, 4>(simd, bands, 0..wide, sums);
+            }
+            rest.start = wide;
+            if rest.len() == 1 {
+                return self.add_safe_of::<S, 1>(simd, bands, rest, sums);
+            }
+        }
+        if !rest.is_empty() {
+            self.add_safe_of::<S, 2>(simd, bands, rest, sums);
         }
     }
 
+    /// Covers the strip's `vectors` with tiles that are `VECTORS` wide.
     #[inline(never)]
-    fn add_safe_of<S: Simd, A: Algebra, const VECTORS: usize>(
-        self,
+    fn add_safe_of<S: Simd, const VECTORS: usize>(
+        &self,
         simd: S,
         bands: &[Band],
+        vectors: Range<usize>,
         sums: &mut [f32],
     ) {
         simd.vectorize(
@@ -56,13 +58,14 @@ impl Tiler<'_> {
                 // A vector on the stack makes the compiler align it, and the exponents that it spills there.
                 std::hint::black_box(Wide::zero(simd));
                 for band in bands {
-                    match self.rows.of(band).len().min(safe_shape::<S, A>()[0]) {
-                        ..=1 => self.add_tile::<S, A, 1, VECTORS>(simd, band, sums),
-                        2 => self.add_tile::<S, A, 2, VECTORS>(simd, band, sums),
-                        3 => self.add_tile::<S, A, 3, VECTORS>(simd, band, sums),
-                        4 => self.add_tile::<S, A, 4, VECTORS>(simd, band, sums),
-                        5 => self.add_tile::<S, A, 5, VECTORS>(simd, band, sums),
-                        6.. => self.add_tile::<S, A, 6, VECTORS>(simd, band, sums),
+                    let vectors = vectors.clone();
+                    match self.rows.of(band).len() {
+                        ..=1 => self.add_band::<S, 1, VECTORS>(simd, band, vectors, sums),
+                        2 => self.add_band::<S, 2, VECTORS>(simd, band, vectors, sums),
+                        3 => self.add_band::<S, 3, VECTORS>(simd, band, vectors, sums),
+                        4 => self.add_band::<S, 4, VECTORS>(simd, band, vectors, sums),
+                        5 => self.add_band::<S, 5, VECTORS>(simd, band, vectors, sums),
+                        6.. => self.add_band::<S, SAFE_ROWS, VECTORS>(simd, band, vectors, sums),
                     }
                 }
             },
@@ -70,24 +73,27 @@ impl Tiler<'_> {
     }
 
     #[inline(always)]
-    fn add_tile<S: Simd, A: Algebra, const ROWS: usize, const VECTORS: usize>(
-        self,
+    fn add_band<S: Simd, const ROWS: usize, const VECTORS: usize>(
+        &self,
         simd: S,
         band: &Band,
+        vectors: Range<usize>,
         sums: &mut [f32],
     ) {
-        let tile =
-            self.tile::<S, A, ROWS, VECTORS, false>(simd, self.rows.of(band), self.strip.panels);
-        let mut totals = [Wide::zero(simd); VECTORS];
-        for (total, values) in totals.iter_mut().zip(&tile.values) {
-            *total = Wide::sum(*values);
+        let (terms, openings) = self.operands::<ROWS>(band);
+        let size = A::PLANES * self.features.len() * S::f32s::LEN;
+        let mut first = vectors.start;
+        while first < vectors.end {
+            let panels = &self.strip.panels[first * size..][..VECTORS.max(2) * size];
+            let totals = A::safe_sums::<S, ROWS, VECTORS>(simd, terms, openings, panels);
+            add_to_group(simd, band, first, totals, sums);
+            first += VECTORS;
         }
-        add_to_group(simd, band, 0, totals, sums);
     }
 
     #[inline(never)]
-    pub(super) fn add_risky<S: Simd, A: Algebra>(
-        self,
+    pub(super) fn add_risky<S: Simd>(
+        &self,
         simd: S,
         bands: &[Band],
         mut exact: FromTails<'_>,
@@ -99,10 +105,9 @@ impl Tiler<'_> {
                 for first in (0..self.strip.least_trusted.len() / S::f32s::LEN).step_by(2) {
                     for band in bands {
                         match self.rows.of(band).len() {
-                            ..=1 => self.add_mended::<S, A, 1>(simd, band, first, &mut exact, sums),
-                            2.. => self.add_mended::<S, A, RISKY_ROWS>(
-                                simd, band, first, &mut exact, sums,
-                            ),
+                            ..=1 => self.add_mended::<S, 1>(simd, band, first, &mut exact, sums),
+                            2.. => self
+                                .add_mended::<S, RISKY_ROWS>(simd, band, first, &mut exact, sums),
                         }
                     }
                     exact.first_column += 2 * S::f32s::LEN;
@@ -113,8 +118,8 @@ impl Tiler<'_> {
 
     /// Adds the tile whose panel starts at the vector `first`.
     #[inline(always)]
-    fn add_mended<S: Simd, A: Algebra, const ROWS: usize>(
-        self,
+    fn add_mended<S: Simd, const ROWS: usize>(
+        &self,
         simd: S,
         band: &Band,
         first: usize,
@@ -124,7 +129,8 @@ impl Tiler<'_> {
         let (rows, lanes) = (self.rows.of(band), S::f32s::LEN);
         let vector = lanes * A::PLANES * self.features.len();
         let panel = &self.strip.panels[first * vector..][..2 * vector];
-        let mut tile = self.tile::<S, A, ROWS, 2, true>(simd, rows, panel);
+        let (terms, openings) = self.operands::<ROWS>(band);
+        let mut tile = A::risky_tile(simd, terms, openings, panel);
         if !exact.background.tails.is_empty() {
             let earlier = [
                 sum_before(simd, band, first, sums),
@@ -137,27 +143,23 @@ impl Tiler<'_> {
         add_to_group(simd, band, first, totals, sums);
     }
 
+    /// The terms and the opening of each row of a band.
     #[inline(always)]
-    fn tile<S: Simd, A: Algebra, const ROWS: usize, const VECTORS: usize, const RISKY: bool>(
-        self,
-        simd: S,
-        rows: &[Row],
-        panels: &[f32],
-    ) -> Tile<S, ROWS, VECTORS> {
-        let width = A::PLANES * self.features.len();
-        let (mut terms, mut factors) = ([&[][..]; ROWS], [Factor::default(); ROWS]);
-        for (index, row) in rows[..ROWS].iter().enumerate() {
+    fn operands<const ROWS: usize>(&self, band: &Band) -> ([&[f32]; ROWS], [&A::Opening; ROWS]) {
+        let (rows, width) = (&self.rows.of(band)[..ROWS], A::PLANES * self.features.len());
+        let (mut terms, mut openings) = ([&[][..]; ROWS], [&rows[0].opening; ROWS]);
+        for (index, row) in rows.iter().enumerate() {
             terms[index] = &self.rows.terms()[row.start..][..width];
-            factors[index] = row.factor;
+            openings[index] = &row.opening;
         }
-        A::tile::<S, ROWS, VECTORS, RISKY>(simd, terms, factors, panels)
+        (terms, openings)
     }
 }
 
 /// Where the sum of a band's group starts, for one vector of the strip.
 #[inline(always)]
 fn position<S: Simd>(band: &Band, vector: usize) -> usize {
-    2 * (band.group * MOST_VECTORS + vector) * S::f32s::LEN
+    2 * (band.group * STRIP + vector * S::f32s::LEN)
 }
 
 /// The sum of the group's earlier bands.

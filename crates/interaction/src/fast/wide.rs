@@ -16,7 +16,7 @@ pub(crate) struct Wide<S: Simd> {
     exponent: S::i32s,
 }
 
-/// One such number.
+/// One such number, with a mantissa from 1 to below 2.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Factor {
     pub(crate) mantissa: f32,
@@ -24,12 +24,30 @@ pub(crate) struct Factor {
 }
 
 impl Factor {
+    /// Gives each of `items` the exponential of its `log`, a vector at a time.
     #[inline(always)]
-    pub(super) fn exp(log: f32) -> Self {
-        let power = (log * LOG2_E).clamp(-MAX_EXPONENT, MAX_EXPONENT);
-        Self {
-            mantissa: (power - power.floor()).exp2(),
-            exponent: power.floor() as i32,
+    pub(super) fn set_each<S: Simd, T>(
+        simd: S,
+        items: &mut [T],
+        log: impl Fn(&T) -> f32,
+        set: impl Fn(&mut T, Self),
+    ) {
+        /// With fewer at a time, a vector would be read while its lanes are still being written.
+        const ROOM: usize = 256;
+        let (mut values, mut exponents, lanes) = ([0.0; ROOM], [0; ROOM], S::f32s::LEN);
+        for items in items.chunks_mut(ROOM) {
+            for (value, item) in values.iter_mut().zip(&*items) {
+                *value = log(item);
+            }
+            let used = values[..items.len().next_multiple_of(lanes)].chunks_exact_mut(lanes);
+            for (values, exponents) in used.zip(exponents.chunks_exact_mut(lanes)) {
+                let wide = Wide::exp(simd, load(simd, values));
+                (wide.mantissa.max(1.0).min(2f32.next_down())).store_slice(values);
+                wide.exponent.store_slice(exponents);
+            }
+            for ((item, &mantissa), &exponent) in items.iter_mut().zip(&values).zip(&exponents) {
+                set(item, Self { mantissa, exponent });
+            }
         }
     }
 }
@@ -52,7 +70,10 @@ impl<S: Simd> Wide<S> {
     pub(crate) fn exp(simd: S, log: S::f32s) -> Self {
         let power = (log * LOG2_E).max(-MAX_EXPONENT).min(MAX_EXPONENT);
         let whole = power.floor();
-        Self::new(vector::exp(simd, (power - whole) * LN_2), whole.to_int())
+        Self::new(
+            vector::exp_in_range(simd, (power - whole) * LN_2),
+            whole.to_int(),
+        )
     }
 
     #[inline(always)]
@@ -71,7 +92,7 @@ impl<S: Simd> Wide<S> {
 
     /// The sum of one or more numbers.
     #[inline(always)]
-    pub(super) fn sum<const N: usize>(numbers: [Self; N]) -> Self {
+    pub(crate) fn sum<const N: usize>(numbers: [Self; N]) -> Self {
         if N == 1 {
             return numbers[0];
         }
@@ -147,6 +168,15 @@ impl<S: Simd> Product<S> {
     #[inline(always)]
     pub(crate) fn ln(self, simd: S) -> S::f32s {
         self.0.ln(simd)
+    }
+
+    /// The logarithm of its power of two, and its mantissa.
+    #[inline(always)]
+    pub(crate) fn split(self) -> (S::f32s, S::f32s) {
+        (
+            self.0.exponent.to_float::<S::f32s>() * LN_2,
+            self.0.mantissa,
+        )
     }
 
     /// `exp(-distance / 2) / √self`, with no logarithm.

@@ -81,6 +81,39 @@ fn one_outlying_bin_is_exact_at_every_distance() {
 }
 
 #[test]
+fn a_stretch_of_outlying_bins_is_exact_wherever_it_lies() {
+    // As the stretch rises, its product falls through the whole range of a float, for both sources alike.
+    let source = |shift: f32| {
+        let means = Array2::from_shape_fn((3, 48), |(component, _)| shift * component as f32);
+        let mixture = Gmm::new(array![0.2, 0.3, 0.5], means, Array2::ones((3, 48))).unwrap();
+        SourceModel::new(&[mixture]).unwrap()
+    };
+    let sources = [source(0.01), source(-0.02)];
+    for (first, step) in [0, 16, 32]
+        .into_iter()
+        .flat_map(|first| (0..100).map(move |step| (first, step)))
+    {
+        let mut features = [0.0; 48];
+        for (bin, feature) in features[first..][..16].iter_mut().enumerate() {
+            *feature = 3.5 + 0.02 * (step + bin) as f32;
+        }
+        assert_equals_reference(MixMax::exact(), &sources, &Observation::new(&features));
+    }
+}
+
+#[test]
+fn large_states_are_summed_whole_however_many_components_there_are() {
+    let rng = &mut Pcg32::seed_from_u64(10);
+    let other = sources(rng, &[3], 9, 20).remove(0);
+    for states in 1..=32 {
+        let own = SourceModel::new(&mixtures(rng, states, 20, 20, 0.3)).unwrap();
+        let (sources, observation) = ([own, other.clone()], Observation::new(&[0.2; 20]));
+        assert_equals_reference(MixMax::exact(), &sources, &observation);
+        assert_equals_reference(Linear::exact(), &sources, &observation);
+    }
+}
+
+#[test]
 fn any_number_of_sources_takes_gains_noise_and_shortlists() {
     let rng = &mut Pcg32::seed_from_u64(3);
     for states in [&[7][..], &[5, 6], &[4, 5, 6], &[3, 3, 3, 3]] {
