@@ -26,7 +26,8 @@ pub(crate) struct Kernel {
     cells: Buffer,
     /// `exp(−z² / 2)` of each partial on its cells, one after another.
     bells: Buffer,
-    spans: Vec<Range<usize>>,
+    /// The vectors of cells that each partial reaches.
+    spans: Vec<Range<u32>>,
 }
 
 #[derive(Clone, Debug)]
@@ -74,7 +75,7 @@ impl Kernel {
     /// The number of Gaussian values that the last step computed.
     #[cfg(feature = "bench")]
     pub(crate) fn evaluations(&self) -> usize {
-        self.spans.iter().map(Range::len).sum()
+        self.spans.iter().map(Range::len).sum::<usize>() * polypitch_simd::lanes(level())
     }
 
     #[inline(always)]
@@ -107,16 +108,16 @@ impl Kernel {
         for voice in &mixture.voices {
             let pitch_in_bins = voice.mean.exp() / spectrum.bin_width;
             for (partial, span) in voice.partials.iter().zip(&mut spans) {
-                let first = cell_at(partial.reach[0] * pitch_in_bins) / lanes * lanes;
-                let last = cell_at(partial.reach[1] * pitch_in_bins) / lanes * lanes;
-                *span = first..len.min(last + lanes);
-                values += span.end - first;
+                let first = cell_at(partial.reach[0] * pitch_in_bins) / lanes;
+                let last = cell_at(partial.reach[1] * pitch_in_bins) / lanes;
+                *span = first as u32..(len / lanes).min(last + 1) as u32;
+                values += (span.end - span.start) as usize;
             }
         }
-        self.bells.first(values);
+        self.bells.first(values * lanes);
     }
 
-    /// The denominator of eq. 6.
+    /// The denominator of eq. 6. A partial has only a vector or two, so each is looked up alone: slicing would cost more.
     #[inline(always)]
     fn add_densities<S: Simd, const MOVED: bool>(
         &mut self,
@@ -125,7 +126,10 @@ impl Kernel {
         spectrum: &Spectrum,
     ) {
         let (lanes, positions) = (S::f32s::LEN, &spectrum.positions[..]);
-        let (cells, mut bells) = (self.cells.first(positions.len()), &mut self.bells.0[..]);
+        let (cells, mut bells) = (
+            self.cells.first(positions.len()),
+            self.bells.0.chunks_exact_mut(lanes),
+        );
         for (cell, density) in cells.iter_mut().zip(&spectrum.background) {
             *cell = mixture.background * density;
         }
@@ -133,18 +137,15 @@ impl Kernel {
         for voice in &mixture.voices {
             for (partial, span) in voice.partials.iter().zip(&mut spans) {
                 let (centre, height) = (voice.mean + partial.offset, height(partial));
-                let (positions, densities) = (&positions[span.clone()], &mut cells[span.clone()]);
                 let scale = partial.sharpness * HALVINGS;
-                let own;
-                (own, bells) = bells.split_at_mut(positions.len());
-                let values = own
-                    .chunks_exact_mut(lanes)
-                    .zip(densities.chunks_exact_mut(lanes));
-                for ((own, density), positions) in values.zip(positions.chunks_exact(lanes)) {
+                for vector in span.clone() {
+                    let Some(own) = bells.next() else { break };
+                    let at = vector as usize * lanes..(vector as usize + 1) * lanes;
                     if MOVED {
-                        let u = load(simd, positions).mul_add(scale, -centre * scale);
+                        let u = (load(simd, &positions[at.clone()]) - centre) * scale;
                         bell(simd, u).store_slice(own);
                     }
+                    let density = &mut cells[at];
                     (load(simd, own).mul_add(height, load(simd, density))).store_slice(density);
                 }
             }
@@ -162,22 +163,20 @@ impl Kernel {
         let (lanes, positions) = (S::f32s::LEN, &spectrum.positions[..]);
         let (cells, mut bells, mut spans) = (
             &self.cells.0[..positions.len()],
-            &self.bells.0[..],
+            self.bells.0.chunks_exact(lanes),
             self.spans.iter(),
         );
         for voice in &mut mixture.voices {
             let mut pulls = S::f32s::splat(simd, 0.0);
             for (partial, span) in voice.partials.iter_mut().zip(&mut spans) {
                 let (mut mass, mut pull) = (S::f32s::splat(simd, 0.0), S::f32s::splat(simd, 0.0));
-                let (positions, ratios) = (&positions[span.clone()], &cells[span.clone()]);
-                let (own, centre);
-                ((own, bells), centre) =
-                    (bells.split_at(positions.len()), voice.mean + partial.offset);
-                let values = own.chunks_exact(lanes).zip(ratios.chunks_exact(lanes));
-                for ((own, ratios), positions) in values.zip(positions.chunks_exact(lanes)) {
-                    let share = load(simd, own) * load(simd, ratios);
+                let centre = voice.mean + partial.offset;
+                for vector in span.clone() {
+                    let Some(own) = bells.next() else { break };
+                    let at = vector as usize * lanes..(vector as usize + 1) * lanes;
+                    let share = load(simd, own) * load(simd, &cells[at.clone()]);
                     mass += share;
-                    pull = share.mul_add(load(simd, positions) - centre, pull);
+                    pull = share.mul_add(load(simd, &positions[at]) - centre, pull);
                 }
                 partial.mass = height(partial) * mass.reduce_sum();
                 pulls = pull.mul_add(height(partial) * partial.sharpness.powi(2), pulls);

@@ -6,7 +6,7 @@ pub(crate) use polypitch_simd::slice::{
 };
 use polypitch_simd::vector::{
     LEAST_EXPONENT, add_on_multipliers, exp, exp_in_range, ln, load, load_padded, opaque_one,
-    store, transpose,
+    reduce_each, store,
 };
 use polypitch_simd::{Matrix, MatrixMut, dispatch, level, matmul, max_plus};
 
@@ -96,7 +96,6 @@ pub(crate) fn best_sum<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
     best.reduce_max()
 }
 
-/// A row in each lane of the result, so that one transposition replaces as many reductions.
 #[inline(always)]
 pub(crate) fn best_sums<S: Simd>(
     simd: S,
@@ -119,11 +118,11 @@ pub(crate) fn best_sums<S: Simd>(
                 *most = most.max(load(simd, &rows[row * stride..]) + scores);
             }
         }
-        let maxima = transpose::<S>(maxima);
-        let mut most = maxima[0];
-        for &other in &maxima[1..lanes] {
-            most = most.max(other);
-        }
+        let most = reduce_each::<S>(
+            &maxima,
+            #[inline(always)]
+            |a, b| a.max(b),
+        );
         store(simd, most, &mut best[top..]);
     }
 }

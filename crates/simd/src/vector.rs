@@ -146,6 +146,31 @@ pub fn transpose<S: Simd>(rows: [S::f32s; 16]) -> [S::f32s; 16] {
     rows
 }
 
+/// A vector whose lanes are the first `rows`, each reduced by `join`, in any order. That is faster than one row at a time.
+#[inline(always)]
+pub fn reduce_each<S: Simd>(
+    rows: &[S::f32s],
+    join: impl Fn(S::f32s, S::f32s) -> S::f32s,
+) -> S::f32s {
+    let (mut count, mut fours) = (S::f32s::LEN / 4, [rows[0]; 4]);
+    for (four, &[a, b, c, d]) in fours[..count]
+        .iter_mut()
+        .zip(rows[..S::f32s::LEN].as_chunks().0)
+    {
+        let (even, odd) = (zip_within_blocks::<S>(a, c), zip_within_blocks::<S>(b, d));
+        let (low, high) = zip_within_blocks::<S>(join(even.0, even.1), join(odd.0, odd.1));
+        *four = join(low, high);
+    }
+    while count > 1 {
+        count /= 2;
+        for k in 0..count {
+            let (even, odd) = unzip_blocks::<S>(fours[2 * k], fours[2 * k + 1]);
+            fours[k] = join(even, odd);
+        }
+    }
+    fours[0]
+}
+
 /// Replaces `values`, of any length, by `function` of them. Spare lanes hold 1.
 #[inline(always)]
 pub fn map<S: Simd>(simd: S, values: &mut [f32], function: impl Fn(S::f32s) -> S::f32s) {

@@ -4,7 +4,7 @@ use std::f32::consts::LN_2;
 
 use polypitch_simd::Aligned;
 use polypitch_simd::prelude::*;
-use polypitch_simd::vector::{self, Normal, load};
+use polypitch_simd::vector::{self, Normal, load, reduce_each};
 
 use super::products::{self, Opening};
 use crate::fast::{Algebra, BATCH, Factor, Product, Terms, Tile, Wide};
@@ -83,10 +83,15 @@ impl Algebra for Ratios {
         for (z, density) in (terms.chunks_exact(lanes)).zip(densities.chunks_exact_mut(lanes)) {
             Normal::density_at(simd, load(simd, z)).store_slice(density);
         }
-        let mut cdfs = [(S::f32s::splat(simd, 0.0), S::f32s::splat(simd, 1.0)); BATCH];
+        let (mut logs, mut mantissas) = (
+            [S::f32s::splat(simd, 0.0); BATCH],
+            [S::f32s::splat(simd, 1.0); BATCH],
+        );
         let parts = densities.chunks_exact(width).zip(mills.chunks_exact(width));
         let rows = (components.iter()).zip(terms.chunks_exact_mut(width).zip(parts));
-        for ((component, (terms, (densities, mills))), cdf) in rows.zip(&mut cdfs) {
+        for ((component, (terms, (densities, mills))), cdf) in
+            rows.zip(logs.iter_mut().zip(&mut mantissas))
+        {
             let (mut exponent, mut factors) = (S::f32s::splat(simd, 0.0), Product::new(simd));
             let parts = densities.chunks_exact(lanes).zip(mills.chunks_exact(lanes));
             let inverses =
@@ -101,11 +106,22 @@ impl Algebra for Ratios {
                 (normal.ratio() * load(simd, inverses)).store_slice(terms);
             }
             let (log, mantissa) = factors.split();
-            *cdf = (exponent + log, mantissa);
+            (*cdf.0, *cdf.1) = (exponent + log, mantissa);
         }
         let mut offsets = [0.0; BATCH];
-        for (offsets, cdfs) in (offsets.chunks_exact_mut(lanes)).zip(cdfs.chunks_exact_mut(lanes)) {
-            sums_of_logs(simd, cdfs).store_slice(offsets);
+        for first in (0..components.len()).step_by(lanes) {
+            let logs = reduce_each::<S>(
+                &logs[first..],
+                #[inline(always)]
+                |a, b| a + b,
+            );
+            let products = reduce_each::<S>(
+                &mantissas[first..],
+                #[inline(always)]
+                |a, b| a * b,
+            );
+            (logs + vector::ln_positive(simd, products))
+                .store_slice(&mut offsets[first..][..lanes]);
         }
         for (offset, component) in offsets.iter_mut().zip(components) {
             *offset += gaussians.log_weights[*component];
@@ -202,19 +218,4 @@ impl Algebra for Ratios {
     ) -> Tile<S, ROWS> {
         products::risky_tile(simd, rows, openings, panel)
     }
-}
-
-/// For each of as many `parts` as a vector has lanes, the sum over its lanes of a logarithm and of a mantissa's.
-#[inline(always)]
-fn sums_of_logs<S: Simd>(simd: S, parts: &mut [(S::f32s, S::f32s)]) -> S::f32s {
-    let mut count = S::f32s::LEN;
-    while count > 1 {
-        count /= 2;
-        for k in 0..count {
-            let (a, b) = (parts[k], parts[k + count]);
-            let (logs, mantissas) = (a.0.interleave(b.0), a.1.interleave(b.1));
-            parts[k] = (logs.0 + logs.1, mantissas.0 * mantissas.1);
-        }
-    }
-    parts[0].0 + vector::ln_positive(simd, parts[0].1)
 }

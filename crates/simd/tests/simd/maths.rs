@@ -200,3 +200,20 @@ fn a_transposed_square_has_its_columns_as_rows() {
     }
     at_every_level(|| dispatch!(level(), simd => check(simd)));
 }
+
+#[test]
+fn each_row_is_reduced_into_its_own_lane() {
+    #[inline(always)]
+    fn check<S: Simd>(simd: S) {
+        let value = |row: usize, lane: usize| (100 * row + lane * lane) as f32;
+        let row = |row| S::f32s::from_fn(simd, |lane| value(row, lane));
+        let sums = vector::reduce_each::<S>(&Vec::from_iter((0..16).map(row)), |a, b| a + b);
+        for (row, &sum) in sums.as_slice().iter().enumerate() {
+            assert_eq!(
+                sum,
+                (0..S::f32s::LEN).map(|lane| value(row, lane)).sum::<f32>()
+            );
+        }
+    }
+    at_every_level(|| dispatch!(level(), simd => check(simd)));
+}
