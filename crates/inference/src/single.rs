@@ -177,11 +177,24 @@ pub(crate) fn normalise_beside<S: Simd>(simd: S, new: &mut [f32], old: &[f32]) -
         new.chunks_exact(S::f32s::LEN),
         old.chunks_exact(S::f32s::LEN),
     );
-    let (mut total, change) = weigh(
-        simd,
-        load_padded(simd, news.remainder(), IMPOSSIBLE) - best,
-        load_padded(simd, olds.remainder(), 0.0),
+    // The rest is read with the values before it, which is faster than padding it.
+    let (lanes, rest) = (S::f32s::LEN, news.remainder().len());
+    let last = new.len().saturating_sub(lanes);
+    let (mut ending, before) = (
+        load_padded(simd, &new[last..], IMPOSSIBLE),
+        load_padded(simd, &old[last..], 0.0),
     );
+    let whole = ending;
+    if new.len() >= lanes {
+        let places = S::u32s::from_fn(
+            simd,
+            #[inline(always)]
+            |lane| lane as u32,
+        );
+        ending = (places.simd_lt((lanes - rest) as u32))
+            .select(S::f32s::splat(simd, IMPOSSIBLE), ending);
+    }
+    let (mut total, change) = weigh(simd, ending - best, before);
     let mut weighted = total * change;
     for (new, old) in news.zip(olds) {
         let (odds, change) = weigh(simd, load(simd, new) - best, load(simd, old));
@@ -189,7 +202,10 @@ pub(crate) fn normalise_beside<S: Simd>(simd: S, new: &mut [f32], old: &[f32]) -
     }
     let total = total.reduce_sum();
     let shift = best + total.ln();
-    new.iter_mut().for_each(|score| *score -= shift);
+    for scores in new.chunks_exact_mut(lanes) {
+        (load(simd, scores) - shift).store_slice(scores);
+    }
+    store(simd, whole - shift, &mut new[last..]);
     Some(weighted.reduce_sum() / total - total.ln())
 }
 

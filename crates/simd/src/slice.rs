@@ -44,14 +44,19 @@ pub fn max(values: &[f32]) -> f32 {
 
 #[inline(always)]
 fn max_kernel<S: Simd>(simd: S, values: &[f32]) -> f32 {
+    let lanes = S::f32s::LEN;
+    let Some(last) = values.len().checked_sub(lanes) else {
+        return load_padded(simd, values, f32::NEG_INFINITY).reduce_max();
+    };
+    // The last vector overlaps the one before, which is faster than padding it.
     let [a, b, c, d] = fold(
         simd,
-        values,
+        &values[..values.len() / lanes * lanes],
         f32::NEG_INFINITY,
         #[inline(always)]
         |best, x| best.max(x),
     );
-    a.max(b).max(c.max(d)).reduce_max()
+    (a.max(b).max(c.max(d)).max(load(simd, &values[last..]))).reduce_max()
 }
 
 /// The index of the first largest value, or 0 if there is none. The values must not be NaN.
@@ -59,12 +64,13 @@ pub fn argmax(values: &[f32]) -> usize {
     #[inline(always)]
     fn kernel<S: Simd>(simd: S, values: &[f32]) -> usize {
         let best = max_kernel(simd, values);
-        for (index, chunk) in values.chunks(S::f32s::LEN).enumerate() {
-            let found = load_padded(simd, chunk, f32::NAN)
+        for first in (0..values.len()).step_by(S::f32s::LEN) {
+            let first = first.min(values.len().saturating_sub(S::f32s::LEN));
+            let found = load_padded(simd, &values[first..], f32::NAN)
                 .simd_eq(best)
                 .to_bitmask();
             if found != 0 {
-                return index * S::f32s::LEN + found.trailing_zeros() as usize;
+                return first + found.trailing_zeros() as usize;
             }
         }
         0
