@@ -117,7 +117,8 @@ impl Strip<'_> {
     }
 
     /// Adds up the columns of a vector of groups, state by state. `sums` starts with the first of those
-    /// groups. `total` is what earlier strips had of the first state, and the result is the same for the next. `turned` is scratch.
+    /// groups. `total` is what earlier strips had of the first state, and the result is the same for the next.
+    /// `turned` is scratch.
     #[inline(always)]
     pub(super) fn add_states<S: Simd>(
         &self,

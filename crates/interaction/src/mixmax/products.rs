@@ -19,7 +19,8 @@ const DEEP: f32 = f32::from_bits((127 - 105) << 23);
 const START: i32 = 126;
 /// So it may be halved this often and stay a normal number.
 const SAFE_HALVINGS: u32 = 248;
-/// Before the rows are summed, the largest product is scaled to at least `2^HEADROOM`. One whose scale underflows is below 1 then.
+/// Before the rows are summed, the largest product is scaled to at least `2^HEADROOM`. One whose scale underflows is
+/// below 1 then.
 const HEADROOM: i32 = 30;
 /// That scale must be a float too, so the last run may halve a product only this often.
 const LAST_HALVINGS: u32 = 2 * START as u32 - HEADROOM as u32;

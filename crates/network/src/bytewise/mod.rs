@@ -164,7 +164,8 @@ fn unsigned<S: Simd>(simd: S, twice: i32) -> S::u16s {
     repeated(simd, twice).bitcast()
 }
 
-/// A last layer from bytes to `N` floats, at each position of some [`Windows`]. An output is as a [`Linear`](crate::Linear) layer's.
+/// A last layer from bytes to `N` floats, at each position of some [`Windows`]. An output is as a
+/// [`Linear`](crate::Linear) layer's.
 #[derive(Clone, Debug)]
 pub struct Readout<const N: usize> {
     sums: Sums,

@@ -10,6 +10,7 @@
 //! | [`blocks`] | The second stage, in which candidates hear each other |
 //! | [`maps`] | From the candidates' outputs back to a value for each bin |
 //! | [`tracer`] | The third stage, which scores the bins around each voice afresh |
+//! | [`squeezed`] | The few planes through which the first and the third stage hear other bins and steps |
 //!
 //! Every processor gives the same bits: no multiplication is fused with an addition, and no sum's order depends on the
 //! width of a vector. Rounding to bytes would magnify a last bit, and one candidate more or less can move a note.

@@ -93,7 +93,8 @@ impl Plan {
 }
 
 impl Plan {
-    /// Writes the spectrum of each step from `first` on, with a highest bin of 1 and half its range in decibels. A lane is 0 if no float holds its power.
+    /// Writes the spectrum of each step from `first` on, with a highest bin of 1 and half its range in decibels. A
+    /// lane is 0 if no float holds its power.
     #[inline(always)]
     fn flatten<S: Simd>(
         &self,
