@@ -47,13 +47,11 @@ impl<A: Algebra> Tabulator<A> {
         let (rows, sums) = (&self.rows, &mut self.sums[..]);
         let mut turned = [Wide::zero(simd); STRIP];
         for (block, (bands, safe)) in rows.blocks().enumerate() {
+            let (safe, risky) = bands.split_at(safe);
             let vectors = (groups - block * BLOCK).min(BLOCK).div_ceil(lanes);
             // No vector has fewer than four lanes.
             let mut totals = [Wide::zero(simd); BLOCK / 4];
             for strip in self.columns.strips(lanes) {
-                let all_safe =
-                    safe == bands.len() || strip.least_trusted.iter().all(|&least| least == 0.0);
-                let (safe, risky) = bands.split_at(if all_safe { bands.len() } else { safe });
                 let tiler = Tiler {
                     features,
                     rows,

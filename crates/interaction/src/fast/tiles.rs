@@ -24,10 +24,17 @@ pub(super) struct Tiler<'a, A: Algebra> {
 }
 
 impl<A: Algebra> Tiler<'_, A> {
-    /// Tiles are as wide as the registers allow, and narrower at the strip's end.
+    /// Tiles that share their loads are as wide as the registers allow, and narrower at the strip's end.
     #[inline(always)]
     pub(super) fn add_safe<S: Simd>(&self, simd: S, bands: &[Band], sums: &mut [f32]) {
         let mut rest = 0..self.strip.vectors(S::f32s::LEN);
+        if const { !A::SHARES_LOADS } {
+            // Each row reads the panel anew, so all the bands meet it while it is in the first-level cache.
+            for first in rest.step_by(2) {
+                self.add_safe_of::<S, 2>(simd, bands, first..first + 2, sums);
+            }
+            return;
+        }
         if const { A::SHARES_LOADS && has_32_registers::<S>() } {
             let wide = rest.end.next_multiple_of(2) / 4 * 4;
             if wide > 0 {
@@ -91,6 +98,7 @@ impl<A: Algebra> Tiler<'_, A> {
         }
     }
 
+    /// Risky bands still make safe tiles with a panel whose columns are all safe.
     #[inline(never)]
     pub(super) fn add_risky<S: Simd>(
         &self,
@@ -102,7 +110,13 @@ impl<A: Algebra> Tiler<'_, A> {
         simd.vectorize(
             #[inline(always)]
             move || {
-                for first in (0..self.strip.least_trusted.len() / S::f32s::LEN).step_by(2) {
+                let panels = self.strip.least_trusted.chunks_exact(2 * S::f32s::LEN);
+                for (first, least_trusted) in (0..).step_by(2).zip(panels) {
+                    exact.first_column = self.strip.first + first * S::f32s::LEN;
+                    if least_trusted.iter().all(|&least| least == 0.0) {
+                        self.add_safe_of::<S, 2>(simd, bands, first..first + 2, sums);
+                        continue;
+                    }
                     for band in bands {
                         match self.rows.of(band).len() {
                             ..=1 => self.add_mended::<S, 1>(simd, band, first, &mut exact, sums),
@@ -110,7 +124,6 @@ impl<A: Algebra> Tiler<'_, A> {
                                 .add_mended::<S, RISKY_ROWS>(simd, band, first, &mut exact, sums),
                         }
                     }
-                    exact.first_column += 2 * S::f32s::LEN;
                 }
             },
         );
