@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use polypitch_simd::vector::{ln_positive, load, store};
+use polypitch_simd::vector::{horner, ln_positive, load, store};
 use polypitch_simd::{Aligned, dispatch, level, prelude::*};
 
 use crate::mixture::{Mixture, Partial};
@@ -233,9 +233,6 @@ fn bell<S: Simd>(simd: S, u: S::f32s) -> S::f32s {
     let halvings = (u * u).min(MOST_HALVINGS);
     let rounded = halvings + ROUND;
     let rest = halvings - (rounded - ROUND);
-    let mut value = S::f32s::splat(simd, POLYNOMIAL[0]);
-    for coefficient in &POLYNOMIAL[1..] {
-        value = value.mul_add(rest, *coefficient);
-    }
+    let value = horner(simd, rest, POLYNOMIAL);
     S::f32s::from_bits(value.to_bits() - (rounded.to_bits() << 23))
 }

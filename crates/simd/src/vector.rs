@@ -212,9 +212,9 @@ fn polynomial<S: Simd, const FUSED: bool, const N: usize>(
     mul_add::<S, FUSED>(odd, x, even)
 }
 
-/// The same in one chain, which takes the fewest operations.
+/// A polynomial with the highest power first, in one chain, which takes the fewest operations.
 #[inline(always)]
-fn horner<S: Simd, const N: usize>(simd: S, x: S::f32s, coefficients: [f32; N]) -> S::f32s {
+pub fn horner<S: Simd, const N: usize>(simd: S, x: S::f32s, coefficients: [f32; N]) -> S::f32s {
     let mut value = S::f32s::splat(simd, coefficients[0]);
     for &coefficient in &coefficients[1..] {
         value = value.mul_add(x, coefficient);

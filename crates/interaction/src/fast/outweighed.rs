@@ -22,6 +22,7 @@ pub(super) fn leave_out<S: Simd, A: Algebra>(simd: S, features: &[f32], source: 
         let own = source.states[start..].iter().take_while(|&&s| s == state);
         let (rows, first_kept) = (start..start + own.count(), kept);
         let offsets = &source.terms.offsets;
+        // No offset is NaN, and plain comparisons are faster than `min` and `max`.
         let (least, most) = (offsets[rows.clone()].iter())
             .fold((f32::MAX, f32::MIN), |(a, b), &x| {
                 (if x < a { x } else { a }, if x > b { x } else { b })

@@ -35,7 +35,7 @@ impl<A: Algebra> Tiler<'_, A> {
             }
             return;
         }
-        if const { A::SHARES_LOADS && has_32_registers::<S>() } {
+        if const { has_32_registers::<S>() } {
             let wide = rest.end.next_multiple_of(2) / 4 * 4;
             if wide > 0 {
                 self.add_safe_of::<S, 4>(simd, bands, 0..wide, sums);

@@ -193,10 +193,8 @@ impl<S: Simd> Product<S> {
         ];
         let halvings = self.0.exponent.to_float::<S::f32s>() * -0.5;
         let power = distance.mul_add(-0.5 * LOG2_E, halvings).max(-MAX_EXPONENT);
-        let (whole, mut mantissa) = (power.floor(), S::f32s::splat(simd, POWER[0]));
-        for coefficient in &POWER[1..] {
-            mantissa = mantissa.mul_add(power - whole, *coefficient);
-        }
+        let whole = power.floor();
+        let mantissa = vector::horner(simd, power - whole, POWER);
         Wide::new(mantissa / self.0.mantissa.sqrt(), whole.to_int())
     }
 

@@ -63,14 +63,14 @@ pub(super) fn least_trusted<S: Simd>(simd: S, ratios: &[f32]) -> f32 {
         return DEEP * f32::MAX;
     }
     if halvings(simd, &worst) > LAST_HALVINGS {
-        for (index, run) in runs.iter().rev().enumerate() {
-            if halvings(simd, run)
-                > if index == 0 {
-                    LAST_HALVINGS
-                } else {
-                    SAFE_HALVINGS
-                }
-            {
+        for (run, number) in runs.iter().zip(1..) {
+            let is_last = number == runs.len();
+            let most = if is_last {
+                LAST_HALVINGS
+            } else {
+                SAFE_HALVINGS
+            };
+            if halvings(simd, run) > most {
                 return 1e-36;
             }
         }
